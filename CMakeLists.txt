@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.25)
+project(mixsense VERSION 0.1.0 LANGUAGES CXX)
+
+option(MIXSENSE_TESTS "Build the tests, studies and benchmarks" ON)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(absl REQUIRED)
+include(cmake/targets.cmake)
+
+add_subdirectory(core)
+
+if(MIXSENSE_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,53 @@
+// A mixture, with how it was found and how far it can be trusted.
+#ifndef CORE_MODEL_ESTIMATE_H_
+#define CORE_MODEL_ESTIMATE_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "core/model/mixture.h"
+
+namespace mixsense {
+
+enum class Method { kAuto, kPaper };
+
+// "auto" or "paper", and back.
+std::string ToString(Method method);
+absl::StatusOr<Method> ParseMethod(absl::string_view text);
+
+enum class EstimateStatus { kConverged, kProvisional, kInsufficientSamples, kNotConverged };
+
+// "CONVERGED", "PROVISIONAL", "INSUFFICIENT_SAMPLES" or "NOT_CONVERGED".
+std::string ToString(EstimateStatus status);
+
+// The best model that the search found with one number of components.
+struct SelectionRow {
+  int components = 0;
+  std::vector<int> ranks;
+  double log_likelihood = 0;
+  double bic = 0;
+  int64_t samples = 0;  // The search may compare models on a subsample; all rows share it.
+};
+
+struct Estimate {
+  EstimateStatus status = EstimateStatus::kNotConverged;
+  Method method = Method::kAuto;
+  Mixture mixture;
+  int64_t samples_used = 0;
+  std::optional<double> log_likelihood;  // Unknown in a provisional estimate.
+  std::optional<double> bic;
+  double ridge = 0;  // The penalty on |M|^2 that was applied, in the user's units.
+  // Roughly how many samples would do, when the status is kInsufficientSamples.
+  std::optional<int64_t> samples_needed;
+  std::vector<SelectionRow> selection;  // By rising K. Empty if K was given.
+  std::vector<double> loss_history;     // Progress::loss at each step of the last refinement.
+  std::vector<std::string> warnings;    // Whole sentences. They name components by id.
+};
+
+}  // namespace mixsense
+
+#endif  // CORE_MODEL_ESTIMATE_H_

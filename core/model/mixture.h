@@ -1,0 +1,51 @@
+// The model: y = intercept_k + <A, M_k> + noise_sd_k * N(0, 1), with probability weight_k.
+#ifndef CORE_MODEL_MIXTURE_H_
+#define CORE_MODEL_MIXTURE_H_
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "core/samples/design.h"
+
+namespace mixsense {
+
+struct Component {
+  int64_t id = 0;  // From 1 in a fresh fit.
+  // M = left * right', with left = U sqrt(S) and right = V sqrt(S) from M's SVD.
+  Eigen::MatrixXd left;   // n1 x rank
+  Eigen::MatrixXd right;  // n2 x rank
+  double intercept = 0;
+  double weight = 0;
+  // Unknown in a provisional estimate.
+  std::optional<double> noise_sd;
+  // Estimates |M - truth| / |truth| in the Frobenius norm. Unknown in a provisional estimate.
+  std::optional<double> relative_error;
+  // Of M's entries and the intercept; for vector designs only.
+  std::vector<double> standard_errors;
+  std::optional<double> intercept_standard_error;
+
+  int rank() const { return static_cast<int>(left.cols()); }
+  Eigen::MatrixXd Dense() const;
+  // M's singular values, falling.
+  std::vector<double> Spectrum() const;
+};
+
+// Responses that belong to no component follow a Cauchy distribution, whatever their design.
+struct OutlierClass {
+  double weight = 0;
+  double center = 0;
+  double scale = 1;
+};
+
+// The components' weights and the outlier class's add up to 1.
+struct Mixture {
+  Shape shape;
+  std::vector<Component> components;
+  OutlierClass outliers;
+};
+
+}  // namespace mixsense
+
+#endif  // CORE_MODEL_MIXTURE_H_

@@ -1,0 +1,34 @@
+// Applying a mixture to samples. Each function makes one pass in float64, and returns
+// InvalidArgument if the samples have another shape than the mixture.
+#ifndef CORE_MODEL_PREDICTION_H_
+#define CORE_MODEL_PREDICTION_H_
+
+#include <Eigen/Core>
+
+#include "absl/status/statusor.h"
+#include "core/model/mixture.h"
+#include "core/samples/samples.h"
+
+namespace mixsense {
+
+struct Prediction {
+  Eigen::MatrixXd by_component;  // N x K: intercept_k + <A_i, M_k>.
+  Eigen::VectorXd mean;          // N: their mean under the components' weights.
+};
+
+// Needs no responses.
+absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& samples);
+
+struct Classification {
+  // N x K posterior probabilities. What a row lacks of 1 belongs to the outlier class.
+  Eigen::MatrixXd responsibilities;
+  Eigen::MatrixXd residuals;        // N x K: y_i minus component k's prediction.
+  Eigen::VectorXd log_likelihoods;  // N, without the samples' weights.
+};
+
+// Needs responses, and noise levels: FailedPrecondition for a provisional estimate.
+absl::StatusOr<Classification> Classify(const Mixture& mixture, const Samples& samples);
+
+}  // namespace mixsense
+
+#endif  // CORE_MODEL_PREDICTION_H_

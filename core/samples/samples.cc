@@ -1,0 +1,89 @@
+#include "core/samples/samples.h"
+
+#include <algorithm>
+#include <cstddef>
+#include <type_traits>
+#include <utility>
+
+namespace mixsense {
+
+SampleBlock SampleBlock::Slice(int64_t begin, int64_t end, int64_t width) const {
+  return {.count = end - begin,
+          .type = type,
+          .designs = static_cast<const std::byte*>(designs) + begin * width * SizeOf(type),
+          .responses = responses == nullptr ? nullptr : responses + begin,
+          .weights = weights == nullptr ? nullptr : weights + begin};
+}
+
+Samples::Samples(Design design, std::vector<SampleBlock> blocks, std::shared_ptr<const void> owner)
+    : design_(design), blocks_(std::move(blocks)), owner_(std::move(owner)) {
+  std::erase_if(blocks_, [](const SampleBlock& block) { return block.count == 0; });
+  starts_.reserve(blocks_.size() + 1);
+  for (const SampleBlock& block : blocks_) starts_.push_back(starts_.back() + block.count);
+}
+
+template <typename T>
+Samples Samples::Own(Design design, std::vector<T> designs, std::vector<double> responses,
+                     std::vector<double> weights) {
+  struct Arrays {
+    std::vector<T> designs;
+    std::vector<double> responses;
+    std::vector<double> weights;
+  };
+  const auto arrays = std::make_shared<Arrays>(
+      Arrays{std::move(designs), std::move(responses), std::move(weights)});
+  const SampleBlock block{
+      .count = static_cast<int64_t>(arrays->designs.size()) / design.width(),
+      .type = std::is_same_v<T, float> ? ScalarType::kFloat32 : ScalarType::kFloat64,
+      .designs = arrays->designs.data(),
+      .responses = arrays->responses.empty() ? nullptr : arrays->responses.data(),
+      .weights = arrays->weights.empty() ? nullptr : arrays->weights.data()};
+  return {design, {block}, arrays};
+}
+
+template Samples Samples::Own(Design, std::vector<float>, std::vector<double>, std::vector<double>);
+template Samples Samples::Own(Design, std::vector<double>, std::vector<double>,
+                              std::vector<double>);
+
+SampleBlock Samples::BlockAt(int64_t begin, int64_t end) const {
+  const auto index = std::upper_bound(starts_.begin(), starts_.end(), begin) - starts_.begin() - 1;
+  return blocks_[index].Slice(begin - starts_[index],
+                              std::min(end, starts_[index + 1]) - starts_[index], design_.width());
+}
+
+Samples Samples::Slice(int64_t begin, int64_t end) const {
+  std::vector<SampleBlock> blocks;
+  for (; begin < end; begin += blocks.back().count) blocks.push_back(BlockAt(begin, end));
+  return {design_, std::move(blocks), owner_};
+}
+
+Samples Samples::Select(const std::vector<int64_t>& positions) const {
+  std::vector<SampleBlock> blocks;
+  for (size_t first = 0; first < positions.size();) {
+    size_t last = first;
+    while (last + 1 < positions.size() && positions[last + 1] == positions[last] + 1) ++last;
+    for (; first <= last; first += blocks.back().count) {
+      blocks.push_back(BlockAt(positions[first], positions[last] + 1));
+    }
+  }
+  return {design_, std::move(blocks), owner_};
+}
+
+Samples Samples::Spread(int64_t count) const {
+  if (count >= this->count()) return *this;
+  // Runs keep reads sequential; at least a few hundred of them keep the choice representative.
+  const int64_t run = std::clamp<int64_t>(count / 1024 * 4, 1, 64);
+  const int64_t runs = std::max<int64_t>(count / run, 1);
+  std::vector<int64_t> positions;
+  positions.reserve(runs * run);
+  for (int64_t index = 0; index < runs; ++index) {
+    // An irregular offset within each stretch defeats labels that repeat with a fixed period.
+    const int64_t begin = index * this->count() / runs;
+    const int64_t slack = (index + 1) * this->count() / runs - begin - run;
+    const auto scrambled = static_cast<int64_t>((index * 0x9E3779B97F4A7C15ULL) >> 40);
+    for (int64_t i = 0; i < run; ++i) positions.push_back(begin + scrambled % (slack + 1) + i);
+  }
+  return Select(positions);
+}
+
+}  // namespace mixsense

@@ -1,0 +1,63 @@
+// A read-only view of samples that lie in memory or in mapped files.
+#ifndef CORE_SAMPLES_SAMPLES_H_
+#define CORE_SAMPLES_SAMPLES_H_
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "core/samples/design.h"
+
+namespace mixsense {
+
+// Consecutive samples whose arrays are contiguous, each aligned to its scalar type.
+struct SampleBlock {
+  int64_t count = 0;
+  ScalarType type = ScalarType::kFloat64;
+  const void* designs = nullptr;      // count records of Design::width() scalars.
+  const double* responses = nullptr;  // count values of y.
+  const double* weights = nullptr;    // count values, or null for all ones.
+
+  // The samples [begin, end) of this block, given the width of a record.
+  SampleBlock Slice(int64_t begin, int64_t end, int64_t width) const;
+  double weight(int64_t sample) const { return weights == nullptr ? 1.0 : weights[sample]; }
+};
+
+// A sequence of blocks, which may differ in scalar type. Copies and slices share the arrays and
+// keep `owner` alive. Immutable, so any number of threads may read it.
+class Samples {
+ public:
+  Samples() = default;
+  Samples(Design design, std::vector<SampleBlock> blocks, std::shared_ptr<const void> owner);
+
+  // Takes over the arrays. T is float or double; `weights` may be empty.
+  template <typename T>
+  static Samples Own(Design design, std::vector<T> designs, std::vector<double> responses,
+                     std::vector<double> weights = {});
+
+  const Design& design() const { return design_; }
+  Shape shape() const { return design_.shape; }
+  int64_t count() const { return starts_.back(); }
+  const std::vector<SampleBlock>& blocks() const { return blocks_; }
+
+  // The samples [begin, end).
+  Samples Slice(int64_t begin, int64_t end) const;
+  // The samples at these increasing positions.
+  Samples Select(const std::vector<int64_t>& positions) const;
+  // About `count` samples, in short runs spread evenly over the whole, so that sorted input is
+  // still represented.
+  Samples Spread(int64_t count) const;
+
+  // The samples from `begin` up to `end` or the end of begin's block, whichever comes first.
+  SampleBlock BlockAt(int64_t begin, int64_t end) const;
+
+ private:
+  Design design_;
+  std::vector<SampleBlock> blocks_;
+  std::vector<int64_t> starts_ = {0};  // Each block's first position, then the count.
+  std::shared_ptr<const void> owner_;
+};
+
+}  // namespace mixsense
+
+#endif  // CORE_SAMPLES_SAMPLES_H_

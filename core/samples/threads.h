@@ -1,0 +1,20 @@
+// How many threads the passes use.
+#ifndef CORE_SAMPLES_THREADS_H_
+#define CORE_SAMPLES_THREADS_H_
+
+#include <cstdint>
+
+#include "absl/functional/function_ref.h"
+
+namespace mixsense {
+
+// Runs `work` with its passes on at most `threads` threads; 0 keeps the caller's limit. A program
+// caps the whole process, for a CPU quota say, with tbb::global_control.
+void WithThreads(int threads, absl::FunctionRef<void()> work);
+
+// Calls task(0), ..., task(count - 1), in any order and on any thread.
+void ParallelFor(int64_t count, absl::FunctionRef<void(int64_t)> task);
+
+}  // namespace mixsense
+
+#endif  // CORE_SAMPLES_THREADS_H_

@@ -1,0 +1,37 @@
+// Planted problems: samples drawn from a known mixture.
+#ifndef CORE_SIMULATE_PLANTED_H_
+#define CORE_SIMULATE_PLANTED_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "core/model/mixture.h"
+#include "core/samples/samples.h"
+
+namespace mixsense {
+
+struct PlantedOptions {
+  Shape shape;
+  int components = 3;
+  std::vector<int> ranks = {2};      // One for all components, or one for each.
+  std::vector<double> weights = {};  // One for each, in any scale. Empty: equal.
+  double noise_sd = 0;
+  uint64_t seed = 0;
+};
+
+// The paper's components: random subspaces, unit singular values, no intercept.
+absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options);
+
+struct LabelledSamples {
+  Samples samples;
+  std::vector<int64_t> labels;  // Each sample's position in Mixture::components.
+};
+
+// Samples [begin, begin + count) of the endless stream that `seed` names, so a large problem can be
+// drawn piece by piece. Designs are standard Gaussian float32; y is computed from them in float64.
+LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, uint64_t seed);
+
+}  // namespace mixsense
+
+#endif  // CORE_SIMULATE_PLANTED_H_
