@@ -16,12 +16,18 @@ function(mixsense_library name)
   target_link_libraries(${name} PUBLIC ${arg_DEPS})
 endfunction()
 
+# Everything that lands in bin/: the product, and the programs behind benchmarks and studies.
+add_custom_target(programs)
+
 # mixsense_program(mixsense SOURCES cli/main.cc DEPS client_cli)
 function(mixsense_program name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;DEPS")
   add_executable(${name} ${arg_SOURCES})
   mixsense_configure(${name})
   target_link_libraries(${name} PRIVATE ${arg_DEPS})
+  if(NOT name MATCHES "_test$")
+    add_dependencies(programs ${name})
+  endif()
 endfunction()
 
 # mixsense_test(core_test FOLDER core DEPS core_solver) runs every core/**/*_test.cc.

@@ -1,0 +1,58 @@
+"""Fails if a source file includes a header from a folder or library that its layer may not use."""
+
+import re
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+# The project folders that each folder may include, besides itself. The longest match applies.
+ALLOWED_FOLDERS: dict[str, list[str]] = {
+    "core": [],
+    "proto": ["core"],
+    "server/store": ["core"],
+    "server/datasets": ["core", "proto", "server/store"],
+    "server/jobs": ["core", "proto", "server/store", "server/datasets"],
+    "server": ["core", "proto"],
+    "client/formats": ["core"],
+    "client/cpp": ["core", "proto"],
+    "client": ["core", "proto"],
+}
+PROJECT_FOLDERS = ("core/", "proto/", "server/", "client/", "tests/")
+
+# The libraries that a folder must do without.
+FORBIDDEN_LIBRARIES = {
+    "core": "grpc|google/protobuf|sqlite|spdlog|fstream|filesystem|.*\\.pb\\.h",
+    "server/store": "grpc",
+    "client/formats": "grpc|google/protobuf|.*\\.pb\\.h",
+}
+
+
+def lies_in(path: str, folder: str) -> bool:
+    return path.startswith(folder + "/")
+
+
+def may_include(source: str, header: str) -> bool:
+    if header.startswith(PROJECT_FOLDERS):
+        layer = max((folder for folder in ALLOWED_FOLDERS if lies_in(source, folder)), key=len)
+        return any(lies_in(header, folder) for folder in [layer, *ALLOWED_FOLDERS[layer]])
+    return not any(
+        lies_in(source, folder) and re.match(pattern, header)
+        for folder, pattern in FORBIDDEN_LIBRARIES.items()
+    )
+
+
+def main() -> int:
+    faults = 0
+    for top in ("core", "proto", "server", "client"):
+        for path in sorted([*(ROOT / top).rglob("*.h"), *(ROOT / top).rglob("*.cc")]):
+            source = path.relative_to(ROOT).as_posix()
+            for header in re.findall(r'^#include [<"](.+?)[>"]', path.read_text(), re.MULTILINE):
+                if not may_include(source, header):
+                    print(f"{source} must not include {header}; see docs/architecture.md.")
+                    faults += 1
+    return 1 if faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
