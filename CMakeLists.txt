@@ -19,6 +19,7 @@ find_package(absl REQUIRED)
 include(cmake/targets.cmake)
 
 add_subdirectory(core)
+add_subdirectory(proto)
 
 if(MIXSENSE_TESTS)
   enable_testing()

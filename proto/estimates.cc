@@ -1,0 +1,217 @@
+#include "proto/estimates.h"
+
+#include <array>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "core/status/macros.h"
+#include "proto/arrays.h"
+
+namespace mixsense {
+namespace {
+
+// Each enum's values beside the message's.
+constexpr std::array kMethods = {std::pair{Method::kAuto, v1::METHOD_AUTO},
+                                 std::pair{Method::kPaper, v1::METHOD_PAPER}};
+constexpr std::array kOutlierModes = {std::pair{OutlierMode::kAuto, v1::OUTLIER_MODE_AUTO},
+                                      std::pair{OutlierMode::kOn, v1::OUTLIER_MODE_ON},
+                                      std::pair{OutlierMode::kOff, v1::OUTLIER_MODE_OFF}};
+constexpr std::array kStatuses = {
+    std::pair{EstimateStatus::kConverged, v1::ESTIMATE_STATUS_CONVERGED},
+    std::pair{EstimateStatus::kProvisional, v1::ESTIMATE_STATUS_PROVISIONAL},
+    std::pair{EstimateStatus::kInsufficientSamples, v1::ESTIMATE_STATUS_INSUFFICIENT_SAMPLES},
+    std::pair{EstimateStatus::kNotConverged, v1::ESTIMATE_STATUS_NOT_CONVERGED}};
+
+template <typename Core, typename Wire, size_t kSize>
+Wire ToWire(const std::array<std::pair<Core, Wire>, kSize>& table, Core value) {
+  for (const auto& [core, wire] : table) {
+    if (core == value) return wire;
+  }
+  return Wire{};
+}
+
+template <typename Core, typename Wire, size_t kSize>
+absl::StatusOr<Core> ToCore(const std::array<std::pair<Core, Wire>, kSize>& table, Wire value,
+                            absl::string_view field) {
+  for (const auto& [core, wire] : table) {
+    if (wire == value) return core;
+  }
+  return absl::InvalidArgumentError(
+      absl::StrCat("\"", field, "\" is ", value, ", which this version does not know."));
+}
+
+v1::Component ComponentToProto(const Component& component) {
+  v1::Component message;
+  message.set_id(component.id);
+  message.set_weight(component.weight);
+  message.set_rank(component.rank());
+  message.set_intercept(component.intercept);
+  if (component.noise_sd) message.set_noise_sd(*component.noise_sd);
+  if (component.relative_error) message.set_relative_error(*component.relative_error);
+  for (const double value : component.Spectrum()) message.add_spectrum(value);
+  *message.mutable_left() = MatrixToProto(component.left);
+  *message.mutable_right() = MatrixToProto(component.right);
+  if (const std::vector<double>& errors = component.standard_errors; !errors.empty()) {
+    *message.mutable_standard_errors() =
+        VectorToProto(Eigen::VectorXd::Map(errors.data(), std::ssize(errors)));
+  }
+  if (component.intercept_standard_error) {
+    message.set_intercept_standard_error(*component.intercept_standard_error);
+  }
+  return message;
+}
+
+absl::StatusOr<Component> ComponentFromProto(const v1::Component& message, Shape shape) {
+  Component component;
+  component.id = message.id();
+  component.weight = message.weight();
+  component.intercept = message.intercept();
+  if (message.has_noise_sd()) component.noise_sd = message.noise_sd();
+  if (message.has_relative_error()) component.relative_error = message.relative_error();
+  ASSIGN_OR_RETURN(component.left, MatrixFromProto(message.left(), "left"));
+  ASSIGN_OR_RETURN(component.right, MatrixFromProto(message.right(), "right"));
+  if (component.left.rows() != shape.rows || component.right.rows() != shape.cols ||
+      component.left.cols() != component.right.cols()) {
+    return absl::InvalidArgumentError(absl::StrCat("the factors of component ", message.id(),
+                                                   " do not make a ", ToString(shape), " matrix."));
+  }
+  if (message.has_standard_errors()) {
+    ASSIGN_OR_RETURN(const Eigen::VectorXd errors,
+                     VectorFromProto(message.standard_errors(), "standard_errors"));
+    component.standard_errors.assign(errors.begin(), errors.end());
+  }
+  if (message.has_intercept_standard_error()) {
+    component.intercept_standard_error = message.intercept_standard_error();
+  }
+  return component;
+}
+
+}  // namespace
+
+v1::Method ToProto(Method method) { return ToWire(kMethods, method); }
+v1::OutlierMode ToProto(OutlierMode mode) { return ToWire(kOutlierModes, mode); }
+
+v1::ModelOptions ToProto(const FitOptions& options) {
+  const FitOptions defaults;
+  v1::ModelOptions message;
+  if (options.method != defaults.method) message.set_method(ToProto(options.method));
+  if (options.components) message.set_components(*options.components);
+  message.mutable_ranks()->Assign(options.ranks.begin(), options.ranks.end());
+  if (options.intercept != defaults.intercept) message.set_intercept(options.intercept);
+  if (options.outliers != defaults.outliers) message.set_outliers(ToProto(options.outliers));
+  if (options.ridge) message.set_ridge(*options.ridge);
+  if (options.seed != defaults.seed) message.set_seed(options.seed);
+  if (options.threads != defaults.threads) message.set_threads(options.threads);
+  if (options.joint_rank) message.set_joint_rank(*options.joint_rank);
+  if (options.split_samples) message.set_split_samples(true);
+  if (options.max_iterations) message.set_max_iterations(*options.max_iterations);
+  return message;
+}
+
+absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message) {
+  FitOptions options;
+  if (message.method() != v1::METHOD_UNSPECIFIED) {
+    ASSIGN_OR_RETURN(options.method, ToCore(kMethods, message.method(), "method"));
+  }
+  if (message.has_components()) options.components = message.components();
+  options.ranks.assign(message.ranks().begin(), message.ranks().end());
+  if (message.has_intercept()) options.intercept = message.intercept();
+  if (message.outliers() != v1::OUTLIER_MODE_UNSPECIFIED) {
+    ASSIGN_OR_RETURN(options.outliers, ToCore(kOutlierModes, message.outliers(), "outliers"));
+  }
+  if (message.has_ridge()) options.ridge = message.ridge();
+  if (message.has_seed()) options.seed = message.seed();
+  if (message.has_threads()) options.threads = message.threads();
+  if (message.has_joint_rank()) options.joint_rank = message.joint_rank();
+  options.split_samples = message.split_samples();
+  if (message.has_max_iterations()) options.max_iterations = message.max_iterations();
+  return options;
+}
+
+v1::ModelOptions Overlay(v1::ModelOptions defaults, const v1::ModelOptions& overrides) {
+  if (!overrides.ranks().empty()) defaults.clear_ranks();
+  defaults.MergeFrom(overrides);
+  return defaults;
+}
+
+v1::Estimate ToProto(const Estimate& estimate) {
+  v1::Estimate message;
+  message.set_status(ToWire(kStatuses, estimate.status));
+  message.set_method(ToProto(estimate.method));
+  *message.mutable_shape() = ToProto(estimate.mixture.shape);
+  for (const Component& component : estimate.mixture.components) {
+    *message.add_components() = ComponentToProto(component);
+  }
+  message.set_outlier_fraction(estimate.mixture.outliers.weight);
+  message.set_outlier_center(estimate.mixture.outliers.center);
+  message.set_outlier_scale(estimate.mixture.outliers.scale);
+  message.set_samples_used(estimate.samples_used);
+  if (estimate.log_likelihood) message.set_log_likelihood(*estimate.log_likelihood);
+  if (estimate.bic) message.set_bic(*estimate.bic);
+  message.set_ridge(estimate.ridge);
+  if (estimate.samples_needed) message.set_samples_needed(*estimate.samples_needed);
+  for (const SelectionRow& row : estimate.selection) {
+    v1::SelectionRow& added = *message.add_selection();
+    added.set_components(row.components);
+    added.mutable_ranks()->Assign(row.ranks.begin(), row.ranks.end());
+    added.set_log_likelihood(row.log_likelihood);
+    added.set_bic(row.bic);
+    added.set_samples(row.samples);
+  }
+  message.mutable_loss_history()->Assign(estimate.loss_history.begin(),
+                                         estimate.loss_history.end());
+  message.mutable_warnings()->Assign(estimate.warnings.begin(), estimate.warnings.end());
+  return message;
+}
+
+absl::StatusOr<Estimate> FromProto(const v1::Estimate& message) {
+  Estimate estimate;
+  ASSIGN_OR_RETURN(estimate.status, ToCore(kStatuses, message.status(), "status"));
+  ASSIGN_OR_RETURN(estimate.method, ToCore(kMethods, message.method(), "method"));
+  Mixture& mixture = estimate.mixture;
+  mixture.shape = FromProto(message.shape());
+  for (const v1::Component& component : message.components()) {
+    ASSIGN_OR_RETURN(mixture.components.emplace_back(),
+                     ComponentFromProto(component, mixture.shape));
+  }
+  mixture.outliers = {.weight = message.outlier_fraction(),
+                      .center = message.outlier_center(),
+                      .scale = message.outlier_scale()};
+  estimate.samples_used = message.samples_used();
+  if (message.has_log_likelihood()) estimate.log_likelihood = message.log_likelihood();
+  if (message.has_bic()) estimate.bic = message.bic();
+  estimate.ridge = message.ridge();
+  if (message.has_samples_needed()) estimate.samples_needed = message.samples_needed();
+  for (const v1::SelectionRow& row : message.selection()) {
+    estimate.selection.push_back({.components = row.components(),
+                                  .ranks = {row.ranks().begin(), row.ranks().end()},
+                                  .log_likelihood = row.log_likelihood(),
+                                  .bic = row.bic(),
+                                  .samples = row.samples()});
+  }
+  estimate.loss_history.assign(message.loss_history().begin(), message.loss_history().end());
+  estimate.warnings.assign(message.warnings().begin(), message.warnings().end());
+  return estimate;
+}
+
+absl::Status ApplyView(v1::EstimateView view, v1::Estimate* message) {
+  if (!v1::EstimateView_IsValid(view)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("\"view\" is ", view, ", which this version does not know."));
+  }
+  for (v1::Component& component : *message->mutable_components()) {
+    if (view == v1::ESTIMATE_VIEW_DENSE) {
+      ASSIGN_OR_RETURN(const Component factors,
+                       ComponentFromProto(component, FromProto(message->shape())));
+      *component.mutable_matrix() = MatrixToProto(factors.Dense());
+    } else if (view == v1::ESTIMATE_VIEW_SUMMARY) {
+      component.clear_left();
+      component.clear_right();
+      component.clear_standard_errors();
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace mixsense
