@@ -7,9 +7,12 @@
 #include <optional>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "core/samples/design.h"
 
 namespace mixsense {
+
+inline constexpr int kMaxComponents = 64;
 
 struct Component {
   int64_t id = 0;  // From 1 in a fresh fit.
@@ -27,7 +30,11 @@ struct Component {
   std::optional<double> intercept_standard_error;
 
   int rank() const { return static_cast<int>(left.cols()); }
+  // Sets M to left_factor * right_factor', whatever their balance.
+  void SetMatrix(const Eigen::MatrixXd& left_factor, const Eigen::MatrixXd& right_factor);
   Eigen::MatrixXd Dense() const;
+  // Frobenius.
+  double Norm() const;
   // M's singular values, falling.
   std::vector<double> Spectrum() const;
 };
@@ -45,6 +52,19 @@ struct Mixture {
   std::vector<Component> components;
   OutlierClass outliers;
 };
+
+// Sorts the components by falling weight, and gives them the ids 1 to K.
+void NumberByWeight(Mixture& mixture);
+
+// The unknowns in a matrix of this shape and rank.
+inline int64_t DegreesOfFreedom(Shape shape, int64_t rank) {
+  return rank * (shape.rows + shape.cols - rank);
+}
+
+// InvalidArgument unless a mixture of this shape can have that many components, with one rank for
+// all or a rank for each. Either may be left open.
+absl::Status ValidateStructure(Shape shape, std::optional<int> components,
+                               const std::vector<int>& ranks);
 
 }  // namespace mixsense
 

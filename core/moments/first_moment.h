@@ -10,6 +10,10 @@
 
 namespace mixsense {
 
+// Stage 2's second moment has R^4 entries and costs half as many operations for each sample.
+inline constexpr int kMaxJointRank = 48;
+inline constexpr int kMaxProjectedSize = kMaxJointRank * kMaxJointRank;
+
 // Sums over samples, each term times the sample's weight.
 struct FirstMoment {
   explicit FirstMoment(Shape shape);
@@ -38,7 +42,8 @@ struct SpectralEstimate {
 
 // Y's top `joint_rank` singular vectors. Without a rank, those whose singular values stand above
 // what sampling noise alone would give, and at least one. The short side of a vector design has
-// one direction, and its long side is kept whole, since Y says nothing of it.
+// one direction, and its long side is kept whole, since Y says nothing of it; beyond
+// kMaxProjectedSize entries its subspaces are empty. R is cut at kMaxJointRank.
 SpectralEstimate EstimateSubspaces(const FirstMoment& moment, std::optional<int> joint_rank);
 
 }  // namespace mixsense

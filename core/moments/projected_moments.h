@@ -9,7 +9,7 @@
 
 namespace mixsense {
 
-// The samples (a_i, y_i), as float64 vectors.
+// The samples (a_i, y_i), as d x 1 designs.
 Samples Project(const Samples& samples, const Subspaces& subspaces);
 
 // Sums over vector samples (a, y) of d entries, each term times the sample's weight. The third
@@ -33,7 +33,7 @@ struct ProjectedMoments {
   double y2 = 0;
   Eigen::VectorXd a;       // With `aa`, tells whether the designs are standard Gaussian.
   Eigen::VectorXd aa;      // Each entry's square.
-  Eigen::MatrixXd y2_aa;   // d x d
+  Eigen::MatrixXd y2_aa;   // d x d; only the upper triangle counts.
   Eigen::VectorXd y3_z;    // m
   Eigen::MatrixXd y3_zzz;  // m x m (m + 1) / 2: a column for each pair j <= k.
 };

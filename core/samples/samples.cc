@@ -45,6 +45,16 @@ template Samples Samples::Own(Design, std::vector<float>, std::vector<double>, s
 template Samples Samples::Own(Design, std::vector<double>, std::vector<double>,
                               std::vector<double>);
 
+bool Samples::all_float32() const {
+  return std::all_of(blocks_.begin(), blocks_.end(),
+                     [](const SampleBlock& block) { return block.type == ScalarType::kFloat32; });
+}
+
+bool Samples::has_responses() const {
+  return std::all_of(blocks_.begin(), blocks_.end(),
+                     [](const SampleBlock& block) { return block.responses != nullptr; });
+}
+
 SampleBlock Samples::BlockAt(int64_t begin, int64_t end) const {
   const auto index = std::upper_bound(starts_.begin(), starts_.end(), begin) - starts_.begin() - 1;
   return blocks_[index].Slice(begin - starts_[index],

@@ -39,6 +39,8 @@ class Samples {
   Shape shape() const { return design_.shape; }
   int64_t count() const { return starts_.back(); }
   const std::vector<SampleBlock>& blocks() const { return blocks_; }
+  bool all_float32() const;
+  bool has_responses() const;
 
   // The samples [begin, end).
   Samples Slice(int64_t begin, int64_t end) const;

@@ -15,8 +15,6 @@
 
 namespace mixsense {
 
-inline constexpr int kMaxComponents = 64;
-
 // kAuto keeps the outlier class only for responses that no Gaussian component could take in.
 enum class OutlierMode { kAuto, kOn, kOff };
 

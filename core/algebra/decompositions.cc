@@ -1,0 +1,91 @@
+#include "core/algebra/decompositions.h"
+
+#include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+#include <Eigen/SVD>
+#include <algorithm>
+#include <utility>
+
+#include "core/algebra/random.h"
+
+namespace mixsense {
+
+Svd Svd::Truncated(Eigen::Index rank) const {
+  rank = std::min(rank, values.size());
+  return {left.leftCols(rank), values.head(rank), right.leftCols(rank)};
+}
+
+EigenPairs SymmetricEigen(const MatrixView& matrix) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> solver{Matrix(matrix)};
+  return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
+}
+
+// Block Lanczos with full reorthogonalization, then the exact pairs within its space.
+EigenPairs LeadingEigen(const MatrixView& matrix, Eigen::Index count) {
+  const Eigen::Index block = count + 1;
+  const Eigen::Index steps = count < 8 ? 16 : 8;
+  if (matrix.rows() <= 2 * block * steps) {
+    const EigenPairs all = SymmetricEigen(matrix);
+    count = std::min(count, matrix.rows());
+    return {all.values.head(count), all.vectors.leftCols(count)};
+  }
+  Matrix basis(matrix.rows(), block * steps);
+  Matrix images(matrix.rows(), block * steps);
+  Matrix next = Random(0).Normal(matrix.rows(), block);
+  for (Eigen::Index done = 0; done < basis.cols(); done += block) {
+    for (int round = 0; round < 2; ++round) {
+      next -= Times(basis.leftCols(done), TransposeTimes(basis.leftCols(done), next));
+      next = Orthonormalize(next);
+    }
+    basis.middleCols(done, block) = next;
+    images.middleCols(done, block) = next = TransposeTimes(matrix, next);
+  }
+  const EigenPairs inner = SymmetricEigen(TransposeTimes(basis, images));
+  return {inner.values.head(count), Times(basis, inner.vectors.leftCols(count))};
+}
+
+Svd QuickSvd(const MatrixView& matrix) {
+  if (matrix.rows() > matrix.cols()) {
+    Svd flipped = QuickSvd(Matrix(matrix.transpose()));
+    flipped.left.swap(flipped.right);
+    return flipped;
+  }
+  EigenPairs pairs = SymmetricEigen(TimesTranspose(matrix, matrix));
+  Matrix right = Times(Matrix(matrix.transpose()), pairs.vectors);
+  for (Eigen::Index j = 0; j < right.cols(); ++j) right.col(j).normalize();
+  return {std::move(pairs.vectors), pairs.values.cwiseMax(0.0).cwiseSqrt(), std::move(right)};
+}
+
+Matrix Orthonormalize(const MatrixView& matrix) {
+  const Eigen::HouseholderQR<Matrix> qr{Matrix(matrix)};
+  Matrix basis = Matrix::Identity(matrix.rows(), std::min(matrix.rows(), matrix.cols()));
+  basis.applyOnTheLeft(qr.householderQ());
+  return basis;
+}
+
+Svd SvdOfProduct(const MatrixView& left, const MatrixView& right) {
+  if (right.rows() == 1 || left.rows() == 1) {
+    // A vector is its own SVD, and tables ask for it at each step of each start.
+    Vector product = Flatten(TimesTranspose(left, right));
+    const double norm = product.norm();
+    product = norm > 0 ? Vector(product / norm) : Vector(Vector::Unit(product.size(), 0));
+    Svd svd{product, Vector::Constant(1, norm), Matrix::Ones(1, 1)};
+    if (right.rows() != 1) svd.left.swap(svd.right);
+    return svd;
+  }
+  const Matrix left_basis = Orthonormalize(left);
+  const Matrix right_basis = Orthonormalize(right);
+  const Eigen::JacobiSVD<Matrix, Eigen::HouseholderQRPreconditioner> core(
+      TimesTranspose(TransposeTimes(left_basis, left), TransposeTimes(right_basis, right)),
+      Eigen::ComputeThinU | Eigen::ComputeThinV);
+  return {Times(left_basis, core.matrixU()), core.singularValues(),
+          Times(right_basis, core.matrixV())};
+}
+
+Matrix RotationTowards(const MatrixView& basis, const MatrixView& target) {
+  const Svd overlap =
+      SvdOfProduct(TransposeTimes(basis, target), Matrix::Identity(target.cols(), target.cols()));
+  return TimesTranspose(overlap.left, overlap.right);
+}
+
+}  // namespace mixsense

@@ -1,0 +1,53 @@
+#include "core/algebra/matrix.h"
+
+#include <algorithm>
+
+namespace mixsense {
+
+Matrix TimesTranspose(const MatrixView& a, const MatrixView& b) {
+  // A slice of this many columns of `a`, one tile wide, stays in the first-level cache.
+  constexpr Eigen::Index kDepth = 96;
+  Matrix product = Matrix::Zero(a.rows(), b.rows());
+  for (Eigen::Index first = 0; first < a.cols(); first += kDepth) {
+    const Eigen::Index depth = std::min(kDepth, a.cols() - first);
+    const MatrixView a_slice = a.middleCols(first, depth);
+    const MatrixView b_slice = b.middleCols(first, depth);
+    AddWeightedRows(ColumnsOf(a_slice), ColumnsOf(b_slice), ColumnsOf(product));
+  }
+  return product;
+}
+
+Matrix Times(const MatrixView& a, const MatrixView& b) {
+  return TimesTranspose(a, Matrix(b.transpose()));
+}
+
+Matrix TransposeTimes(const MatrixView& a, const MatrixView& b) {
+  Matrix product(a.cols(), b.cols());
+  DotRows(ColumnsOf(a), ColumnsOf(b), ColumnsOf(product));
+  return product;
+}
+
+Vector Flatten(const MatrixView& matrix) {
+  Vector record(matrix.size());
+  Eigen::Map<Matrix>(record.data(), matrix.cols(), matrix.rows()) = matrix.transpose();
+  return record;
+}
+
+Matrix Unflatten(const Eigen::Ref<const Vector>& record, Eigen::Index rows, Eigen::Index cols) {
+  return Eigen::Map<const Matrix>(record.data(), cols, rows).transpose();
+}
+
+Matrix Beside(const MatrixView& a, const MatrixView& b) {
+  Matrix both(std::max(a.rows(), b.rows()), a.cols() + b.cols());
+  if (a.cols() > 0) both.leftCols(a.cols()) = a;
+  if (b.cols() > 0) both.rightCols(b.cols()) = b;
+  return both;
+}
+
+void MirrorUpper(Matrix& matrix) {
+  for (Eigen::Index j = 0; j < matrix.cols(); ++j) {
+    for (Eigen::Index i = j + 1; i < matrix.rows(); ++i) matrix(i, j) = matrix(j, i);
+  }
+}
+
+}  // namespace mixsense

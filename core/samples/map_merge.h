@@ -1,0 +1,79 @@
+// The one way to visit samples: map over parts of them on all threads, and merge the small results.
+// The parts depend on the work alone and merge in order, so the threads never change a result.
+#ifndef CORE_SAMPLES_MAP_MERGE_H_
+#define CORE_SAMPLES_MAP_MERGE_H_
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "core/samples/samples.h"
+#include "core/samples/threads.h"
+
+namespace mixsense {
+
+struct PassCost {
+  int64_t per_sample = 1;   // Multiply-adds, roughly.
+  int64_t result_size = 1;  // Numbers in the result of one part.
+};
+
+// Enough parts to share out, and few enough that starting and merging them costs little.
+inline int64_t CountParts(int64_t samples, PassCost cost) {
+  constexpr int64_t kLeastWork = 400'000;
+  constexpr int64_t kWorkPerMergedNumber = 512;
+  constexpr int64_t kMostParts = 128;
+  const int64_t work = samples * cost.per_sample;
+  const int64_t affordable = work / (kWorkPerMergedNumber * std::max<int64_t>(cost.result_size, 1));
+  const int64_t parts =
+      std::min({work / kLeastWork, std::max<int64_t>(affordable, 2), samples, kMostParts});
+  return static_cast<int64_t>(std::bit_floor<uint64_t>(std::max<int64_t>(parts, 1)));
+}
+
+// Returns the merge of map(begin, end) over the parts of [0, count); merge(total, part) adds a
+// part's result to the total.
+template <typename Map, typename Merge>
+auto MapMerge(int64_t count, PassCost cost, Map map, Merge merge) {
+  const int64_t parts = CountParts(count, cost);
+  if (parts == 1) return map(int64_t{0}, count);
+  std::vector<std::optional<decltype(map(count, count))>> results(parts);
+  ParallelFor(parts, [&](int64_t part) {
+    results[part] = map(part * count / parts, (part + 1) * count / parts);
+  });
+  auto total = *std::move(results[0]);
+  for (int64_t part = 1; part < parts; ++part) merge(total, *results[part]);
+  return total;
+}
+
+// The same, for results that have +=.
+template <typename Map>
+auto MapSum(int64_t count, PassCost cost, Map map) {
+  return MapMerge(count, cost, map, [](auto& total, const auto& part) { total += part; });
+}
+
+// Calls visit(block, first) on consecutive blocks of at most `most` samples that cover
+// [begin, end); `first` is the position of the block's first sample.
+template <typename Visit>
+void ForEachBlock(const Samples& samples, int64_t begin, int64_t end, int64_t most, Visit visit) {
+  while (begin < end) {
+    const SampleBlock block = samples.BlockAt(begin, std::min(end, begin + most));
+    visit(block, begin);
+    begin += block.count;
+  }
+}
+
+// Calls visit(pointer) with the block's designs as const float* or const double*.
+template <typename Visit>
+void WithDesigns(const SampleBlock& block, Visit visit) {
+  if (block.type == ScalarType::kFloat32) {
+    visit(static_cast<const float*>(block.designs));
+  } else {
+    visit(static_cast<const double*>(block.designs));
+  }
+}
+
+}  // namespace mixsense
+
+#endif  // CORE_SAMPLES_MAP_MERGE_H_

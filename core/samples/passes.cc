@@ -1,0 +1,127 @@
+#include "core/samples/passes.h"
+
+#include <algorithm>
+#include <type_traits>
+
+#include "core/kernels/kernels.h"
+#include "core/samples/map_merge.h"
+
+namespace mixsense {
+namespace {
+
+// A block, the next one and the models share the second-level cache; a kernel's tile has 4 rows.
+int64_t SamplesPerBlock(int64_t width) { return std::clamp<int64_t>(8192 / width, 1, 64) * 4; }
+
+// One part of a pass, in the arithmetic T. Without `models` it only combines; with no columns of
+// sums it only measures.
+template <typename T>
+class LinearPart {
+ public:
+  using Values = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>;
+
+  LinearPart(const Values* models, int64_t width, int64_t columns, bool combines)
+      : models_(models),
+        sums_(Values::Zero(width, combines ? columns : 0)),
+        measured_(SamplesPerBlock(width), columns),
+        values_(measured_.rows(), columns),
+        coefficients_(columns, measured_.rows()) {}
+
+  template <typename A>
+  void Visit(Rows<const A> designs, int64_t first, const void* upcoming, Respond respond) {
+    auto values = values_.topRows(designs.count);
+    if (models_ != nullptr) {
+      DotRows(designs, ColumnsOf(*models_), ColumnsOf(measured_));
+      values = measured_.topRows(designs.count).template cast<double>();
+    }
+    respond(first, values);
+    if (sums_.cols() == 0) return;
+    // What float32 would hold only as a denormal number, at a great cost in time, counts as zero.
+    constexpr double kNegligible = std::is_same_v<T, float> ? 1e-30 : 1e-250;
+    coefficients_.leftCols(designs.count) =
+        (values.array().abs() < kNegligible).select(0.0, values).transpose().template cast<T>();
+    AddWeightedRows(designs, ColumnsOf(coefficients_), ColumnsOf(sums_), upcoming);
+  }
+
+  Matrix Sums() const { return sums_.template cast<double>(); }
+
+ private:
+  const Values* models_;
+  Values sums_;
+  Values measured_;
+  Matrix values_;
+  Values coefficients_;
+};
+
+template <typename T>
+Matrix RunLinearPass(const Samples& samples, const Matrix* models, int64_t columns, bool combines,
+                     Respond respond) {
+  const int64_t width = samples.design().width();
+  typename LinearPart<T>::Values cast_models;
+  if (models != nullptr) cast_models = models->cast<T>();
+  const PassCost cost{.per_sample = (width + 32) * (columns + 2),
+                      .result_size = combines ? width * columns : 1};
+  return MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+    LinearPart<T> part(models == nullptr ? nullptr : &cast_models, width, columns, combines);
+    const auto visit = [&](const SampleBlock& block, int64_t first) {
+      const int64_t next = first + block.count;
+      const void* upcoming = next < end ? samples.BlockAt(next, end).designs : nullptr;
+      WithDesigns(block, [&]<typename A>(const A* designs) {
+        if constexpr (sizeof(A) <= sizeof(T)) {
+          part.Visit(Rows<const A>{designs, block.count, width}, first, upcoming, respond);
+        }
+      });
+    };
+    ForEachBlock(samples, begin, end, SamplesPerBlock(width), visit);
+    return part.Sums();
+  });
+}
+
+Matrix LinearPass(const Samples& samples, const Matrix* models, int64_t columns, bool combines,
+                  Precision precision, Respond respond) {
+  return precision == Precision::kSingle && samples.all_float32()
+             ? RunLinearPass<float>(samples, models, columns, combines, respond)
+             : RunLinearPass<double>(samples, models, columns, combines, respond);
+}
+
+}  // namespace
+
+Matrix Measure(const Samples& samples, const Matrix& models, Precision precision) {
+  Matrix products(samples.count(), models.cols());
+  LinearPass(samples, &models, models.cols(), /*combines=*/false, precision,
+             [&](int64_t first, const Eigen::Ref<Matrix>& values) {
+               products.middleRows(first, values.rows()) = values;
+             });
+  return products;
+}
+
+Matrix Combine(const Samples& samples, const Matrix& coefficients, Precision precision) {
+  return LinearPass(samples, nullptr, coefficients.cols(), /*combines=*/true, precision,
+                    [&](int64_t first, Eigen::Ref<Matrix> values) {
+                      values = coefficients.middleRows(first, values.rows());
+                    });
+}
+
+Matrix MeasureAndCombine(const Samples& samples, const Matrix& models, Precision precision,
+                         Respond respond) {
+  return LinearPass(samples, &models, models.cols(), /*combines=*/true, precision, respond);
+}
+
+Vector Responses(const Samples& samples) {
+  Vector responses(samples.count());
+  double* to = responses.data();
+  for (const SampleBlock& block : samples.blocks()) {
+    to = std::copy_n(block.responses, block.count, to);
+  }
+  return responses;
+}
+
+Vector Weights(const Samples& samples) {
+  Vector weights(samples.count());
+  double* to = weights.data();
+  for (const SampleBlock& block : samples.blocks()) {
+    for (int64_t i = 0; i < block.count; ++i) *to++ = block.weight(i);
+  }
+  return weights;
+}
+
+}  // namespace mixsense

@@ -1,0 +1,35 @@
+// The linear passes. With X the N x (n1 n2) matrix whose rows are the flattened designs, they give
+// X m and X' c for many m or c at once, in one read of the samples.
+#ifndef CORE_SAMPLES_PASSES_H_
+#define CORE_SAMPLES_PASSES_H_
+
+#include <cstdint>
+
+#include "absl/functional/function_ref.h"
+#include "core/algebra/matrix.h"
+#include "core/samples/samples.h"
+
+namespace mixsense {
+
+// The arithmetic on float32 designs; float64 designs always get kDouble.
+enum class Precision { kSingle, kDouble };
+
+// X models: N x K inner products. Each column of `models` is a flattened matrix.
+Matrix Measure(const Samples& samples, const Matrix& models, Precision precision);
+
+// X' coefficients: column k is the flattened sum of coefficients(i, k) A_i.
+Matrix Combine(const Samples& samples, const Matrix& coefficients, Precision precision);
+
+// Both in one read. For a few samples at a time, from position `first` on and from several threads
+// at once, `respond` is given their rows of X models and overwrites them with their coefficients.
+using Respond = absl::FunctionRef<void(int64_t first, Eigen::Ref<Matrix> values)>;
+Matrix MeasureAndCombine(const Samples& samples, const Matrix& models, Precision precision,
+                         Respond respond);
+
+// Copies of every sample's response and weight.
+Vector Responses(const Samples& samples);
+Vector Weights(const Samples& samples);
+
+}  // namespace mixsense
+
+#endif  // CORE_SAMPLES_PASSES_H_

@@ -1,0 +1,216 @@
+#include "core/samples/quadratic_passes.h"
+
+#include <algorithm>
+
+#include "core/kernels/kernels.h"
+#include "core/samples/map_merge.h"
+
+namespace mixsense {
+namespace {
+
+// Gathers weighted feature vectors, and adds them to their Gram matrix many at a time.
+template <typename T>
+class GramSum {
+ public:
+  using Values = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>;
+
+  // Rows padded to whole cache lines make whole vectors for the kernel.
+  explicit GramSum(int64_t size)
+      : size_(size),
+        features_(Values::Zero((size + kLine - 1) / kLine * kLine, kGathered)),
+        weighted_(features_),
+        sum_(Values::Zero(features_.rows(), size)) {}
+
+  // Where the next vector goes; Commit takes it in.
+  auto Next() { return features_.col(count_).head(size_); }
+  void Commit(double weight) {
+    weighted_.col(count_) = features_.col(count_) * static_cast<T>(weight);
+    if (++count_ == kGathered) Flush();
+  }
+
+  // Only the upper triangle is set.
+  Matrix Finish() {
+    Flush();
+    return sum_.topRows(size_).template cast<double>();
+  }
+
+ private:
+  static constexpr int64_t kLine = 64 / sizeof(T);
+  static constexpr int64_t kGathered = 64;
+
+  void Flush() {
+    Rows<const T> features = ColumnsOf(features_);
+    features.count = count_;
+    AddLowerTriangle(features, ColumnsOf(weighted_), ColumnsOf(sum_));
+    count_ = 0;
+  }
+
+  int64_t size_;
+  Values features_;
+  Values weighted_;
+  Values sum_;
+  int64_t count_ = 0;
+};
+
+// Computes a FactorPair's features in the arithmetic T.
+template <typename T>
+class FeatureMap {
+ public:
+  using Values = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>;
+  using Features = Eigen::Matrix<T, Eigen::Dynamic, 1>;
+
+  FeatureMap(const FactorPair& pair, const Matrix& center, Shape shape)
+      : shape_(shape),
+        right_(pair.right.cast<T>()),
+        left_rows_(pair.left.transpose().cast<T>()),
+        offset_(Features::Zero(shape.rows * right_.cols() + shape.cols * left_rows_.rows() + 1)) {
+    if (center.size() > 0) {
+      const Features record = Flatten(center).cast<T>();
+      Features of_center(size());
+      Apply(record.data(), of_center.data());
+      offset_ = -of_center;
+    }
+    offset_[size() - 1] = 1;
+  }
+
+  int64_t size() const { return offset_.size(); }
+
+  template <typename A>
+  void Apply(const A* design, T* features) const {
+    const int64_t by_right = shape_.rows * right_.cols();
+    const Rows<const A> rows{design, shape_.rows, shape_.cols};
+    if (shape_.cols == 1 && by_right == size() - 1) {
+      // A table's row: one dot product for each number would cost far more than the number.
+      for (int64_t i = 0; i < by_right; ++i) features[i] = right_(0, 0) * design[i] + offset_[i];
+      features[by_right] = offset_[by_right];
+      return;
+    }
+    std::copy_n(offset_.data() + by_right, size() - by_right, features + by_right);
+    if (by_right > 0) {
+      DotRows(rows, ColumnsOf(right_), Rows<T>{features, right_.cols(), shape_.rows});
+      Eigen::Map<Features>(features, by_right) += offset_.head(by_right);
+    }
+    if (left_rows_.size() > 0) {
+      AddWeightedRows(rows, ColumnsOf(left_rows_),
+                      Rows<T>{features + by_right, left_rows_.rows(), shape_.cols});
+    }
+  }
+
+ private:
+  Shape shape_;
+  Values right_;
+  Values left_rows_;
+  Features offset_;
+};
+
+template <typename T>
+std::vector<Matrix> SumFeatureGrams(const Samples& samples, const Matrix& center,
+                                    const std::vector<FactorPair>& pairs, const Matrix& weights) {
+  const int64_t width = samples.design().width();
+  std::vector<FeatureMap<T>> maps;
+  PassCost cost{.per_sample = width + 100};
+  for (const FactorPair& pair : pairs) {
+    const int64_t size = maps.emplace_back(pair, center, samples.shape()).size();
+    cost.per_sample += size * size / static_cast<int64_t>(pairs.size());
+    cost.result_size += size * size;
+  }
+  const auto sum_part = [&](int64_t begin, int64_t end) {
+    std::vector<GramSum<T>> sums;
+    sums.reserve(maps.size());
+    for (const FeatureMap<T>& map : maps) sums.emplace_back(map.size());
+    ForEachBlock(samples, begin, end, end - begin, [&](const SampleBlock& block, int64_t first) {
+      WithDesigns(block, [&]<typename A>(const A* designs) {
+        if constexpr (sizeof(A) <= sizeof(T)) {
+          for (int64_t i = 0; i < block.count; ++i) {
+            for (Eigen::Index k = 0; k < weights.cols(); ++k) {
+              if (weights(first + i, k) == 0) continue;
+              maps[k].Apply(designs + i * width, sums[k].Next().data());
+              sums[k].Commit(weights(first + i, k));
+            }
+          }
+        }
+      });
+    });
+    std::vector<Matrix> grams;
+    grams.reserve(sums.size());
+    for (GramSum<T>& sum : sums) grams.push_back(sum.Finish());
+    return grams;
+  };
+  return MapMerge(samples.count(), cost, sum_part,
+                  [](std::vector<Matrix>& total, const std::vector<Matrix>& part) {
+                    for (size_t k = 0; k < total.size(); ++k) total[k] += part[k];
+                  });
+}
+
+// Calls visit(B', position) for the samples of [begin, end) that have weight. The transpose is how
+// a row-major record reads as a column-major matrix.
+template <typename Visit>
+void ForEachCentered(const Samples& samples, const Matrix& center, const Vector& weights,
+                     int64_t begin, int64_t end, Visit visit) {
+  const Shape shape = samples.shape();
+  const Matrix offset = center.transpose();
+  Matrix transposed(shape.cols, shape.rows);
+  ForEachBlock(samples, begin, end, end - begin, [&](const SampleBlock& block, int64_t first) {
+    WithDesigns(block, [&](const auto* designs) {
+      for (int64_t i = 0; i < block.count; ++i) {
+        if (weights[first + i] == 0) continue;
+        std::copy_n(designs + i * shape.size(), shape.size(), transposed.data());
+        if (offset.size() > 0) transposed -= offset;
+        visit(transposed, first + i);
+      }
+    });
+  });
+}
+
+}  // namespace
+
+std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
+                                 const std::vector<FactorPair>& pairs, const Matrix& weights,
+                                 Precision precision) {
+  std::vector<Matrix> grams = precision == Precision::kSingle && samples.all_float32()
+                                  ? SumFeatureGrams<float>(samples, center, pairs, weights)
+                                  : SumFeatureGrams<double>(samples, center, pairs, weights);
+  for (Matrix& gram : grams) MirrorUpper(gram);
+  return grams;
+}
+
+Matrix SideGram(const Samples& samples, const Matrix& center, Side side, const Matrix& other,
+                const Vector& weights) {
+  const int64_t size = side == Side::kRows ? samples.shape().rows : samples.shape().cols;
+  const PassCost cost{.per_sample = size * samples.shape().size(), .result_size = size * size};
+  Matrix gram = MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+    GramSum<double> sum(size);
+    Matrix vectors;
+    const auto add = [&](const Matrix& transposed, int64_t position) {
+      if (side == Side::kRows) {
+        vectors = transposed.transpose();
+      } else {
+        vectors = transposed;
+      }
+      if (other.size() > 0) vectors = Times(vectors, other);
+      for (Eigen::Index j = 0; j < vectors.cols(); ++j) {
+        sum.Next() = vectors.col(j);
+        sum.Commit(weights[position]);
+      }
+    };
+    ForEachCentered(samples, center, weights, begin, end, add);
+    return sum.Finish();
+  });
+  MirrorUpper(gram);
+  return gram;
+}
+
+Matrix EntrySquares(const Samples& samples, const Matrix& center, const Vector& weights) {
+  const Shape shape = samples.shape();
+  const PassCost cost{.per_sample = 8 * shape.size(), .result_size = shape.size()};
+  return MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+    Matrix sum = Matrix::Zero(shape.cols, shape.rows);
+    ForEachCentered(samples, center, weights, begin, end,
+                    [&](const Matrix& transposed, int64_t position) {
+                      sum += weights[position] * transposed.cwiseAbs2();
+                    });
+    return Matrix(sum.transpose());
+  });
+}
+
+}  // namespace mixsense

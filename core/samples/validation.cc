@@ -1,0 +1,72 @@
+#include "core/samples/validation.h"
+
+#include <cmath>
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "core/kernels/kernels.h"
+#include "core/samples/map_merge.h"
+
+namespace mixsense {
+namespace {
+
+// The third moment multiplies three responses, three designs and a weight: 1e210 at most.
+constexpr double kLargest = 1e30;
+
+bool IsUsable(double value) { return std::abs(value) <= kLargest; }
+
+absl::Status Unusable(int64_t sample, absl::string_view place, double value) {
+  const std::string fault = std::isnan(value)   ? "NaN"
+                            : std::isinf(value) ? "infinite"
+                                                : absl::StrCat(value, ", beyond ", kLargest);
+  return absl::InvalidArgumentError(absl::StrCat(
+      "sample ", sample, " (counting from 0): ", place, " is ", fault,
+      std::isfinite(value) ? ". Rescale the data" : ". Correct it", ", or leave the sample out."));
+}
+
+template <typename T>
+absl::Status CheckBlock(const SampleBlock& block, const T* designs, const Design& design,
+                        int64_t first) {
+  const int64_t width = design.width();
+  const bool designs_pass = IsUsable(SumOfMagnitudes(designs, block.count * width));
+  for (int64_t i = 0; i < block.count; ++i) {
+    for (int64_t j = 0; !designs_pass && j < width; ++j) {
+      if (IsUsable(designs[i * width + j])) continue;
+      const int64_t cols = design.shape.cols;
+      return Unusable(first + i, absl::StrCat("A[", j / cols, ", ", j % cols, "]"),
+                      designs[i * width + j]);
+    }
+    if (block.responses != nullptr && !IsUsable(block.responses[i])) {
+      return Unusable(first + i, "y", block.responses[i]);
+    }
+    if (!IsUsable(block.weight(i))) return Unusable(first + i, "the weight", block.weight(i));
+    if (block.weight(i) < 0) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("sample ", first + i, " (counting from 0): the weight is ", block.weight(i),
+                       ". Weights cannot be negative; give 0 to ignore a sample."));
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status ValidateSamples(const Samples& samples) {
+  if (samples.count() == 0) return absl::OkStatus();
+  const int64_t width = samples.design().width();
+  const auto check_part = [&](int64_t begin, int64_t end) {
+    absl::Status status;
+    ForEachBlock(samples, begin, end, (1 << 20) / width + 1,
+                 [&](const SampleBlock& block, int64_t first) {
+                   if (!status.ok()) return;
+                   WithDesigns(block, [&](const auto* designs) {
+                     status = CheckBlock(block, designs, samples.design(), first);
+                   });
+                 });
+    return status;
+  };
+  return MapMerge(samples.count(), {.per_sample = width}, check_part,
+                  [](absl::Status& total, const absl::Status& part) { total.Update(part); });
+}
+
+}  // namespace mixsense

@@ -1,0 +1,58 @@
+#include "core/solver/provisional.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "absl/strings/str_cat.h"
+#include "core/solver/paper/initialization.h"
+#include "core/solver/paper/tensor_method.h"
+
+namespace mixsense {
+namespace {
+
+// Whether the projected designs have mean 0 and variance 1, within what sampling allows. The basis
+// was fitted to the same samples, which adds a little to each.
+bool LooksStandard(const ProjectedMoments& moments, int64_t count) {
+  const double allowed = 0.2 + 8 / std::sqrt(static_cast<double>(count));
+  return (moments.a / moments.weight).cwiseAbs().maxCoeff() < allowed &&
+         (moments.aa.array() / moments.weight - 1).abs().maxCoeff() < allowed;
+}
+
+}  // namespace
+
+std::optional<int> GivenJointRank(const FitOptions& options, Shape shape) {
+  if (options.joint_rank) return options.joint_rank;
+  const std::optional<int> components = GivenComponents(options);
+  if (!components || options.ranks.empty()) return std::nullopt;
+  const int64_t total = std::accumulate(options.ranks.begin(), options.ranks.end(), int64_t{0}) *
+                        (options.ranks.size() == 1 ? *components : 1);
+  return static_cast<int>(std::min({total, shape.rows, shape.cols}));
+}
+
+absl::StatusOr<Estimate> ProvisionalEstimate(const RunningMoments& moments,
+                                             const FitOptions& options) {
+  if (moments.basis().left.size() == 0 || !(moments.projected().weight > 0)) {
+    return absl::FailedPreconditionError(
+        "Stage 2 has no moments for these samples. Add samples, or refine.");
+  }
+  const absl::StatusOr<MixedRegression> regression = DecomposeMoments(
+      moments.projected(), moments.count(), GivenComponents(options), options.seed);
+  if (!regression.ok()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(regression.status().message(), " Add samples, or refine."));
+  }
+  Estimate estimate;
+  estimate.status = EstimateStatus::kProvisional;
+  estimate.method = Method::kPaper;
+  estimate.mixture = LiftToMatrices(*regression, moments.basis(), options.ranks);
+  estimate.samples_used = moments.count();
+  if (!LooksStandard(moments.projected(), moments.count())) {
+    estimate.warnings.emplace_back(
+        "The designs are not standard Gaussian, which the running moments assume, so this estimate "
+        "may be far off. Refine to get one that holds for any designs.");
+  }
+  return estimate;
+}
+
+}  // namespace mixsense
