@@ -1,0 +1,29 @@
+find_package(CLI11 REQUIRED)
+find_package(nlohmann_json REQUIRED)
+pkg_check_modules(file_formats REQUIRED IMPORTED_TARGET libzip pugixml uchardet zlib)
+
+mixsense_library(client_formats FOLDER formats DEPS core_samples PkgConfig::file_formats)
+mixsense_library(client_cpp FOLDER cpp DEPS proto_conversion absl::time)
+mixsense_library(client_cli FOLDER cli DEPS client_cpp client_formats core_simulate core_solver)
+# Nothing in the commands themselves is hot, and they compile faster this way.
+target_compile_options(client_cli PRIVATE -O1)
+set_target_properties(client_cli PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)
+
+# The package in python/ is usable in place once it has the modules generated from the protos.
+find_program(GRPC_PYTHON_PLUGIN grpc_python_plugin REQUIRED)
+file(GLOB protos CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/proto/mixsense/v1/*.proto)
+set(python_folder ${CMAKE_CURRENT_SOURCE_DIR}/python)
+add_custom_command(
+  OUTPUT ${python_folder}/mixsense/v1/service_pb2.py
+  COMMAND ${PROTOC} -I${PROJECT_SOURCE_DIR}/proto --plugin=protoc-gen-grpc=${GRPC_PYTHON_PLUGIN}
+          --python_out=${python_folder} --grpc_out=${python_folder} ${protos}
+  DEPENDS ${protos})
+add_custom_target(python_protos DEPENDS ${python_folder}/mixsense/v1/service_pb2.py)
+
+if(NOT EXISTS ${PROJECT_SOURCE_DIR}/core/solver/fit.cc)
+  return()
+endif()
+mixsense_program(mixsense SOURCES cli/main.cc DEPS client_cli)
+target_compile_options(mixsense PRIVATE -O1)
+target_compile_definitions(mixsense PRIVATE MIXSENSE_VERSION="${PROJECT_VERSION}")
+add_dependencies(mixsense python_protos)

@@ -1,0 +1,46 @@
+// mixsense export
+#include "absl/strings/str_cat.h"
+#include "client/cli/server_command.h"
+#include "client/cli/terminal.h"
+#include "client/formats/messages.h"
+#include "client/formats/sample_folder.h"
+
+namespace mixsense {
+namespace {
+
+class ExportCommand : public ServerCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.Describe("export", "Save a dataset's samples as a folder that fit and ingest read",
+                   {"mixsense export scans --out scans-copy"});
+    flags.Positional("NAME", kDatasetHelp, name_);
+    flags.Text("--out", "DIR", "Gets A.npy, y.npy and, if there are weights, weights.npy", folder_)
+        .Required();
+  }
+
+  absl::StatusOr<ExitStatus> RunWith(const Client& client) override {
+    ASSIGN_OR_RETURN(const v1::Dataset dataset, client.GetDataset(name_));
+    CatchInterrupts();
+    SampleFolderWriter writer(folder_);
+    RETURN_IF_ERROR(client.ReadSamples(name_, [&](const Samples& samples) {
+      if (Interrupted()) return absl::CancelledError("interrupted; nothing was written.");
+      ShowSampleProgress("Saving", writer.count(), dataset.sample_count());
+      return writer.Append(samples);
+    }));
+    if (writer.count() == 0) {
+      return absl::FailedPreconditionError("dataset " + InQuotes(name_) +
+                                           " has no samples to export.");
+    }
+    RETURN_IF_ERROR(writer.Commit());
+    Print(absl::StrCat("Wrote ", Counted(writer.count(), "sample"), " to ", folder_, ".\n"));
+    return ExitStatus::kDone;
+  }
+
+  std::string name_;
+  std::string folder_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> MakeExport() { return std::make_unique<ExportCommand>(); }
+
+}  // namespace mixsense

@@ -1,0 +1,39 @@
+// Messages as JSON. Keys are the protos' field names, so each concept has one name. Unlike in
+// protobuf's own mapping, counts are numbers, arrays are nested lists, and an enum's value is the
+// word that the flags use.
+#ifndef CLIENT_CLI_JSON_H_
+#define CLIENT_CLI_JSON_H_
+
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+#include <vector>
+
+#include "mixsense/v1/dataset.pb.h"
+#include "mixsense/v1/estimate.pb.h"
+
+namespace mixsense {
+
+// A number that is not known is null; a message that is not set is left out.
+nlohmann::ordered_json ToJson(const google::protobuf::Message& message);
+
+// With a final line end. An indent of -1 gives one line.
+std::string JsonText(const nlohmann::ordered_json& json, int indent = 2);
+std::string JsonText(const google::protobuf::Message& message, int indent = 2);
+std::string JsonList(const std::vector<const google::protobuf::Message*>& messages);
+
+template <typename Message>
+std::string JsonList(const std::vector<Message>& messages) {
+  std::vector<const google::protobuf::Message*> pointers(messages.size());
+  for (size_t i = 0; i < messages.size(); ++i) pointers[i] = &messages[i];
+  return JsonList(pointers);
+}
+
+// An enum's value as a word: "CONVERGED", "RUNNING", "auto".
+std::string Word(const google::protobuf::EnumDescriptor& type, int value);
+
+// RFC 3339, in UTC.
+std::string TimeText(const google::protobuf::Timestamp& time);
+
+}  // namespace mixsense
+
+#endif  // CLIENT_CLI_JSON_H_

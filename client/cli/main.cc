@@ -1,0 +1,125 @@
+// The `mixsense` command.
+#include <unistd.h>
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+#include <cstdio>
+#include <list>
+#include <new>
+#include <string_view>
+
+#include "absl/strings/str_cat.h"
+#include "client/cli/command.h"
+#include "client/cli/terminal.h"
+#include "client/formats/messages.h"
+
+namespace mixsense {
+namespace {
+
+constexpr char kOverview[] = R"(
+Examples:
+  mixsense fit runs.csv --response yield                 fit a table, with no server
+  mixsense ingest scans data/ && mixsense refine scans   the same through a server
+  mixsense COMMAND --help                                a command's flags and examples
+
+Exit status: 0 done; 2 bad input or usage; 3 a result that cannot be trusted; 1 anything else.)";
+
+struct DeclaredCommand {
+  std::unique_ptr<Command> command;
+  Flags flags;
+  CLI::App* parser = nullptr;
+  std::vector<CLI::Option*> options;  // One for each flag.
+};
+
+void Register(CLI::App& app, DeclaredCommand& declared) {
+  declared.command->Declare(declared.flags);
+  declared.parser = app.add_subcommand(declared.flags.command, declared.flags.summary);
+  std::string footer = "Examples:";
+  for (const std::string& example : declared.flags.examples) footer += "\n  " + example;
+  declared.parser->footer(footer);
+  for (const Flag& flag : declared.flags.all) {
+    CLI::Option* option = flag.value.empty()
+                              ? declared.parser->add_flag(flag.name)->disable_flag_override()
+                              : declared.parser->add_option(flag.name)->type_name(flag.value);
+    option->description(flag.help)->group(flag.group)->required(flag.required);
+    declared.options.push_back(option->envname(flag.variable));
+  }
+}
+
+absl::StatusOr<ExitStatus> Execute(const DeclaredCommand& declared) {
+  for (size_t i = 0; i < declared.options.size(); ++i) {
+    const Flag& flag = declared.flags.all[i];
+    if (declared.options[i]->count() == 0) continue;
+    RETURN_IF_ERROR(At(flag.name, flag.set(declared.options[i]->results().back())));
+  }
+  return declared.command->Run();
+}
+
+absl::StatusOr<ExitStatus> Dispatch(int argc, char** argv) {
+  CLI::App app("Recovers a mixture of low-rank matrices from samples (A, y).", "mixsense");
+  app.get_formatter()->column_width(32);
+  app.set_version_flag("--version", "mixsense " MIXSENSE_VERSION);
+  app.require_subcommand(0, 1)->footer(kOverview + 1);
+  std::list<DeclaredCommand> commands;
+  for (const auto make : {MakeSimulate, MakeFit, MakePredict, MakeCreate, MakeUpdate, MakeIngest,
+                          MakeRefine, MakeGet, MakeWatch, MakeHistory, MakeDescribe, MakeList,
+                          MakeJobs, MakeCancel, MakeExport, MakeBackup, MakeDelete}) {
+    commands.emplace_back().command = make();
+    Register(app, commands.back());
+  }
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& request) {
+    app.exit(request);
+    return ExitStatus::kDone;
+  } catch (const CLI::ParseError& error) {
+    const auto chosen = app.get_subcommands();
+    return absl::InvalidArgumentError(
+        absl::StrCat(error.what(), ". See mixsense ",
+                     chosen.empty() ? "" : chosen[0]->get_name() + " ", "--help."));
+  }
+  for (const DeclaredCommand& declared : commands) {
+    if (declared.parser->parsed()) return Execute(declared);
+  }
+  std::fputs(app.help().c_str(), stderr);
+  return ExitStatus::kBadInput;
+}
+
+ExitStatus Complain(const absl::Status& status) {
+  Remark(absl::StrCat("mixsense: ", status.message()));
+  const bool bad_input = absl::IsInvalidArgument(status) || absl::IsNotFound(status) ||
+                         absl::IsAlreadyExists(status) || absl::IsFailedPrecondition(status) ||
+                         absl::IsOutOfRange(status);
+  return bad_input ? ExitStatus::kBadInput : ExitStatus::kFailed;
+}
+
+[[noreturn]] void Die(std::string_view line) {
+  [[maybe_unused]] const ssize_t written = write(STDERR_FILENO, line.data(), line.size());
+  _exit(static_cast<int>(ExitStatus::kFailed));
+}
+
+ExitStatus Main(int argc, char** argv) {
+  struct sigaction on_bus_error = {};
+  on_bus_error.sa_handler = [](int /*signal*/) {
+    Die("mixsense: an input file shrank or became unreadable while in use. Try again.\n");
+  };
+  sigaction(SIGBUS, &on_bus_error, nullptr);
+  std::set_new_handler([] { Die("mixsense: out of memory.\n"); });
+
+  absl::StatusOr<ExitStatus> result;
+  try {
+    result = Dispatch(argc, argv);
+  } catch (const std::bad_alloc&) {  // Eigen throws this without asking the handler.
+    result = absl::ResourceExhaustedError("out of memory.");
+  }
+  ClearProgress();
+  if (result.ok() && std::ferror(stdout) != 0) {
+    result = absl::InternalError("standard output cannot be written.");
+  }
+  return result.ok() ? *result : Complain(result.status());
+}
+
+}  // namespace
+}  // namespace mixsense
+
+int main(int argc, char** argv) { return static_cast<int>(mixsense::Main(argc, argv)); }

@@ -1,0 +1,103 @@
+// mixsense simulate
+#include <algorithm>
+#include <filesystem>
+
+#include "absl/strings/str_format.h"
+#include "client/cli/command.h"
+#include "client/cli/model.h"
+#include "client/cli/terminal.h"
+#include "client/formats/messages.h"
+#include "client/formats/npy.h"
+#include "core/simulate/planted.h"
+
+namespace mixsense {
+namespace {
+
+// Drawn and written at a time. Writes this large also let the kernel cache the file in huge pages.
+constexpr int64_t kSimulatedBytes = 32 << 20;
+
+class SimulateCommand : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    flags.Describe(
+        "simulate", "Draw samples from a planted mixture",
+        {"mixsense simulate --shape 40x40 --components 3 --rank 2 --samples 7200 --out data"});
+    flags.Value("--shape", "N1xN2", "The size of each matrix", ParseShape, options_.shape)
+        .Required();
+    flags.Value("--samples", "N", "How many samples", ParseLongCount, count_).Required();
+    flags.Text("--out", "DIR", "Gets A.npy, y.npy, truth.npy and labels.npy", folder_).Required();
+    flags.Value("--components", "K", "Default: 3, or one for each listed rank", ParseCount,
+                components_);
+    flags.Value("--rank", "R[,R...]", "One for all components, or one each. Default: 2, if it fits",
+                ParseCounts, ranks_);
+    flags.Value("--component-weights", "W,W,...", "In any scale. Default: equal", ParseAmounts,
+                options_.weights);
+    flags.Value("--noise", "SD", "The noise's standard deviation. Default: 0", ParseAmount,
+                options_.noise_sd);
+    flags.Value("--seed", "S", "Default: 0", ParseSeed, options_.seed);
+  }
+
+  absl::StatusOr<ExitStatus> Run() override {
+    if (count_ == 0) return absl::InvalidArgumentError("--samples: give at least 1.");
+    if (options_.shape.is_vector()) options_.ranks = {1};
+    if (!ranks_.empty()) options_.ranks = ranks_;
+    const int listed = std::max(ranks_.size(), options_.weights.size());
+    options_.components = components_.value_or(listed > 1 ? listed : options_.components);
+    RETURN_IF_ERROR(CreateFolder(folder_));
+    RETURN_IF_ERROR(CheckSpace());
+    ASSIGN_OR_RETURN(const Mixture truth, PlantMixture(options_));
+    RETURN_IF_ERROR(WriteSamples(truth));
+    RETURN_IF_ERROR(WriteMatrices(folder_ + "/truth.npy", truth));
+    Print(absl::StrFormat("Wrote %s of shape %s from %s to %s.\n", Counted(count_, "sample"),
+                          ToString(truth.shape), Counted(options_.components, "component"),
+                          folder_));
+    return ExitStatus::kDone;
+  }
+
+ private:
+  absl::Status CheckSpace() const {
+    const double needed = (4.0 * options_.shape.size() + 16) * count_ +
+                          8.0 * options_.shape.size() * options_.components;
+    std::error_code ignored;
+    const double free = std::filesystem::space(folder_, ignored).available;
+    if (needed <= free) return absl::OkStatus();
+    return absl::InvalidArgumentError(absl::StrFormat(
+        "%s: the samples need %.3g GB, but only %.3g GB are free. Ask for fewer or smaller ones.",
+        folder_, needed / 1e9, free / 1e9));
+  }
+
+  absl::Status WriteSamples(const Mixture& truth) const {
+    ASSIGN_OR_RETURN(auto designs, NpyWriter<float>::Create(folder_ + "/A.npy",
+                                                            {truth.shape.rows, truth.shape.cols}));
+    ASSIGN_OR_RETURN(auto responses, NpyWriter<double>::Create(folder_ + "/y.npy", {}));
+    ASSIGN_OR_RETURN(auto labels, NpyWriter<int64_t>::Create(folder_ + "/labels.npy", {}));
+    const int64_t step = std::max<int64_t>(kSimulatedBytes / (4 * truth.shape.size()), 1);
+    CatchInterrupts();
+    for (int64_t begin = 0; begin < count_; begin += step) {
+      if (Interrupted()) return absl::CancelledError("interrupted; nothing was written.");
+      ShowSampleProgress("Drawing", begin, count_);
+      const LabelledSamples drawn =
+          DrawSamples(truth, begin, std::min(step, count_ - begin), options_.seed);
+      for (const SampleBlock& block : drawn.samples.blocks()) {
+        RETURN_IF_ERROR(designs.Append(static_cast<const float*>(block.designs), block.count));
+        RETURN_IF_ERROR(responses.Append(block.responses, block.count));
+      }
+      RETURN_IF_ERROR(labels.Append(drawn.labels.data(), std::ssize(drawn.labels)));
+    }
+    RETURN_IF_ERROR(designs.Commit());
+    RETURN_IF_ERROR(responses.Commit());
+    return labels.Commit();
+  }
+
+  PlantedOptions options_;
+  std::optional<int> components_;
+  std::vector<int> ranks_;
+  int64_t count_ = 0;
+  std::string folder_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> MakeSimulate() { return std::make_unique<SimulateCommand>(); }
+
+}  // namespace mixsense

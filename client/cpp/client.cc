@@ -1,0 +1,279 @@
+#include "client/cpp/client.h"
+
+#include <random>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "client/cpp/connection.h"
+#include "client/cpp/upload.h"
+#include "core/status/macros.h"
+#include "proto/arrays.h"
+#include "proto/grpc_status.h"
+#include "proto/names.h"
+
+namespace mixsense {
+namespace {
+
+using Stub = v1::Mixsense::Stub;
+template <typename Request, typename Response>
+using Rpc = grpc::Status (Stub::*)(grpc::ClientContext*, const Request&, Response*);
+
+// How often a wait for a job reports progress.
+constexpr int32_t kJobPollNanos = 200'000'000;
+
+template <typename Request, typename Response>
+absl::StatusOr<Response> Call(Connection& connection, Rpc<Request, Response> rpc,
+                              const Request& request) {
+  Response response;
+  RETURN_IF_ERROR(connection.Retry([&](bool& /*progressed*/) {
+    return (connection.stub().*rpc)(connection.NewContext().get(), request, &response);
+  }));
+  return response;
+}
+
+template <typename Item, typename Request, typename Response>
+absl::StatusOr<std::vector<Item>> AllPages(
+    Connection& connection, Rpc<Request, Response> rpc, Request request,
+    const google::protobuf::RepeatedPtrField<Item>& (Response::*items)() const) {
+  std::vector<Item> all;
+  do {
+    ASSIGN_OR_RETURN(const Response page, Call(connection, rpc, request));
+    all.insert(all.end(), (page.*items)().begin(), (page.*items)().end());
+    request.set_page_token(page.next_page_token());
+  } while (!request.page_token().empty());
+  return all;
+}
+
+// Sends the samples batch by batch to one version, and stacks the rows that `rows_of` finds in
+// each reply.
+template <typename Request, typename Response, typename RowsOf>
+absl::StatusOr<Eigen::MatrixXd> StackReplies(Connection& connection, Rpc<Request, Response> rpc,
+                                             const std::string& dataset, const Samples& samples,
+                                             int64_t version, RowsOf rows_of) {
+  Request request;
+  request.set_dataset(DatasetName(dataset));
+  request.set_version(version);
+  Eigen::MatrixXd all;
+  for (int64_t begin = 0; begin < samples.count();) {
+    const SampleBlock block = BatchAt(samples, begin);
+    ToProto(samples.design(), block, request.mutable_batch());
+    ASSIGN_OR_RETURN(const Response response, Call(connection, rpc, request));
+    request.set_version(response.version());
+    ASSIGN_OR_RETURN(const Eigen::MatrixXd rows, rows_of(response));
+    if (begin == 0) all.resize(samples.count(), rows.cols());
+    if (rows.rows() != block.count || rows.cols() != all.cols()) {
+      return absl::InternalError("the server's reply does not match the batch.");
+    }
+    all.middleRows(begin, block.count) = rows;
+    begin += block.count;
+  }
+  return all;
+}
+
+// The predictions by component, with the mean as a last column.
+absl::StatusOr<Eigen::MatrixXd> PredictionRows(const v1::PredictResponse& response) {
+  ASSIGN_OR_RETURN(Eigen::MatrixXd rows, MatrixFromProto(response.by_component(), "by_component"));
+  ASSIGN_OR_RETURN(const Eigen::VectorXd mean, VectorFromProto(response.mean(), "mean"));
+  rows.conservativeResize(mean.size(), rows.cols() + 1);
+  rows.col(rows.cols() - 1) = mean;
+  return rows;
+}
+
+template <typename Request>
+Request Naming(const std::string& name) {
+  Request request;
+  request.set_name(name);
+  return request;
+}
+
+template <typename Request>
+Request About(const std::string& dataset) {
+  Request request;
+  request.set_dataset(DatasetName(dataset));
+  return request;
+}
+
+}  // namespace
+
+std::string NewRequestId() {
+  std::random_device device;
+  return absl::StrCat(absl::Hex(device(), absl::kZeroPad8), absl::Hex(device(), absl::kZeroPad8));
+}
+
+absl::StatusOr<Client> Client::Connect(ClientOptions options) {
+  ASSIGN_OR_RETURN(std::shared_ptr<Connection> connection, Connection::Open(std::move(options)));
+  return Client(std::move(connection));
+}
+
+absl::StatusOr<v1::Dataset> Client::CreateDataset(const std::string& dataset,
+                                                  const v1::Dataset& settings) const {
+  v1::CreateDatasetRequest request;
+  request.set_dataset_id(dataset);
+  *request.mutable_dataset() = settings;
+  return Call(*connection_, &Stub::CreateDataset, request);
+}
+
+absl::StatusOr<v1::Dataset> Client::GetDataset(const std::string& dataset) const {
+  return Call(*connection_, &Stub::GetDataset, Naming<v1::GetDatasetRequest>(DatasetName(dataset)));
+}
+
+absl::StatusOr<std::vector<v1::Dataset>> Client::ListDatasets() const {
+  return AllPages<v1::Dataset>(*connection_, &Stub::ListDatasets, v1::ListDatasetsRequest(),
+                               &v1::ListDatasetsResponse::datasets);
+}
+
+absl::StatusOr<v1::Dataset> Client::UpdateDataset(const std::string& dataset,
+                                                  const v1::Dataset& settings,
+                                                  const std::vector<std::string>& fields) const {
+  v1::UpdateDatasetRequest request;
+  *request.mutable_dataset() = settings;
+  request.mutable_dataset()->set_name(DatasetName(dataset));
+  for (const std::string& field : fields) request.mutable_update_mask()->add_paths(field);
+  return Call(*connection_, &Stub::UpdateDataset, request);
+}
+
+absl::Status Client::DeleteDataset(const std::string& dataset) const {
+  const auto request = Naming<v1::DeleteDatasetRequest>(DatasetName(dataset));
+  return Call(*connection_, &Stub::DeleteDataset, request).status();
+}
+
+absl::StatusOr<IngestResult> Client::Ingest(const std::string& dataset, const Samples& samples,
+                                            IngestOptions options) const {
+  if (options.request_id.empty()) options.request_id = NewRequestId();
+  return Upload(*connection_, DatasetName(dataset), samples, options);
+}
+
+absl::Status Client::ReadSamples(const std::string& dataset,
+                                 const std::function<absl::Status(const Samples&)>& consume) const {
+  ASSIGN_OR_RETURN(const v1::Dataset facts, GetDataset(dataset));
+  ASSIGN_OR_RETURN(const Design design, DesignFromProto(facts.kind(), facts.shape()));
+  auto request = About<v1::ReadSamplesRequest>(dataset);
+  return connection_->Retry([&](bool& progressed) {
+    const auto context = connection_->NewContext();
+    const auto reader = connection_->stub().ReadSamples(context.get(), request);
+    absl::Status status;
+    for (v1::ReadSamplesResponse response; status.ok() && reader->Read(&response);) {
+      const absl::StatusOr<Samples> batch = ViewBatch(response.batch(), design);
+      status = batch.ok() ? consume(*batch) : batch.status();
+      request.set_begin(response.samples().end());
+      progressed = true;
+    }
+    if (!status.ok()) context->TryCancel();
+    const grpc::Status ending = reader->Finish();
+    return status.ok() ? ending : ToGrpc(status);
+  });
+}
+
+absl::StatusOr<v1::Moments> Client::GetMoments(const std::string& dataset, bool full) const {
+  auto request = About<v1::GetMomentsRequest>(dataset);
+  request.set_full(full);
+  return Call(*connection_, &Stub::GetMoments, request);
+}
+
+absl::StatusOr<v1::Job> Client::Refine(const std::string& dataset,
+                                       const v1::ModelOptions& options) const {
+  auto request = About<v1::RefineRequest>(dataset);
+  *request.mutable_options() = options;
+  request.set_request_id(NewRequestId());
+  return Call(*connection_, &Stub::Refine, request);
+}
+
+absl::StatusOr<v1::Job> Client::GetJob(const std::string& job) const {
+  return Call(*connection_, &Stub::GetJob, Naming<v1::GetJobRequest>(job));
+}
+
+absl::StatusOr<std::vector<v1::Job>> Client::ListJobs(const std::string& dataset) const {
+  v1::ListJobsRequest request;
+  request.set_parent(DatasetName(dataset));
+  return AllPages<v1::Job>(*connection_, &Stub::ListJobs, request, &v1::ListJobsResponse::jobs);
+}
+
+absl::StatusOr<v1::Job> Client::WaitJob(
+    const std::string& job, const std::function<void(const v1::Job&)>& on_progress) const {
+  auto request = Naming<v1::WaitJobRequest>(job);
+  request.mutable_timeout()->set_nanos(kJobPollNanos);
+  while (true) {
+    ASSIGN_OR_RETURN(v1::Job state, Call(*connection_, &Stub::WaitJob, request));
+    if (state.done()) return state;
+    if (on_progress) on_progress(state);
+  }
+}
+
+absl::StatusOr<v1::Job> Client::CancelJob(const std::string& job) const {
+  return Call(*connection_, &Stub::CancelJob, Naming<v1::CancelJobRequest>(job));
+}
+
+absl::StatusOr<v1::Estimate> Client::GetEstimate(const std::string& dataset,
+                                                 int64_t version) const {
+  auto request = About<v1::GetEstimateRequest>(dataset);
+  request.set_version(version);
+  ASSIGN_OR_RETURN(auto response, Call(*connection_, &Stub::GetEstimate, request));
+  return std::move(*response.mutable_estimate());
+}
+
+absl::StatusOr<std::optional<v1::Estimate>> Client::GetEstimateIfNewer(const std::string& dataset,
+                                                                       int64_t version) const {
+  auto request = About<v1::GetEstimateRequest>(dataset);
+  request.set_newer_than(version);
+  ASSIGN_OR_RETURN(auto response, Call(*connection_, &Stub::GetEstimate, request));
+  if (!response.has_estimate()) return std::nullopt;
+  return std::move(*response.mutable_estimate());
+}
+
+absl::StatusOr<std::vector<v1::Estimate>> Client::ListEstimates(const std::string& dataset) const {
+  v1::ListEstimatesRequest request;
+  request.set_parent(DatasetName(dataset));
+  return AllPages<v1::Estimate>(*connection_, &Stub::ListEstimates, request,
+                                &v1::ListEstimatesResponse::estimates);
+}
+
+absl::Status Client::WatchEstimates(const std::string& dataset, int64_t newer_than,
+                                    v1::EstimateView view,
+                                    const std::function<bool(const v1::Estimate&)>& consume) const {
+  // A watch may stay silent, so this call is what proves that the server is there.
+  RETURN_IF_ERROR(GetDataset(dataset).status());
+  auto request = About<v1::WatchEstimatesRequest>(dataset);
+  request.set_newer_than(newer_than);
+  request.set_view(view);
+  const auto attempt = [&](bool& progressed) {
+    const auto context = connection_->NewContext();
+    const auto reader = connection_->stub().WatchEstimates(context.get(), request);
+    bool wanted = true;
+    for (v1::Estimate estimate; wanted && reader->Read(&estimate);) {
+      request.set_newer_than(estimate.version());
+      progressed = true;
+      wanted = consume(estimate);
+    }
+    if (!wanted) context->TryCancel();
+    const grpc::Status ending = reader->Finish();
+    if (!wanted) return grpc::Status::OK;
+    // A server that is shutting down may cancel what is still open.
+    const bool cut = ending.ok() || ending.error_code() == grpc::CANCELLED;
+    return cut ? grpc::Status(grpc::UNAVAILABLE, "the server ended the watch.") : ending;
+  };
+  return connection_->Retry(attempt, /*forever=*/true);
+}
+
+absl::StatusOr<Prediction> Client::Predict(const std::string& dataset, const Samples& samples,
+                                           int64_t version) const {
+  if (samples.count() == 0) return Prediction();
+  ASSIGN_OR_RETURN(const Eigen::MatrixXd rows, StackReplies(*connection_, &Stub::Predict, dataset,
+                                                            samples, version, PredictionRows));
+  return Prediction{.by_component = rows.leftCols(rows.cols() - 1), .mean = rows.rightCols(1)};
+}
+
+absl::StatusOr<Eigen::MatrixXd> Client::Classify(const std::string& dataset, const Samples& samples,
+                                                 int64_t version) const {
+  return StackReplies(*connection_, &Stub::Classify, dataset, samples, version,
+                      [](const v1::ClassifyResponse& response) {
+                        return MatrixFromProto(response.responsibilities(), "responsibilities");
+                      });
+}
+
+absl::StatusOr<v1::BackupResponse> Client::Backup(const std::string& backup_id) const {
+  v1::BackupRequest request;
+  request.set_backup_id(backup_id);
+  return Call(*connection_, &Stub::Backup, request);
+}
+
+}  // namespace mixsense

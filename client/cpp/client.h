@@ -1,0 +1,104 @@
+// The C++ client of a mixsense server.
+#ifndef CLIENT_CPP_CLIENT_H_
+#define CLIENT_CPP_CLIENT_H_
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/cpp/client_options.h"
+#include "core/model/prediction.h"
+#include "core/samples/samples.h"
+#include "mixsense/v1/service.pb.h"
+
+namespace mixsense {
+
+class Connection;
+
+struct IngestOptions {
+  // Names this upload; each batch's request id is made from it. Repeating an upload under its id
+  // stores nothing twice. Empty: a new id.
+  std::string request_id;
+  // Samples to pass over: what `on_progress` last reported of an earlier attempt.
+  int64_t skip = 0;
+  // Told how many of the samples are on the server's disk, after each batch. Optional.
+  std::function<void(int64_t stored)> on_progress;
+};
+
+struct IngestResult {
+  int64_t added = 0;
+  int64_t duplicates = 0;  // Samples that an earlier request had stored.
+};
+
+// An id that no other request has.
+std::string NewRequestId();
+
+// Each method is the RPC of that name in service.proto, with these services: `dataset` is a bare
+// name such as "scans"; large inputs are split and lists come whole; and a call waits and tries
+// again, without doing anything twice, while the server is overloaded or restarting.
+// Thread-safe. Copies share one connection.
+class Client {
+ public:
+  // Checks the options. The first call makes contact.
+  static absl::StatusOr<Client> Connect(ClientOptions options);
+
+  absl::StatusOr<v1::Dataset> CreateDataset(const std::string& dataset,
+                                            const v1::Dataset& settings) const;
+  absl::StatusOr<v1::Dataset> GetDataset(const std::string& dataset) const;
+  absl::StatusOr<std::vector<v1::Dataset>> ListDatasets() const;
+  absl::StatusOr<v1::Dataset> UpdateDataset(const std::string& dataset, const v1::Dataset& settings,
+                                            const std::vector<std::string>& fields) const;
+  absl::Status DeleteDataset(const std::string& dataset) const;
+
+  // Sends the designs from where they lie, in order, with many batches in flight. After an error,
+  // the samples that `on_progress` reported are stored, and later ones may be.
+  absl::StatusOr<IngestResult> Ingest(const std::string& dataset, const Samples& samples,
+                                      IngestOptions options = {}) const;
+  // Gives `consume` the samples batch by batch; its first error ends the call.
+  absl::Status ReadSamples(const std::string& dataset,
+                           const std::function<absl::Status(const Samples&)>& consume) const;
+  absl::StatusOr<v1::Moments> GetMoments(const std::string& dataset, bool full = false) const;
+
+  absl::StatusOr<v1::Job> Refine(const std::string& dataset,
+                                 const v1::ModelOptions& options = {}) const;
+  // `job` is a Job's `name`.
+  absl::StatusOr<v1::Job> GetJob(const std::string& job) const;
+  // "-" lists the jobs of every dataset.
+  absl::StatusOr<std::vector<v1::Job>> ListJobs(const std::string& dataset) const;
+  // Returns the job once it is done, whether it succeeded or not.
+  absl::StatusOr<v1::Job> WaitJob(
+      const std::string& job, const std::function<void(const v1::Job&)>& on_progress = {}) const;
+  absl::StatusOr<v1::Job> CancelJob(const std::string& job) const;
+
+  // Version 0 is the newest.
+  absl::StatusOr<v1::Estimate> GetEstimate(const std::string& dataset, int64_t version = 0) const;
+  // The newest estimate if its version is above `version`, else nothing.
+  absl::StatusOr<std::optional<v1::Estimate>> GetEstimateIfNewer(const std::string& dataset,
+                                                                 int64_t version) const;
+  absl::StatusOr<std::vector<v1::Estimate>> ListEstimates(const std::string& dataset) const;
+  // Gives `consume` estimates above `newer_than` until it returns false. Waits out a restart of
+  // the server however long that takes, and repeats no version.
+  absl::Status WatchEstimates(const std::string& dataset, int64_t newer_than, v1::EstimateView view,
+                              const std::function<bool(const v1::Estimate&)>& consume) const;
+  // All samples meet the same version; 0 is the newest. Columns follow its components.
+  absl::StatusOr<Prediction> Predict(const std::string& dataset, const Samples& samples,
+                                     int64_t version = 0) const;
+  // The N x K responsibilities.
+  absl::StatusOr<Eigen::MatrixXd> Classify(const std::string& dataset, const Samples& samples,
+                                           int64_t version = 0) const;
+
+  absl::StatusOr<v1::BackupResponse> Backup(const std::string& backup_id) const;
+
+ private:
+  explicit Client(std::shared_ptr<Connection> connection) : connection_(std::move(connection)) {}
+
+  std::shared_ptr<Connection> connection_;
+};
+
+}  // namespace mixsense
+
+#endif  // CLIENT_CPP_CLIENT_H_

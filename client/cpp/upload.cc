@@ -1,0 +1,190 @@
+#include "client/cpp/upload.h"
+
+#include <google/protobuf/io/coded_stream.h>
+#include <grpcpp/generic/generic_stub.h>
+
+#include <algorithm>
+#include <array>
+#include <chrono>
+
+#include "absl/strings/str_cat.h"
+#include "client/cpp/connection.h"
+#include "core/status/macros.h"
+#include "proto/arrays.h"
+
+namespace mixsense {
+namespace {
+
+// Large enough to spread the cost of a message, small enough to stay in the server's cache between
+// the socket and the disk.
+constexpr int64_t kBatchBytes = 2 << 20;
+// Once the caller cancels, how long the batches in flight get to be acknowledged.
+constexpr std::chrono::seconds kDrainTime(5);
+constexpr std::chrono::milliseconds kCancelPoll(100);
+
+// Appends the tag and length of a protobuf field that holds `size` bytes.
+void AppendFieldHead(int field, size_t size, std::string& out) {
+  using google::protobuf::io::CodedOutputStream;
+  constexpr uint32_t kLengthDelimited = 2;
+  std::array<uint8_t, 16> head;
+  uint8_t* end = CodedOutputStream::WriteTagToArray(field << 3 | kLengthDelimited, head.data());
+  end = CodedOutputStream::WriteVarint64ToArray(size, end);
+  out.append(head.data(), end);
+}
+
+// An IngestRequest on the wire, with the designs as its last bytes. gRPC then hands them to the
+// socket from where they lie, where a message would copy them twice.
+grpc::ByteBuffer EncodeRequest(const v1::IngestRequest& request, const Samples& samples,
+                               const SampleBlock& block) {
+  v1::Batch batch;
+  ToProto(samples.design(), block.Slice(0, 0, samples.design().width()), &batch);
+  v1::Array designs = std::move(*batch.mutable_designs());
+  designs.set_shape(0, block.count);
+  batch.Clear();
+  using Column = Eigen::Map<const Eigen::VectorXd>;
+  if (block.responses != nullptr) {
+    *batch.mutable_responses() = VectorToProto(Column(block.responses, block.count));
+  }
+  if (block.weights != nullptr) {
+    *batch.mutable_weights() = VectorToProto(Column(block.weights, block.count));
+  }
+
+  const size_t size = block.count * samples.design().width() * SizeOf(block.type);
+  std::string head;
+  const auto wrap = [&](const google::protobuf::Message& outer, int field) {
+    std::string bytes = outer.SerializeAsString();
+    AppendFieldHead(field, head.size() + size, bytes);
+    head.insert(0, bytes);
+  };
+  wrap(designs, v1::Array::kDataFieldNumber);
+  wrap(batch, v1::Batch::kDesignsFieldNumber);
+  wrap(request, v1::IngestRequest::kBatchFieldNumber);
+  const auto release = [](void* keeper) { delete static_cast<Samples*>(keeper); };
+  const std::array slices = {grpc::Slice(head), grpc::Slice(const_cast<void*>(block.designs), size,
+                                                            release, new Samples(samples))};
+  return {slices.data(), slices.size()};
+}
+
+// One IngestStream call. It keeps one write and one read pending; flow control bounds the rest.
+class Attempt {
+ public:
+  Attempt(Connection& connection, const std::string& dataset, const Samples& samples,
+          const IngestOptions& options, IngestResult& result)
+      : connection_(connection),
+        dataset_(dataset),
+        samples_(samples),
+        options_(options),
+        result_(result),
+        sent_(stored()) {}
+
+  grpc::Status Run() {
+    stream_ =
+        grpc::TemplatedGenericStub<grpc::ByteBuffer, v1::IngestResponse>(connection_.channel())
+            .PrepareCall(context_.get(), "/mixsense.v1.Mixsense/IngestStream", &queue_);
+    stream_->StartCall(&writing_);
+    if (NextEvent().ok) {
+      reading_ = true;
+      stream_->Read(&response_, &reading_);
+      WriteNext();
+    }
+    while (reading_ || writing_) {
+      const Event event = NextEvent();
+      *event.pending = false;
+      if (event.ok && event.pending == &reading_) Acknowledge();
+      if (event.ok && event.pending == &writing_ && !closed_) WriteNext();
+    }
+    grpc::Status status;
+    stream_->Finish(&status, &reading_);
+    NextEvent();
+    return status;
+  }
+
+ private:
+  // An operation has ended. Its tag is the flag that says it is pending.
+  struct Event {
+    bool* pending;
+    bool ok;
+  };
+
+  int64_t stored() const { return options_.skip + result_.added + result_.duplicates; }
+
+  Event NextEvent() {
+    void* tag = nullptr;
+    bool ok = false;
+    for (std::chrono::milliseconds draining(0);
+         queue_.AsyncNext(&tag, &ok, std::chrono::system_clock::now() + kCancelPoll) !=
+         grpc::CompletionQueue::GOT_EVENT;) {
+      if (connection_.IsCancelled() && (draining += kCancelPoll) >= kDrainTime)
+        context_->TryCancel();
+    }
+    return {static_cast<bool*>(tag), ok};
+  }
+
+  void WriteNext() {
+    writing_ = true;
+    closed_ = sent_ == samples_.count() || connection_.IsCancelled();
+    if (closed_) return stream_->WritesDone(&writing_);
+    const SampleBlock block = BatchAt(samples_, sent_);
+    v1::IngestRequest request;
+    request.set_dataset(dataset_);
+    request.set_request_id(absl::StrCat(options_.request_id, ":", sent_));
+    stream_->Write(EncodeRequest(request, samples_, block), &writing_);
+    sent_ += block.count;
+  }
+
+  void Acknowledge() {
+    (response_.duplicate() ? result_.duplicates : result_.added) +=
+        response_.samples().end() - response_.samples().begin();
+    if (options_.on_progress) options_.on_progress(stored());
+    reading_ = true;
+    stream_->Read(&response_, &reading_);
+  }
+
+  Connection& connection_;
+  const std::string& dataset_;
+  const Samples& samples_;
+  const IngestOptions& options_;
+  IngestResult& result_;
+  int64_t sent_;
+  grpc::CompletionQueue queue_;
+  const std::unique_ptr<grpc::ClientContext> context_ = connection_.NewContext();
+  std::unique_ptr<grpc::ClientAsyncReaderWriter<grpc::ByteBuffer, v1::IngestResponse>> stream_;
+  v1::IngestResponse response_;
+  bool reading_ = false;
+  bool writing_ = false;
+  bool closed_ = false;
+};
+
+}  // namespace
+
+SampleBlock BatchAt(const Samples& samples, int64_t begin) {
+  const int64_t sample_bytes =
+      samples.design().width() * SizeOf(samples.BlockAt(begin, begin + 1).type) +
+      2 * sizeof(double);
+  return samples.BlockAt(begin, begin + std::max<int64_t>(kBatchBytes / sample_bytes, 1));
+}
+
+absl::StatusOr<IngestResult> Upload(Connection& connection, const std::string& dataset,
+                                    const Samples& samples, const IngestOptions& options) {
+  int64_t cut = 0;
+  while (cut < std::min(options.skip, samples.count())) cut += BatchAt(samples, cut).count;
+  if (cut != options.skip) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("no upload of these samples can have stopped after ", options.skip,
+                     " of them. Give the same input as before, or skip none."));
+  }
+  IngestResult result;
+  const auto stored = [&] { return options.skip + result.added + result.duplicates; };
+  RETURN_IF_ERROR(connection.Retry([&](bool& progressed) {
+    const int64_t before = stored();
+    const grpc::Status status = Attempt(connection, dataset, samples, options, result).Run();
+    progressed = stored() > before;
+    if (stored() == samples.count()) return grpc::Status::OK;
+    // This client, or a server that is shutting down, ended the stream early.
+    const bool cut_short = status.ok() || status.error_code() == grpc::CANCELLED;
+    return cut_short ? grpc::Status(grpc::UNAVAILABLE, "the stream ended early.") : status;
+  }));
+  return result;
+}
+
+}  // namespace mixsense

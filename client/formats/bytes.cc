@@ -1,0 +1,131 @@
+#include "client/formats/bytes.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#define ZLIB_CONST
+#include <zlib.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <cstdlib>
+#include <cstring>
+#include <utility>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/str_cat.h"
+#include "core/samples/threads.h"
+#include "core/status/macros.h"
+
+namespace mixsense {
+namespace {
+
+constexpr int64_t kHugePage = 2 << 20;
+// Each thread faults in this much of a mapping with one system call.
+constexpr int64_t kPopulateStep = 16 * kHugePage;
+// What a pipe holds.
+constexpr int64_t kReadStep = 64 << 10;
+
+int64_t PhysicalMemory() { return sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE); }
+
+absl::Status ReadFailure() {
+  return absl::InvalidArgumentError(absl::StrCat("cannot be read: ", std::strerror(errno), "."));
+}
+
+absl::StatusOr<Bytes> Map(int descriptor, int64_t size) {
+  auto* data = static_cast<char*>(mmap(nullptr, size, PROT_READ, MAP_SHARED, descriptor, 0));
+  if (data == MAP_FAILED) return ReadFailure();
+  // Both are hints: an older kernel faults the pages in as they are first read.
+  madvise(data, size, MADV_HUGEPAGE);
+  if (size < PhysicalMemory() / 2) {
+    ParallelFor((size + kPopulateStep - 1) / kPopulateStep, [&](int64_t step) {
+      const int64_t begin = step * kPopulateStep;
+      madvise(data + begin, std::min(kPopulateStep, size - begin), MADV_POPULATE_READ);
+    });
+  }
+  return Bytes{{data, static_cast<size_t>(size)},
+               std::shared_ptr<char>(data, [size](char* start) { munmap(start, size); })};
+}
+
+absl::StatusOr<Bytes> ReadToEnd(int descriptor) {
+  std::string text;
+  for (bool more = true; more;) {
+    ASSIGN_OR_RETURN(more, ReadSome(descriptor, text));
+  }
+  return Bytes::Own(std::move(text));
+}
+
+}  // namespace
+
+Bytes Bytes::Own(std::string text) {
+  const auto owner = std::make_shared<const std::string>(std::move(text));
+  return {*owner, owner};
+}
+
+absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size) {
+  const bool huge = size >= kHugePage;
+  void* data = nullptr;
+  if (size < 0 || size > PhysicalMemory() ||
+      posix_memalign(&data, huge ? kHugePage : 64, std::max<int64_t>(size, 1)) != 0) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("needs ", size, " bytes of memory, more than there is. Save the samples as ",
+                     "a folder of float32 or float64 .npy files, which are read in place."));
+  }
+  if (huge) madvise(data, size, MADV_HUGEPAGE);
+  return std::shared_ptr<char>(static_cast<char*>(data), std::free);
+}
+
+absl::StatusOr<Bytes> ReadFile(const std::string& path) {
+  if (path == "-") return ReadToEnd(STDIN_FILENO);
+  const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (descriptor < 0) return ReadFailure();
+  const absl::Cleanup closer = [descriptor] { close(descriptor); };
+  struct stat facts = {};
+  if (fstat(descriptor, &facts) != 0) return ReadFailure();
+  return S_ISREG(facts.st_mode) && facts.st_size > 0 ? Map(descriptor, facts.st_size)
+                                                     : ReadToEnd(descriptor);
+}
+
+absl::StatusOr<bool> ReadSome(int descriptor, std::string& text) {
+  std::array<char, kReadStep> piece;
+  const ssize_t count = TEMP_FAILURE_RETRY(read(descriptor, piece.data(), piece.size()));
+  if (count < 0) return ReadFailure();
+  text.append(piece.data(), count);
+  return count > 0;
+}
+
+absl::StatusOr<Bytes> Gunzip(Bytes bytes) {
+  if (!bytes.view.starts_with("\x1f\x8b")) return bytes;
+  z_stream stream = {};
+  constexpr int kExpectGzipHeader = 16;
+  if (inflateInit2(&stream, MAX_WBITS + kExpectGzipHeader) != Z_OK) {
+    return absl::ResourceExhaustedError("cannot be unpacked: out of memory.");
+  }
+  const absl::Cleanup closer = [&stream] { inflateEnd(&stream); };
+  const auto limit = static_cast<size_t>(PhysicalMemory() / 4);
+  std::string text;
+  std::array<char, kReadStep> piece;
+  for (std::string_view rest = bytes.view; text.size() < limit;) {
+    const auto offered = static_cast<uInt>(std::min<size_t>(rest.size(), kHugePage));
+    stream.next_in = reinterpret_cast<const Bytef*>(rest.data());
+    stream.avail_in = offered;
+    stream.next_out = reinterpret_cast<Bytef*>(piece.data());
+    stream.avail_out = piece.size();
+    const int result = inflate(&stream, Z_NO_FLUSH);
+    if (result != Z_OK && result != Z_STREAM_END) {
+      return absl::InvalidArgumentError("the gzip data is cut off or damaged. Copy it again.");
+    }
+    rest.remove_prefix(offered - stream.avail_in);
+    text.append(piece.data(), piece.size() - stream.avail_out);
+    if (result == Z_STREAM_END) {
+      if (rest.empty()) return Bytes::Own(std::move(text));
+      inflateReset(&stream);  // Another member follows.
+    }
+  }
+  return absl::ResourceExhaustedError(
+      "unpacks to more than a quarter of this machine's memory. Unpack it to a file first.");
+}
+
+}  // namespace mixsense

@@ -1,0 +1,38 @@
+// The bytes of a file, mapped or in memory.
+#ifndef CLIENT_FORMATS_BYTES_H_
+#define CLIENT_FORMATS_BYTES_H_
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+
+namespace mixsense {
+
+// A view that keeps what it shows alive.
+struct Bytes {
+  static Bytes Own(std::string text);
+
+  std::string_view view;
+  std::shared_ptr<const void> owner;
+};
+
+// Uninitialised memory, aligned for any scalar and on huge pages where they help.
+// ResourceExhausted if `size` is more than the machine has.
+absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size);
+
+// Maps a regular file, with its pages faulted in on all threads. Reads anything else, such as a
+// pipe or "-" for standard input, to its end. Errors do not repeat the path.
+absl::StatusOr<Bytes> ReadFile(const std::string& path);
+
+// Appends what one read of `descriptor` gives, waiting for it. False at the end of the input.
+absl::StatusOr<bool> ReadSome(int descriptor, std::string& text);
+
+// Unpacks gzip data; returns anything else as it is.
+absl::StatusOr<Bytes> Gunzip(Bytes bytes);
+
+}  // namespace mixsense
+
+#endif  // CLIENT_FORMATS_BYTES_H_

@@ -1,0 +1,19 @@
+// From text in whatever encoding it was saved, to UTF-8.
+#ifndef CLIENT_FORMATS_ENCODING_H_
+#define CLIENT_FORMATS_ENCODING_H_
+
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/formats/bytes.h"
+
+namespace mixsense {
+
+// Follows a byte-order mark and drops it. Text that is not UTF-8 is taken for the code page that
+// it looks like, and a note says which. InvalidArgument for data that is no text.
+absl::StatusOr<Bytes> DecodeText(Bytes bytes, std::vector<std::string>& notes);
+
+}  // namespace mixsense
+
+#endif  // CLIENT_FORMATS_ENCODING_H_

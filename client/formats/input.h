@@ -1,0 +1,62 @@
+// Samples from the files that users bring.
+#ifndef CLIENT_FORMATS_INPUT_H_
+#define CLIENT_FORMATS_INPUT_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/formats/bytes.h"
+#include "client/formats/cell.h"
+#include "core/samples/samples.h"
+
+namespace mixsense {
+
+struct InputOptions {
+  // Columns of a table. Names match whatever their letter case and spacing.
+  std::string response;               // Empty: "y", or the last column if there is no header.
+  std::vector<std::string> features;  // Empty: the other numeric columns.
+  std::string weights;                // Empty: none.
+  // Unset: from the array, or from column names like a_3_7, or else p x 1.
+  std::optional<Shape> shape;
+  // Unset: whichever the table's numbers show.
+  std::optional<DecimalMark> decimal_mark;
+
+  // What a model or a dataset expects of a table, where the fields above say nothing.
+  std::vector<std::string> expected_features;
+  std::string expected_response;
+  std::optional<Shape> expected_shape;
+  // False to predict: the response may then be absent, in some rows or in all.
+  bool needs_response = true;
+};
+
+struct Input {
+  Samples samples;                         // At least one; they have passed ValidateSamples.
+  std::vector<std::string> feature_names;  // One for each entry of a design. Tables only.
+  std::string response;                    // The response's column. Tables only.
+  // Whole sentences on all that was left out or guessed.
+  std::vector<std::string> notes;
+
+  // A table's rows, with those that were skipped, and each sample's position among them.
+  int64_t row_count = 0;
+  std::vector<int64_t> rows;  // Empty if none was skipped.
+  // The samples whose response is missing, and reads as 0, though others have one.
+  std::vector<int64_t> unanswered;
+};
+
+// Reads a folder of .npy files, an .npz, an .xlsx, or delimited text, which may be gzipped; "-" is
+// standard input. A file's content decides its format, not its name. Arrays of float32 or float64
+// in a folder are used in place. Errors name the file and the place in it.
+absl::StatusOr<Input> ReadInput(const std::string& path, const InputOptions& options);
+
+// The same for a file's bytes. Errors do not name the file.
+absl::StatusOr<Input> ParseInput(Bytes bytes, const InputOptions& options);
+
+// What messages call the input at `path`.
+std::string InputName(const std::string& path);
+
+}  // namespace mixsense
+
+#endif  // CLIENT_FORMATS_INPUT_H_

@@ -1,0 +1,236 @@
+#include "client/formats/npy.h"
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cstring>
+#include <functional>
+#include <numeric>
+#include <type_traits>
+#include <utility>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "client/formats/messages.h"
+#include "core/samples/threads.h"
+#include "core/status/macros.h"
+
+namespace mixsense {
+namespace {
+
+static_assert(std::endian::native == std::endian::little);
+
+constexpr std::string_view kMagic = "\x93NUMPY";
+// Room for three axes of any length, so the header can be rewritten in place; a multiple of 64.
+constexpr size_t kWrittenHeaderSize = 128;
+constexpr int64_t kValuesPerTask = 1 << 18;
+
+struct NpyHeader {
+  std::string descriptor;  // "<f4"
+  bool fortran_order = false;
+  std::vector<int64_t> shape;
+  std::string_view data;
+};
+
+std::string TupleText(const std::vector<int64_t>& shape) {
+  return absl::StrCat("(", absl::StrJoin(shape, ", "), shape.size() == 1 ? ",)" : ")");
+}
+
+int64_t Product(const std::vector<int64_t>& shape, size_t first_axis = 0) {
+  return std::accumulate(shape.begin() + first_axis, shape.end(), int64_t{1}, std::multiplies());
+}
+
+// What follows `key` and its colon in the header's dictionary; empty if there is no such key.
+std::string_view ValueOf(std::string_view dictionary, std::string_view key) {
+  const size_t value =
+      dictionary.find_first_not_of(": ", dictionary.find(':', dictionary.find(key)));
+  return value == std::string_view::npos ? "" : dictionary.substr(value);
+}
+
+absl::StatusOr<NpyHeader> ParseNpyHeader(std::string_view file) {
+  if (!file.starts_with(kMagic)) {
+    return absl::InvalidArgumentError("is not a .npy file. Write it with numpy.save.");
+  }
+  const absl::Status damaged =
+      absl::InvalidArgumentError("its header is cut off or damaged. Save or copy the file again.");
+  if (file.size() < 12) return damaged;
+  const int version = static_cast<unsigned char>(file[6]);
+  if (version < 1 || version > 3) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("has .npy version ", version, ", but only versions 1 to 3 can be read."));
+  }
+  const size_t start = version == 1 ? 10 : 12;
+  uint32_t length = 0;
+  std::memcpy(&length, file.data() + 8, start - 8);
+  if (length > file.size() - start) return damaged;
+
+  const std::string_view dictionary = file.substr(start, length);
+  const std::string_view descriptor = ValueOf(dictionary, "descr");
+  const std::string_view order = ValueOf(dictionary, "fortran_order");
+  const std::string_view shape = ValueOf(dictionary, "shape");
+  if (descriptor.starts_with('[')) {
+    return absl::InvalidArgumentError("holds records with named fields. Save a plain array.");
+  }
+  if (descriptor.empty() || !(order.starts_with("True") || order.starts_with("False")) ||
+      !shape.starts_with('(')) {
+    return damaged;
+  }
+  NpyHeader header{
+      .descriptor = std::string(descriptor.substr(1, descriptor.find(descriptor[0], 1) - 1)),
+      .fortran_order = order.starts_with("True"),
+      .shape = {},
+      .data = file.substr(start + length)};
+  // Python 2 wrote an L after long integers.
+  const std::string sides(shape.substr(1, shape.find(')') - 1));
+  int64_t bytes = sizeof(double);
+  for (const auto text : absl::StrSplit(sides, absl::ByAnyChar(", L"), absl::SkipEmpty())) {
+    int64_t& side = header.shape.emplace_back();
+    if (!absl::SimpleAtoi(text, &side) || side < 0 ||
+        __builtin_mul_overflow(bytes, std::max<int64_t>(side, 1), &bytes)) {
+      return damaged;
+    }
+  }
+  return header;
+}
+
+// Where the value with this row-major position lies in a column-major array.
+int64_t ColumnMajorPosition(int64_t position, const std::vector<int64_t>& shape) {
+  int64_t result = 0;
+  for (auto side = shape.rbegin(); side != shape.rend(); ++side) {
+    result = result * *side + position % *side;
+    position /= *side;
+  }
+  return result;
+}
+
+template <typename Stored, typename Wanted>
+absl::StatusOr<Array> Convert(const NpyHeader& header, const Bytes& file) {
+  const int64_t count = Product(header.shape);
+  const size_t size = count * sizeof(Stored);
+  if (header.data.size() != size) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        header.data.size() < size ? "is cut off" : "has more in it than one array", ": the shape ",
+        TupleText(header.shape), " needs ", Counted(size, "byte"), ", but it holds ",
+        Counted(header.data.size(), "byte"), ". Save or copy it again."));
+  }
+  Array array{.shape = header.shape,
+              .type = std::is_same_v<Wanted, float> ? ScalarType::kFloat32 : ScalarType::kFloat64,
+              .data = {header.data, file.owner}};
+  const bool swapped = header.descriptor[0] == '>';
+  const bool transposed = header.fortran_order && header.shape.size() > 1;
+  const bool aligned = reinterpret_cast<uintptr_t>(header.data.data()) % sizeof(Stored) == 0;
+  if (std::is_same_v<Stored, Wanted> && aligned && !swapped && !transposed) return array;
+
+  ASSIGN_OR_RETURN(const std::shared_ptr<char> memory, Allocate(count * sizeof(Wanted)));
+  auto* values = reinterpret_cast<Wanted*>(memory.get());
+  ParallelFor((count + kValuesPerTask - 1) / kValuesPerTask, [&](int64_t task) {
+    for (int64_t i = task * kValuesPerTask; i < std::min(count, (task + 1) * kValuesPerTask); ++i) {
+      const int64_t source = transposed ? ColumnMajorPosition(i, header.shape) : i;
+      std::array<char, sizeof(Stored)> raw;
+      std::memcpy(raw.data(), header.data.data() + source * raw.size(), raw.size());
+      if (swapped) std::reverse(raw.begin(), raw.end());
+      // NOLINTNEXTLINE(bugprone-signed-char-misuse): int8 holds numbers here.
+      values[i] = static_cast<Wanted>(std::bit_cast<Stored>(raw));
+    }
+  });
+  array.data = {{memory.get(), count * sizeof(Wanted)}, memory};
+  return array;
+}
+
+template <typename Stored>
+absl::StatusOr<Array> ReadAs(const NpyHeader& header, const Bytes& file, Precision precision) {
+  constexpr bool kFitsFloat = sizeof(Stored) <= 2 || std::is_same_v<Stored, float>;
+  return kFitsFloat && precision == Precision::kAsStored ? Convert<Stored, float>(header, file)
+                                                         : Convert<Stored, double>(header, file);
+}
+
+template <typename T>
+std::string HeaderBytes(const std::vector<int64_t>& shape) {
+  std::string header(kMagic);
+  header += {1, 0, kWrittenHeaderSize - 10, 0};
+  absl::StrAppend(&header, "{'descr': '<", std::is_integral_v<T> ? "i" : "f", sizeof(T),
+                  "', 'fortran_order': False, 'shape': ", TupleText(shape), "}");
+  header.resize(kWrittenHeaderSize - 1, ' ');
+  return header + "\n";
+}
+
+template <typename T>
+std::string_view BytesOf(const T* values, int64_t count) {
+  return {reinterpret_cast<const char*>(values), count * sizeof(T)};
+}
+
+}  // namespace
+
+std::string Array::ShapeText() const { return TupleText(shape); }
+
+absl::StatusOr<Array> ParseNpy(const Bytes& file, Precision precision) {
+  ASSIGN_OR_RETURN(const NpyHeader header, ParseNpyHeader(file.view));
+  const std::string type =
+      header.descriptor.find_first_of("<>|=") == 0 ? header.descriptor.substr(1) : "";
+  if (type == "f2") return ReadAs<Eigen::half>(header, file, precision);
+  if (type == "f4") return ReadAs<float>(header, file, precision);
+  if (type == "f8") return ReadAs<double>(header, file, precision);
+  if (type == "i1") return ReadAs<int8_t>(header, file, precision);
+  if (type == "i2") return ReadAs<int16_t>(header, file, precision);
+  if (type == "i4") return ReadAs<int32_t>(header, file, precision);
+  if (type == "i8") return ReadAs<int64_t>(header, file, precision);
+  if (type == "u1" || type == "b1") return ReadAs<uint8_t>(header, file, precision);
+  if (type == "u2") return ReadAs<uint16_t>(header, file, precision);
+  if (type == "u4") return ReadAs<uint32_t>(header, file, precision);
+  if (type == "u8") return ReadAs<uint64_t>(header, file, precision);
+  return absl::InvalidArgumentError(absl::StrCat(
+      type.starts_with('O') ? "holds pickled Python objects, which are never loaded"
+                            : "holds values of the type " + InQuotes(header.descriptor),
+      ". Save real numbers, for example with array.astype(float)."));
+}
+
+template <typename T>
+NpyWriter<T>::NpyWriter(OutputFile file, std::vector<int64_t> shape)
+    : file_(std::move(file)), shape_(std::move(shape)) {}
+
+template <typename T>
+absl::StatusOr<NpyWriter<T>> NpyWriter<T>::Create(const std::string& path,
+                                                  std::vector<int64_t> item_shape) {
+  ASSIGN_OR_RETURN(OutputFile file, OutputFile::Create(path));
+  item_shape.insert(item_shape.begin(), 0);
+  RETURN_IF_ERROR(file.Append(HeaderBytes<T>(item_shape)));
+  return NpyWriter(std::move(file), std::move(item_shape));
+}
+
+template <typename T>
+absl::Status NpyWriter<T>::Append(const T* values, int64_t items) {
+  shape_[0] += items;
+  return file_.Append(BytesOf(values, items * Product(shape_, 1)));
+}
+
+template <typename T>
+absl::StatusOr<Bytes> NpyWriter<T>::ReadBack() {
+  ASSIGN_OR_RETURN(Bytes bytes, file_.ReadBack());
+  bytes.view.remove_prefix(kWrittenHeaderSize);
+  return bytes;
+}
+
+template <typename T>
+absl::Status NpyWriter<T>::Commit() {
+  RETURN_IF_ERROR(file_.OverwriteStart(HeaderBytes<T>(shape_)));
+  return file_.Commit();
+}
+
+template <typename T>
+absl::Status WriteNpy(const std::string& path, const std::vector<int64_t>& shape, const T* values) {
+  ASSIGN_OR_RETURN(OutputFile file, OutputFile::Create(path));
+  RETURN_IF_ERROR(file.Append(HeaderBytes<T>(shape)));
+  RETURN_IF_ERROR(file.Append(BytesOf(values, Product(shape))));
+  return file.Commit();
+}
+
+template class NpyWriter<float>;
+template class NpyWriter<double>;
+template class NpyWriter<int64_t>;
+template absl::Status WriteNpy(const std::string&, const std::vector<int64_t>&, const double*);
+template absl::Status WriteNpy(const std::string&, const std::vector<int64_t>&, const int64_t*);
+
+}  // namespace mixsense

@@ -1,0 +1,61 @@
+// NumPy's .npy format, versions 1 to 3.
+#ifndef CLIENT_FORMATS_NPY_H_
+#define CLIENT_FORMATS_NPY_H_
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/formats/bytes.h"
+#include "client/formats/output_file.h"
+#include "core/samples/design.h"
+
+namespace mixsense {
+
+// An array in row-major order and this machine's byte order, aligned to its type.
+struct Array {
+  std::vector<int64_t> shape;
+  ScalarType type = ScalarType::kFloat64;
+  Bytes data;
+
+  const double* doubles() const { return reinterpret_cast<const double*>(data.view.data()); }
+  // "(61, 64, 64)"
+  std::string ShapeText() const;
+};
+
+enum class Precision {
+  kAsStored,  // float32 if that holds every value of the stored type exactly.
+  kFloat64,
+};
+
+// Reads floats, integers and booleans in any layout. The result shares `file` when that needs no
+// conversion. InvalidArgument for other types, pickled objects among them.
+absl::StatusOr<Array> ParseNpy(const Bytes& file, Precision precision);
+
+// Writes an array whose length is known only at the end. T is float, double or int64_t.
+template <typename T>
+class NpyWriter {
+ public:
+  // `item_shape` is the shape without its first axis.
+  static absl::StatusOr<NpyWriter> Create(const std::string& path, std::vector<int64_t> item_shape);
+
+  absl::Status Append(const T* values, int64_t items);
+  // The values appended so far.
+  absl::StatusOr<Bytes> ReadBack();
+  absl::Status Commit();
+
+ private:
+  NpyWriter(OutputFile file, std::vector<int64_t> shape);
+
+  OutputFile file_;
+  std::vector<int64_t> shape_;
+};
+
+// `values` are in row-major order.
+template <typename T>
+absl::Status WriteNpy(const std::string& path, const std::vector<int64_t>& shape, const T* values);
+
+}  // namespace mixsense
+
+#endif  // CLIENT_FORMATS_NPY_H_
