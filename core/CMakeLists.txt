@@ -9,5 +9,6 @@ mixsense_library(core_samples FOLDER samples DEPS core_algebra TBB::tbb absl::st
 mixsense_library(core_model FOLDER model DEPS core_samples)
 mixsense_library(core_moments FOLDER moments DEPS core_samples)
 mixsense_library(core_simulate FOLDER simulate DEPS core_model)
-mixsense_library(core_solver_paper FOLDER solver/paper DEPS core_model core_moments)
-mixsense_library(core_solver FOLDER solver DEPS core_solver_paper)
+mixsense_library(core_solver FOLDER solver DEPS core_model core_moments)
+file(GLOB methods CONFIGURE_DEPENDS solver/paper/*.cc solver/automatic/*.cc)
+target_sources(core_solver PRIVATE ${methods})

@@ -29,11 +29,17 @@ std::vector<double> Component::Spectrum() const {
 
 double Component::Norm() const { return rank() == 0 ? 0 : SvdOfProduct(left, right).values.norm(); }
 
-void NumberByWeight(Mixture& mixture) {
+std::vector<int> NumberByWeight(Mixture& mixture) {
+  int64_t position = 0;
+  for (Component& component : mixture.components) component.id = position++;
   std::stable_sort(mixture.components.begin(), mixture.components.end(),
                    [](const Component& a, const Component& b) { return a.weight > b.weight; });
-  int64_t id = 0;
-  for (Component& component : mixture.components) component.id = ++id;
+  std::vector<int> positions;
+  for (Component& component : mixture.components) {
+    positions.push_back(static_cast<int>(component.id));
+    component.id = static_cast<int64_t>(positions.size());
+  }
+  return positions;
 }
 
 absl::Status ValidateStructure(Shape shape, std::optional<int> components,

@@ -53,8 +53,9 @@ struct Mixture {
   OutlierClass outliers;
 };
 
-// Sorts the components by falling weight, and gives them the ids 1 to K.
-void NumberByWeight(Mixture& mixture);
+// Sorts the components by falling weight, and gives them the ids 1 to K. Returns the position
+// that each had before.
+std::vector<int> NumberByWeight(Mixture& mixture);
 
 // The unknowns in a matrix of this shape and rank.
 inline int64_t DegreesOfFreedom(Shape shape, int64_t rank) {

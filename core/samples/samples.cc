@@ -5,6 +5,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "core/algebra/random.h"
+
 namespace mixsense {
 
 SampleBlock SampleBlock::Slice(int64_t begin, int64_t end, int64_t width) const {
@@ -94,6 +96,13 @@ Samples Samples::Spread(int64_t count) const {
     for (int64_t i = 0; i < run; ++i) positions.push_back(begin + scrambled % (slack + 1) + i);
   }
   return Select(positions);
+}
+
+std::pair<Samples, Samples> Samples::Halve(uint64_t seed) const {
+  std::vector<int64_t> halves[2];
+  Random random(seed, 1);
+  for (int64_t i = 0; i < count(); ++i) halves[i < 2 ? i : random.Below(2)].push_back(i);
+  return {Select(halves[0]), Select(halves[1])};
 }
 
 }  // namespace mixsense

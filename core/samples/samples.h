@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "core/samples/design.h"
@@ -49,6 +50,8 @@ class Samples {
   // About `count` samples, in short runs spread evenly over the whole, so that sorted input is
   // still represented.
   Samples Spread(int64_t count) const;
+  // Each sample goes to one of the two at random; with two samples or more, neither stays empty.
+  std::pair<Samples, Samples> Halve(uint64_t seed) const;
 
   // The samples from `begin` up to `end` or the end of begin's block, whichever comes first.
   SampleBlock BlockAt(int64_t begin, int64_t end) const;

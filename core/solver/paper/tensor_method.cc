@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "core/algebra/decompositions.h"
@@ -109,15 +108,8 @@ ProjectedMoments MomentsOn(const Samples& vectors, Matrix basis) {
 MixedRegressionSolver TensorMethod(uint64_t seed, bool split_samples) {
   return [=](const Samples& vectors,
              std::optional<int> components) -> absl::StatusOr<MixedRegression> {
-    Samples for_second = vectors;
-    Samples for_third = vectors;
-    if (split_samples) {
-      std::vector<int64_t> halves[2];
-      Random random(seed, 1);
-      for (int64_t i = 0; i < vectors.count(); ++i) halves[random.Below(2)].push_back(i);
-      for_second = vectors.Select(halves[0]);
-      for_third = vectors.Select(halves[1]);
-    }
+    const auto [for_second, for_third] =
+        split_samples ? vectors.Halve(seed + 1) : std::pair(vectors, vectors);
     const ProjectedMoments second = MomentsOn(for_second, Matrix(vectors.shape().size(), 0));
     ASSIGN_OR_RETURN(
         const Matrix whitening,

@@ -1,0 +1,226 @@
+#include "core/solver/automatic/automatic_method.h"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "core/solver/automatic/contest.h"
+#include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/matrix_search.h"
+#include "core/solver/automatic/moves.h"
+#include "core/solver/automatic/polish.h"
+#include "core/solver/automatic/ranks.h"
+#include "core/solver/automatic/report.h"
+#include "core/solver/automatic/ridge.h"
+#include "core/solver/automatic/selection.h"
+#include "core/solver/automatic/tune.h"
+#include "core/solver/automatic/vector_search.h"
+
+namespace mixsense {
+namespace {
+
+// Each subsample that fails is followed by one this many times as large.
+constexpr int64_t kGrowth = 4;
+
+// Enough samples for the search to be quick and sure if the noise is low; more if they are cheap.
+int64_t FirstSubsampleSize(const Samples& samples, const FitOptions& options) {
+  const Shape shape = samples.shape();
+  const double unknowns = AssumedUnknowns(shape, options);
+  if (shape.is_vector()) return std::max<int64_t>(2000, std::lround(30 * unknowns));
+  return std::max<int64_t>(8'000'000 / shape.size(), std::lround(Tune("LEVEL", 4.5) * unknowns));
+}
+
+Problem ProblemFor(const Samples& all, const Samples& part, const FitOptions& options) {
+  return {part, options.ridge.value_or(0) > 0 ? RoundCoordinates(part, options.intercept)
+                                              : WhiteCoordinates(all, part, options.intercept)};
+}
+
+Rules SearchRules(const Problem& problem, const FitOptions& options, const Monitor& monitor) {
+  Rules rules;
+  rules.outliers = options.outliers;
+  if (problem.is_vector()) {
+    rules.tolerance = 1e-7 * problem.mass();
+    rules.max_iterations = 150;
+  } else if (rules.outliers == OutlierMode::kAuto) {
+    rules.outliers = OutlierMode::kOn;  // The class holds the components that are not found yet.
+  }
+  if (!options.ranks.empty()) {
+    rules.highest_rank = *std::max_element(options.ranks.begin(), options.ranks.end());
+  }
+  if (options.ridge.value_or(0) > 0) rules.ridge = *options.ridge / RidgeUnit(problem);
+  rules.monitor = monitor;
+  return rules;
+}
+
+// A variance at which a flat component gains nothing from tied responses: for scores and labels,
+// that of half the gap between neighbouring values.
+double VarianceAgainstTies(const Problem& problem) {
+  Vector sorted = problem.responses();
+  std::sort(sorted.begin(), sorted.end());
+  const auto distinct = std::unique(sorted.begin(), sorted.end()) - sorted.begin();
+  const double gap = (sorted[distinct - 1] - sorted[0]) / std::max<double>(distinct - 1, 1);
+  return std::max(std::pow(gap / 2, 2), 0.01);
+}
+
+Outcome SearchTable(Contest& contest, Random& random) {
+  SearchVectors(random, contest);
+  const Problem& problem = contest.problem();
+  if (!contest.given() || contest.IsSound(*contest.given()) ||
+      CommonestResponse(problem, problem.weights()).share < 0.1) {
+    return Choose(contest);
+  }
+  Rules rules = contest.rules();
+  rules.least_variance = VarianceAgainstTies(problem);
+  Contest bounded(problem, rules, contest.given());
+  SearchVectors(random, bounded);
+  if (!bounded.IsSound(*contest.given())) return Choose(contest);
+  Outcome outcome = Choose(bounded);
+  outcome.bounded_noise = true;
+  return outcome;
+}
+
+// Whether more samples would only sharpen this outcome, and not change its structure.
+bool IsSettled(const Contest& contest, const Outcome& outcome) {
+  const Candidate& candidate = outcome.candidate;
+  if (outcome.rival || candidate.size() < contest.given().value_or(1)) return false;
+  if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < 0.3) return true;
+  if (!contest.given()) return false;
+  return outcome.problem.is_vector() ? WorstPredictionError(outcome) < 0.2 : IsDetermined(contest);
+}
+
+void MoveToAll(const Samples& samples, Outcome& outcome) {
+  const Problem all = outcome.problem.With(samples);
+  outcome.rules.ridge *= outcome.problem.weight_unit() / all.weight_unit();
+  outcome.problem = all;
+  outcome.candidate.residuals.resize(0, 0);
+}
+
+// Whether the samples that the outcome has now met hold no component that it lacks or could spare.
+bool HoldsUp(const Outcome& outcome, const FitOptions& options) {
+  const Candidate& candidate = outcome.candidate;
+  const std::optional<Defect> defect = FindDefect(outcome.problem, outcome.rules, candidate);
+  const bool full = candidate.size() == GivenComponents(options);
+  if (defect && (defect->kind != Defect::kDuplicate || !full || !outcome.problem.is_vector())) {
+    return false;
+  }
+  return full || candidate.outliers.weight * outcome.problem.mass() <
+                     LeastMass(outcome.problem, outcome.rules, 1);
+}
+
+// Polishes the start on all samples. Nothing if they call for a search.
+std::optional<Outcome> Resume(const Samples& samples, const Mixture& start,
+                              const FitOptions& options, const Monitor& monitor) {
+  const Problem problem =
+      ProblemFor(samples, samples.Spread(FirstSubsampleSize(samples, options)), options)
+          .With(samples);
+  Outcome outcome{problem, SearchRules(problem, options, monitor), FromMixture(problem, start)};
+  const std::vector<Part> before = outcome.candidate.parts;
+  if (static_cast<int>(before.size()) != GivenComponents(options).value_or(before.size())) {
+    return std::nullopt;
+  }
+  Finish(options, outcome);
+  for (size_t k = 0; k < before.size(); ++k) {
+    // A part that has taken in a stranger's samples is broader than its scatter allows.
+    const Part& part = outcome.candidate.parts[k];
+    if (part.variance > (1.2 + 6 / std::sqrt(part.mass)) * before[k].variance) return std::nullopt;
+  }
+  const bool lone_and_broad =
+      before.size() == 1 && !GivenComponents(options) && !IsSharp(problem, outcome.candidate);
+  if (lone_and_broad || !HoldsUp(outcome, options) || WorstPredictionError(outcome) > 0.25) {
+    return std::nullopt;
+  }
+  return outcome;
+}
+
+Outcome SearchAndPolish(const Samples& samples, std::optional<Mixture> incumbent,
+                        const FitOptions& options, const Monitor& monitor) {
+  Random random(options.seed);
+  for (int64_t size = FirstSubsampleSize(samples, options);; size *= kGrowth) {
+    const bool last = 2 * size > samples.count() || monitor.IsCancelled();
+    const Problem problem = ProblemFor(samples, last ? samples : samples.Spread(size), options);
+    Contest contest(problem, SearchRules(problem, options, monitor), GivenComponents(options));
+    if (incumbent && static_cast<int>(incumbent->components.size()) <= contest.most_parts()) {
+      contest.Try(FromMixture(problem, *incumbent));
+    }
+    if (!problem.is_vector()) SearchMatrices(last, random, contest);
+    Outcome outcome = problem.is_vector() ? SearchTable(contest, random) : Choose(contest);
+    if (last) {
+      Finish(options, outcome);
+      return outcome;
+    }
+    incumbent.reset();
+    if (IsSettled(contest, outcome)) {
+      MoveToAll(samples, outcome);
+      Finish(options, outcome);
+      if (HoldsUp(outcome, options)) return outcome;
+      size = samples.count();
+    } else if (!problem.is_vector() && WorstPredictionError(outcome) > 0.25) {
+      continue;  // What too few samples gave is no better than a fresh start.
+    }
+    incumbent = ToMixture(outcome.problem, outcome.candidate);
+  }
+}
+
+// Whether a ridge is likely to predict better. A table with K given gets the plain maximum
+// likelihood as long as there is one.
+bool WantsRidge(const Outcome& outcome, const FitOptions& options) {
+  const Problem& problem = outcome.problem;
+  if (options.ridge || outcome.candidate.size() > 1 || outcome.candidate.outliers.weight > 0)
+    return false;
+  if (problem.is_vector() && GivenComponents(options)) return false;
+  return problem.count() < 10 * problem.samples().shape().size() &&
+         WorstPredictionError(outcome) > 0.2;
+}
+
+}  // namespace
+
+void Finish(const FitOptions& options, Outcome& outcome) {
+  const Problem& problem = outcome.problem;
+  Rules& rules = outcome.rules;
+  rules.outliers = options.outliers;
+  rules.stage = "polish";
+  // Cheap steps go on to many digits; costly ones stop within a few percent of the noise's error.
+  const auto entries = static_cast<double>(problem.count() * problem.samples().shape().size());
+  rules.tolerance = std::clamp(entries * 2e-12, 1e-11, 2e-3);
+  rules.max_iterations = options.max_iterations.value_or(problem.is_vector() ? 3000 : 300);
+  if (!options.ranks.empty()) {
+    ImposeRanks(problem, options.ranks, outcome.candidate);
+    rules.fixed_ranks = true;
+  }
+  // A table's search has settled the outlier class, and to open it again could leave the optimum.
+  const bool plain = problem.is_vector() && outcome.candidate.outliers.weight == 0 &&
+                     outcome.candidate.residuals.size() > 0 && options.outliers != OutlierMode::kOn;
+  (plain ? Polish : Settle)(problem, rules, outcome.candidate);
+}
+
+FitResult FitAutomatically(const Samples& samples, const Mixture* start, const FitOptions& options,
+                           const Monitor& monitor) {
+  std::optional<Verdict> verdict = JudgeSampleCount(samples, options);
+  std::optional<Outcome> outcome;
+  if (!verdict && start != nullptr) outcome = Resume(samples, *start, options, monitor);
+  if (!outcome && (!verdict || options.ridge)) {
+    outcome = SearchAndPolish(samples, start == nullptr ? std::nullopt : std::optional(*start),
+                              options, monitor);
+  }
+  if (!verdict) verdict = Judge(*outcome, options);
+  const std::vector<std::string> warnings =
+      outcome ? WarnOfSamples(outcome->problem, options) : std::vector<std::string>();
+  if (!outcome || WantsRidge(*outcome, options)) {
+    const std::optional<int> rank =
+        options.ranks.empty() ? std::nullopt : std::optional(options.ranks[0]);
+    Outcome shrunken = FitShrunken(samples, options.intercept, rank, monitor);
+    if (outcome) {
+      shrunken.selection = std::move(outcome->selection);
+      shrunken.rival = std::move(outcome->rival);
+    }
+    outcome = std::move(shrunken);
+  }
+  FitResult result = Report(*std::move(outcome), *verdict, options);
+  result.estimate.warnings.insert(result.estimate.warnings.end(), warnings.begin(), warnings.end());
+  return result;
+}
+
+}  // namespace mixsense

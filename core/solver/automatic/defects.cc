@@ -1,0 +1,149 @@
+#include "core/solver/automatic/defects.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+namespace mixsense {
+namespace {
+
+// An outlier is gross this many noise levels from every part, or this many times the responses'
+// whole spread. Heavy but honest tails, as real data has them, stay well inside both.
+constexpr double kGrossNoiseLevels = 20;
+constexpr double kGrossSpreads = 8;
+// Two things differ once their squared distance is this multiple of what errors would give.
+constexpr double kSignificance = 3;
+
+// The spread of the responses under these weights.
+double VarianceOf(const Problem& problem, const Array& weights) {
+  const double mass = std::max(weights.sum(), 1e-9);
+  const auto responses = problem.responses().array();
+  return (weights * (responses - (weights * responses).sum() / mass).square()).sum() / mass;
+}
+
+bool RestsOnTies(const Problem& problem, const Candidate& candidate, int k) {
+  // Only a part that is flat next to its noise can rest on one value; the test needs a sort.
+  const Part& part = candidate.parts[k];
+  const Vector weights =
+      candidate.posterior.responsibilities.col(k).cwiseProduct(problem.weights());
+  if (VarianceOf(problem, weights) > 4 * part.variance) return false;
+  return CommonestResponse(problem, weights).share > 0.8;
+}
+
+}  // namespace
+
+double LeastMass(const Problem& problem, const Rules& rules, int rank) {
+  if (rules.ridge > 0) return 3;
+  const double unknowns = problem.Unknowns(rank);
+  if (!problem.is_vector()) return 1.25 * unknowns + 2;
+  // Among many samples, some few always lie near one plane by chance. Such an optimum can beat the
+  // true one, but it needs more luck the more samples it must hold.
+  return std::max(unknowns + 2, std::min(3 * unknowns + 2, problem.mass() / 8));
+}
+
+double PredictionError(const Problem& problem, const Part& part) {
+  const double unknowns = problem.Unknowns(part.matrix.rank());
+  return part.variance * unknowns / (std::max(part.mass - unknowns, 1.0) * part.information);
+}
+
+double Signal(const Problem& problem, const Candidate& candidate, int part) {
+  const auto predictions = (problem.responses() - candidate.residuals.col(part)).array() -
+                           candidate.parts[part].intercept;
+  return (problem.weights().array() * predictions.square()).sum() / problem.mass();
+}
+
+double SquaredDistance(const Part& a, const Part& b) {
+  return SvdOfProduct(Beside(a.matrix.ScaledLeft(), -b.matrix.ScaledLeft()),
+                      Beside(a.matrix.right, b.matrix.right))
+             .values.squaredNorm() +
+         std::pow(a.intercept - b.intercept, 2);
+}
+
+std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
+                                 const Candidate& candidate) {
+  if (candidate.size() == 1) return std::nullopt;
+  const std::vector<Part>& parts = candidate.parts;
+  std::vector<int> order(parts.size());  // The lightest part is the one to blame.
+  for (int k = 0; k < candidate.size(); ++k) order[k] = k;
+  std::stable_sort(order.begin(), order.end(),
+                   [&](int a, int b) { return parts[a].mass < parts[b].mass; });
+  for (const int k : order) {
+    if (!(parts[k].mass >= LeastMass(problem, rules, parts[k].matrix.rank())) ||
+        RestsOnTies(problem, candidate, k)) {
+      return Defect{Defect::kCollapsed, k};
+    }
+  }
+  for (const int k : order) {
+    const double error = PredictionError(problem, parts[k]);
+    const double broad = problem.is_vector() ? 9 : 0.3;
+    if (parts[k].variance > broad && Signal(problem, candidate, k) < kSignificance * error) {
+      return Defect{Defect::kEmpty, k};
+    }
+    for (const int other : order) {
+      if (other == k) continue;
+      // Responses rounded to float32 have uneven noise, which a second copy of a part would fit.
+      const double rounding = 1e-10 * parts[k].matrix.values.squaredNorm();
+      const double errors = error * parts[k].information +
+                            PredictionError(problem, parts[other]) * parts[other].information;
+      if (SquaredDistance(parts[k], parts[other]) < kSignificance * errors + rounding) {
+        return Defect{Defect::kDuplicate, k, other};
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+bool HasGrossOutliers(const Problem& problem, const Candidate& candidate) {
+  const Vector& shares = candidate.posterior.outliers;
+  const double spread =
+      std::sqrt(VarianceOf(problem, (1 - shares.array()) * problem.weights().array()));
+  Array deviations(candidate.size());
+  for (int k = 0; k < candidate.size(); ++k) deviations[k] = std::sqrt(candidate.parts[k].variance);
+  int64_t outliers = 0;
+  int64_t gross = 0;
+  for (Eigen::Index i = 0; i < shares.size(); ++i) {
+    if (shares[i] < 0.5) continue;
+    const auto misses = candidate.residuals.row(i).transpose().array().abs();
+    // If the inliers are all one tied value, any other response would seem gross.
+    if (spread > 1e-3 && misses.minCoeff() > kGrossSpreads * spread) return true;
+    ++outliers;
+    gross += (misses / deviations).minCoeff() > kGrossNoiseLevels ? 1 : 0;
+  }
+  return spread > 1e-3 && 2 * gross > outliers;
+}
+
+Tie CommonestResponse(const Problem& problem, const Vector& weights) {
+  std::vector<std::pair<double, double>> pairs(weights.size());
+  for (Eigen::Index i = 0; i < weights.size(); ++i) pairs[i] = {problem.responses()[i], weights[i]};
+  std::sort(pairs.begin(), pairs.end());
+  Tie commonest;
+  double run = 0;
+  for (size_t i = 0; i < pairs.size(); ++i) {
+    run = pairs[i].second + (i > 0 && pairs[i].first == pairs[i - 1].first ? run : 0);
+    if (run > commonest.share) commonest = {pairs[i].first, run};
+  }
+  commonest.share /= weights.sum();
+  return commonest;
+}
+
+double CountParameters(const Problem& problem, const Candidate& candidate) {
+  double count = candidate.outliers.weight > 0 ? 1 : -1;  // The weights add up to 1.
+  for (const Part& part : candidate.parts) count += problem.Unknowns(part.matrix.rank()) + 2;
+  return count;
+}
+
+double Bic(const Problem& problem, const Candidate& candidate) {
+  return -2 * candidate.log_likelihood +
+         CountParameters(problem, candidate) * std::log(problem.mass());
+}
+
+bool IsEvident(const Problem& problem, const Candidate& larger, const Candidate& smaller) {
+  const double added =
+      std::max(CountParameters(problem, larger) - CountParameters(problem, smaller),
+               problem.Unknowns(1) * (larger.size() - smaller.size()));
+  return 2 * (larger.log_likelihood - smaller.log_likelihood) > kSignificance * added + 8 ||
+         Bic(problem, larger) < Bic(problem, smaller);
+}
+
+}  // namespace mixsense

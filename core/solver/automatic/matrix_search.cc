@@ -1,0 +1,174 @@
+#include "core/solver/automatic/matrix_search.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/message_passing.h"
+#include "core/solver/automatic/moves.h"
+#include "core/solver/automatic/tune.h"
+
+namespace mixsense {
+namespace {
+
+// Without K, the first start has this many parts. Spare parts die out or merge, which costs far
+// less than a failed search for each smaller K.
+const int kFirstParts = Tune("FIRST", 4);
+// Noise below this share of the signal leaves no room for two matrices to hide in one part.
+constexpr double kSharpShare = 0.03;
+// Parts whose predictions are this good, next to their size, are not an accident of the search.
+constexpr double kDeterminedShare = 0.05;
+// There is nothing left to explain below this; it is about the rounding of float32.
+constexpr double kPreciseShare = 1e-10;
+
+bool NoiseIsBelow(double share, const Problem& problem, const Candidate& candidate) {
+  for (int k = 0; k < candidate.size(); ++k) {
+    const Part& part = candidate.parts[k];
+    if (part.variance > share * std::min(Signal(problem, candidate, k), 1.0)) return false;
+    if (share > kPreciseShare && part.variance > kPreciseShare &&
+        part.mass < 2 * problem.Unknowns(part.matrix.rank())) {
+      return false;
+    }
+  }
+  return true;
+}
+
+class MatrixSearch {
+ public:
+  MatrixSearch(Random& random, Contest& contest)
+      : problem_(contest.problem()), rules_(contest.rules()), random_(random), contest_(contest) {}
+
+  void Run(bool thorough) {
+    if (!contest_.has_leader()) Restart(contest_.given().value_or(kFirstParts));
+    Climb();
+    if (!thorough) return;
+    if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
+    Grow();
+    // Many components hide one another until nearly all are there.
+    for (const int parts : {6, 9, kFirstParts}) {
+      if (IsDone() || IsDetermined(contest_)) break;
+      if (Restart(contest_.given().value_or(parts))) Climb();
+    }
+  }
+
+ private:
+  bool IsDone() const {
+    if (contest_.stopped()) return true;
+    const Candidate& leader = contest_.Leader();
+    return IsSharp(problem_, leader) && leader.outliers.weight < 0.3;
+  }
+
+  int AffordableParts(int parts) const {
+    const double room = problem_.mass() / LeastMass(problem_, rules_, 1);
+    return std::clamp(static_cast<int>(room), 1, std::min(parts, contest_.most_parts()));
+  }
+
+  // Plain EM crawls off a plateau, so it gets more steps and a finer tolerance.
+  bool TryPatiently(Candidate start) {
+    Rules patient = rules_;
+    patient.max_iterations = 100;
+    patient.tolerance = rules_.tolerance / 30;
+    for (Part& part : start.parts) {
+      part.matrix = part.matrix.Truncated(rules_.highest_rank);
+    }
+    return contest_.Try(std::move(start), patient);
+  }
+
+  bool Search(Candidate start) {
+    if (messages_diverge_) return TryPatiently(std::move(start));
+    if (PassMessages(problem_, rules_, start)) return contest_.Try(std::move(start));
+    if (Tune("TRACE", 0) > 0) fprintf(stderr, "diverged\n");
+    // One failure may be bad luck; two are the designs' doing.
+    messages_diverge_ = ++divergences_ >= 2;
+    return TryPatiently(std::move(start));
+  }
+
+  bool Restart(int parts) {
+    if (Tune("TRACE", 0) > 0) fprintf(stderr, "restart %d\n", parts);
+    return Search(
+        RandomStart(problem_, AffordableParts(parts), messages_diverge_ ? 2 : 1, random_));
+  }
+
+  bool TryAdopting(const Candidate& parent) {
+    if (parent.size() >= contest_.most_parts()) return false;
+    std::optional<Problem> rest = Unexplained(problem_, rules_, parent);
+    if (!rest) return false;
+    if (Tune("TRACE", 0) > 0) fprintf(stderr, "adopt among %ld\n", rest->count());
+    const int room = contest_.most_parts() - parent.size();
+    const double samples_per_part = 4 * problem_.Unknowns(2);
+    const int parts = std::clamp(static_cast<int>(rest->mass() / samples_per_part), 1,
+                                 std::min(room, kFirstParts - 1));
+    Candidate found = RandomStart(*rest, parts, 1, random_);
+    if (!messages_diverge_) PassMessages(*rest, rules_, found);
+    return contest_.Try(Adopt(problem_, parent, ToMixture(*rest, found)));
+  }
+
+  bool TrySplitting(const Candidate& parent) {
+    if (parent.size() >= AffordableParts(kMaxComponents)) return false;
+    if (Tune("TRACE", 0) > 0) fprintf(stderr, "split %d\n", parent.size());
+    const int part = BroadestPart(parent);
+    return Search(messages_diverge_ ? SplitAtRandom(problem_, parent, part, random_)
+                                    : Split(problem_, parent, part));
+  }
+
+  void Climb() {
+    while (!contest_.stopped()) {
+      const Candidate leader = contest_.Leader();
+      if (TryAdopting(leader)) continue;
+      if (NoiseIsBelow(kPreciseShare, problem_, leader)) return;
+      const bool sharp = IsSharp(problem_, leader);
+      if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader)))) {
+        continue;
+      }
+      if (!TrySplitting(leader)) return;
+    }
+  }
+
+  void Grow() {
+    const bool determined = IsDetermined(contest_);
+    for (int parts = determined ? contest_.Leader().size() + 1 : 1;
+         parts <= AffordableParts(kMaxComponents) && !IsDone(); ++parts) {
+      const int patience = IsDetermined(contest_) ? 1 : 2;
+      if (!contest_.given() && parts > contest_.Leader().size() + patience) return;
+      bool improved = false;
+      // The climb has tried the leader's own moves.
+      if (const Candidate* smaller = contest_.At(parts - 1);
+          smaller != nullptr && smaller != &contest_.Leader()) {
+        const Candidate parent = *smaller;
+        improved = TryAdopting(parent) || TrySplitting(parent);
+      }
+      if (improved || Restart(parts)) Climb();
+    }
+  }
+
+  const Problem& problem_;
+  const Rules& rules_;
+  Random& random_;
+  Contest& contest_;
+  int divergences_ = 0;
+  bool messages_diverge_ = false;
+};
+
+}  // namespace
+
+bool IsSharp(const Problem& problem, const Candidate& candidate) {
+  return NoiseIsBelow(kSharpShare, problem, candidate);
+}
+
+bool IsDetermined(const Contest& contest) {
+  const Candidate& leader = contest.Leader();
+  if (leader.size() < contest.given().value_or(2) || leader.outliers.weight > 0.3) return false;
+  for (int k = 0; k < leader.size(); ++k) {
+    if (PredictionError(contest.problem(), leader.parts[k]) >
+        kDeterminedShare * Signal(contest.problem(), leader, k)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+void SearchMatrices(bool thorough, Random& random, Contest& contest) {
+  MatrixSearch(random, contest).Run(thorough);
+}
+
+}  // namespace mixsense

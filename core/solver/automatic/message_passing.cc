@@ -1,0 +1,176 @@
+#include "core/solver/automatic/message_passing.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "core/samples/threads.h"
+#include "core/solver/automatic/tune.h"
+
+namespace mixsense {
+namespace {
+
+// The share of each update that is taken; whole updates oscillate on finite problems.
+const double kDamping = Tune("DAMP", 0.8);
+// A part's leading directions keep this much even within the noise, so that it can start to grow.
+const int kSeedDirections = Tune("SEEDS", 2);
+const double kSeedGain = Tune("GAIN", 0.15);
+// With residuals this small next to the responses, the polish converges faster.
+const double kHandOverVariance = Tune("HAND", 2e-3);
+const int kMostRounds = Tune("ROUNDS", 200);
+// Progress is judged over this many rounds, since the search may crawl before it takes off.
+const int kPatience = Tune("PAT", 12);
+
+struct Shrunk {
+  Svd matrix;
+  double divergence = 0;
+  int clear_rank = 1;
+};
+
+// The best estimate of a low-rank matrix seen in white noise of this variance (Gavish and Donoho's
+// shrinker for the Frobenius norm), and its divergence, which is the error in units of the noise.
+Shrunk Shrink(const Matrix& noisy, double variance, int highest_rank) {
+  const auto low = static_cast<double>(std::min(noisy.rows(), noisy.cols()));
+  const auto high = static_cast<double>(std::max(noisy.rows(), noisy.cols()));
+  const double ratio = low / high;
+  const double edge = std::pow(1 + std::sqrt(ratio), 2);
+  const Svd svd = QuickSvd(noisy);
+  const Array squares = svd.values.array().square() / (variance * high);
+  Array gains = Array::Zero(squares.size());
+  int rank = 0;
+  for (; rank < std::min<int>(svd.rank(), highest_rank); ++rank) {
+    const double x = squares[rank];
+    if (x <= edge && rank >= kSeedDirections) break;
+    if (x > edge) gains[rank] = std::sqrt(std::pow(x - ratio - 1, 2) - 4 * ratio) / x;
+    if (rank < kSeedDirections) gains[rank] = std::max(gains[rank], kSeedGain);
+  }
+  Shrunk shrunk{svd.Truncated(rank), gains.sum() * (1 + high - low)};
+  shrunk.matrix.values.array() *= gains.head(rank);
+  for (int i = 0; i < rank; ++i) {
+    for (int j = i + 1; j < svd.rank(); ++j) {
+      // The floor keeps a chance meeting of two values from making a spike.
+      const double gap = std::max(squares[i] - squares[j], 0.01 * squares[i] + 1e-300);
+      shrunk.divergence += 2 * (gains[j] + squares[i] * (gains[i] - gains[j]) / gap);
+    }
+  }
+  shrunk.clear_rank =
+      std::max<int>(1, static_cast<int>((squares.head(rank) > 1.25 * edge).count()));
+  return shrunk;
+}
+
+class MessagePasser {
+ public:
+  MessagePasser(const Problem& problem, const Rules& rules, Candidate& candidate)
+      : problem_(problem),
+        rules_(rules),
+        sound_(candidate),
+        state_(candidate),
+        memory_(Matrix::Zero(problem.count(), candidate.size())) {
+    for (const Part& part : candidate.parts) matrices_.push_back(part.matrix.Dense());
+    if (rules.outliers != OutlierMode::kOff) SetOutlierWeight(0.01, state_);
+    sound_.residuals.resize(0, 0);
+  }
+
+  bool Run() {
+    // These residuals are free of overfitting already, and a floor turns the correction off.
+    Rules noise_rules = rules_;
+    noise_rules.least_variance = 1e-9;
+    std::vector<double> best;  // The highest log-likelihood up to each round.
+    for (int round = 0; round < kMostRounds && !rules_.monitor.IsCancelled(); ++round) {
+      UpdateResiduals();
+      FitNoise(problem_, noise_rules, 2, state_);
+      rules_.monitor.Report({rules_.stage, round, Loss(problem_, state_)});
+      const double likelihood = state_.log_likelihood / problem_.mass();
+      if (Tune("TRACE", 0) > 1) {
+        fprintf(stderr, "  amp %d ll %.4f out %.3f:", round, likelihood, state_.outliers.weight);
+        for (auto& p : state_.parts)
+          fprintf(stderr, " [w %.3f v %.2g r %d]", p.weight, p.variance, p.matrix.rank());
+        fprintf(stderr, "\n");
+      }
+      if (!std::isfinite(likelihood) || (round > 0 && likelihood < best.back() - 0.7)) return false;
+      if (round == 0 || likelihood > best.back()) {
+        sound_.parts = state_.parts;
+        sound_.outliers = state_.outliers;
+      }
+      best.push_back(round == 0 ? likelihood : std::max(likelihood, best.back()));
+      if (round > 0 && IsNearlyExact()) break;
+      if (HasStalled(best)) break;
+      DropDeadPart();
+      UpdateMatrices();
+    }
+    return true;
+  }
+
+ private:
+  void UpdateResiduals() {
+    state_.residuals = memory_ - problem_.Predict(matrices_, problem_.coordinates().precision);
+    for (int k = 0; k < state_.size(); ++k) {
+      state_.residuals.col(k).array() += problem_.responses().array() - state_.parts[k].intercept;
+    }
+  }
+
+  bool IsNearlyExact() const {
+    double unsettled = 0;
+    for (const Part& part : state_.parts) {
+      if (part.variance > kHandOverVariance) unsettled += part.mass;
+    }
+    return unsettled < problem_.Unknowns(1);
+  }
+
+  bool HasStalled(const std::vector<double>& best) const {
+    // Once every part is narrow there is no plateau left to cross, only the noise floor.
+    const bool narrow = std::all_of(state_.parts.begin(), state_.parts.end(),
+                                    [](const Part& part) { return part.variance < 0.1; });
+    const size_t span = narrow ? 2 : kPatience;
+    return best.size() > 2 * span &&
+           best.back() - best[best.size() - 1 - span] < (narrow ? 0.02 : Tune("STALL", 2e-3));
+  }
+
+  void DropDeadPart() {
+    const auto lightest =
+        std::min_element(state_.parts.begin(), state_.parts.end(),
+                         [](const Part& a, const Part& b) { return a.mass < b.mass; });
+    if (state_.size() == 1 || lightest->mass > 0.5 * problem_.Unknowns(1)) return;
+    const auto k = static_cast<int>(lightest - state_.parts.begin());
+    matrices_.erase(matrices_.begin() + k);
+    memory_ = Beside(memory_.leftCols(k), memory_.rightCols(memory_.cols() - k - 1));
+    RemovePart(k, state_);
+    Evaluate(problem_, state_);
+  }
+
+  void UpdateMatrices() {
+    Matrix scores = state_.posterior.responsibilities.cwiseProduct(state_.residuals);
+    Vector information(state_.size());
+    for (int k = 0; k < state_.size(); ++k) {
+      scores.col(k) /= state_.parts[k].variance;
+      information[k] = scores.col(k).cwiseAbs2().dot(problem_.weights()) + 1e-300;
+      scores.col(k) = scores.col(k).cwiseProduct(problem_.weights()) / information[k];
+    }
+    const std::vector<Matrix> steps = problem_.Correlate(scores);
+    ParallelFor(state_.size(), [&](int64_t k) {
+      Part& part = state_.parts[k];
+      const Shrunk shrunk = Shrink(matrices_[k] + steps[k], scores.col(k).squaredNorm() + 1e-300,
+                                   Tune("CAP", 0) ? rules_.highest_rank : 1000);
+      matrices_[k] += kDamping * (shrunk.matrix.Dense() - matrices_[k]);
+      memory_.col(k) += kDamping * (shrunk.divergence * scores.col(k) - memory_.col(k));
+      if (problem_.coordinates().intercept) part.intercept += kDamping * scores.col(k).sum();
+      part.matrix = shrunk.matrix.Truncated(std::min(shrunk.clear_rank, rules_.highest_rank));
+    });
+  }
+
+  const Problem& problem_;
+  const Rules& rules_;
+  Candidate& sound_;
+  Candidate state_;  // Its parts hold the clear directions of `matrices_`.
+  std::vector<Matrix> matrices_;
+  Matrix memory_;
+};
+
+}  // namespace
+
+bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate) {
+  return MessagePasser(problem, rules, candidate).Run();
+}
+
+}  // namespace mixsense

@@ -1,0 +1,22 @@
+// The search for matrices: approximate message passing, with EM on the labels. For each part,
+//
+//   residual = t - <Z, W> - intercept + memory        s = responsibility * residual / variance
+//   W <- shrink(W + sum(s_i Z_i) / J),  J = sum s_i^2     memory <- divergence(shrink) / J * s
+//
+// The memory takes out of each residual what the sample itself did to W. Residuals then behave as
+// on fresh samples, so nothing overfits and a few samples for each unknown are enough. It assumes
+// designs with roughly independent entries.
+#ifndef CORE_SOLVER_AUTOMATIC_MESSAGE_PASSING_H_
+#define CORE_SOLVER_AUTOMATIC_MESSAGE_PASSING_H_
+
+#include "core/solver/automatic/candidate.h"
+
+namespace mixsense {
+
+// Moves the candidate to where the polish can take over; it may lose parts that die out, and is
+// left unevaluated. Returns false, with the last sound state, if the iteration diverged.
+bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate);
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_AUTOMATIC_MESSAGE_PASSING_H_

@@ -1,0 +1,161 @@
+#include "core/solver/automatic/moves.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "core/solver/automatic/defects.h"
+
+namespace mixsense {
+namespace {
+
+// The model alone: what was known of the samples does not hold after a move.
+Candidate ModelOf(const Candidate& candidate) {
+  Candidate model;
+  model.parts = candidate.parts;
+  model.outliers = candidate.outliers;
+  return model;
+}
+
+Svd RandomMatrix(Shape shape, int rank, double norm, Random& random) {
+  Svd matrix = SvdOfProduct(random.Normal(shape.rows, rank), random.Normal(shape.cols, rank));
+  matrix.values *= norm / matrix.values.norm();
+  return matrix;
+}
+
+// a * scale_a + b * scale_b
+Svd Blend(const Svd& a, double scale_a, const Svd& b, double scale_b) {
+  return SvdOfProduct(Beside(scale_a * a.ScaledLeft(), scale_b * b.ScaledLeft()),
+                      Beside(a.right, b.right));
+}
+
+Candidate SplitAlong(const Candidate& parent, int k, const Svd& direction, double shift) {
+  Candidate child = ModelOf(parent);
+  child.parts[k].weight /= 2;
+  child.parts[k].curvature = nullptr;
+  child.parts.push_back(child.parts[k]);
+  for (const auto& [part, sign] :
+       {std::pair(&child.parts[k], 1), std::pair(&child.parts.back(), -1)}) {
+    part->matrix = Blend(part->matrix, 1, direction, sign);
+    part->intercept += sign * shift;
+  }
+  return child;
+}
+
+// The part's own leading directions, and those along which the weighted designs vary most.
+Matrix SplitBasis(const Problem& problem, Side side, const Matrix& own, const Vector& weights) {
+  const Matrix leading = own.leftCols(std::min<Eigen::Index>(own.cols(), 2));
+  return Beside(leading, LeadingEigen(problem.GramOfSide(side, weights), 2).vectors);
+}
+
+}  // namespace
+
+Candidate RandomStart(const Problem& problem, int parts, int rank, Random& random) {
+  // Large enough to tell the parts apart, small enough to add little to the residuals.
+  constexpr double kStartNorm = 0.2;
+  Candidate candidate;
+  candidate.parts.resize(parts);
+  for (Part& part : candidate.parts) {
+    part.matrix = RandomMatrix(problem.shape(), rank, kStartNorm, random);
+    part.weight = 1.0 / parts;
+  }
+  return candidate;
+}
+
+std::optional<Problem> Unexplained(const Problem& problem, const Rules& rules,
+                                   const Candidate& candidate) {
+  std::vector<int64_t> positions;
+  for (int64_t i = 0; i < problem.count(); ++i) {
+    if (candidate.posterior.outliers[i] > 0.5) positions.push_back(i);
+  }
+  if (static_cast<double>(positions.size()) < LeastMass(problem, rules, 1)) return std::nullopt;
+  const Samples samples = problem.samples().Select(positions);
+  return Problem(samples, Recentered(problem.coordinates(), samples));
+}
+
+Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& found) {
+  Candidate child = ModelOf(parent);
+  for (Part& part : FromMixture(problem, found).parts) {
+    part.weight *= parent.outliers.weight;
+    child.parts.push_back(part);
+  }
+  SetOutlierWeight(parent.outliers.weight * std::max(found.outliers.weight, 0.05), child);
+  return child;
+}
+
+Candidate Split(const Problem& problem, const Candidate& parent, int k) {
+  const Part& part = parent.parts[k];
+  const Array shares = parent.posterior.responsibilities.col(k).cwiseProduct(problem.weights());
+  const Array squares = parent.residuals.col(k).array().square() / part.variance;
+  // Bounded, so that no few samples decide, and with mean 0, so that noise adds nothing.
+  Vector weights = (shares < 0.05).select(0.0, shares * (squares - 1) / (squares + 1));
+  const Array counted = (shares < 0.05).select(0.0, shares);
+  weights -= (counted * (weights.sum() / std::max(counted.sum(), 1e-9))).matrix();
+
+  Svd direction = part.matrix;
+  if (!problem.is_vector()) {
+    direction = SvdOfProduct(SplitBasis(problem, Side::kRows, part.matrix.left, weights),
+                             SplitBasis(problem, Side::kColumns, part.matrix.right, weights));
+  }
+  double shift = 0;
+  for (int round = 0; round < (problem.is_vector() ? 1 : 2); ++round) {
+    const Tangent tangent(direction);
+    Matrix gram = problem.Grams({tangent.pair()}, weights)[0];
+    tangent.FixGauge(gram, 0);
+    const Vector leading = LeadingEigen(gram, 1).vectors;
+    const FactorPair factors = tangent.Expand(leading);
+    direction = SvdOfProduct(factors.left, factors.right).Truncated(3);
+    shift = problem.coordinates().intercept ? leading[leading.size() - 1] : 0;
+  }
+  const double reach = 0.7 * std::sqrt(part.variance);
+  direction.values *= reach;
+  return SplitAlong(parent, k, direction, reach * shift);
+}
+
+Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random) {
+  const double reach = 0.3 * std::sqrt(parent.parts[k].variance);
+  return SplitAlong(parent, k, RandomMatrix(problem.shape(), 1, reach, random),
+                    problem.coordinates().intercept ? reach : 0);
+}
+
+Candidate Merge(const Candidate& parent, int kept, int removed) {
+  Candidate child = ModelOf(parent);
+  Part& part = child.parts[kept];
+  const Part& other = parent.parts[removed];
+  const double share = other.weight / (part.weight + other.weight);
+  part.variance +=
+      share * (other.variance - part.variance) + share * (1 - share) * SquaredDistance(part, other);
+  part.matrix = Blend(part.matrix, 1 - share, other.matrix, share)
+                    .Truncated(std::max(part.matrix.rank(), other.matrix.rank()));
+  part.intercept += share * (other.intercept - part.intercept);
+  part.weight += other.weight;
+  RemovePart(removed, child);
+  return child;
+}
+
+Candidate Drop(const Rules& rules, const Candidate& parent, int k) {
+  Candidate child = ModelOf(parent);
+  child.residuals = parent.residuals;
+  if (rules.outliers != OutlierMode::kOff) {
+    child.outliers.weight = std::min(child.outliers.weight + parent.parts[k].weight, 0.99);
+  }
+  RemovePart(k, child);
+  return child;
+}
+
+int BroadestPart(const Candidate& candidate) {
+  const auto less = [](const Part& a, const Part& b) {
+    return a.weight * a.variance < b.weight * b.variance;
+  };
+  return static_cast<int>(std::max_element(candidate.parts.begin(), candidate.parts.end(), less) -
+                          candidate.parts.begin());
+}
+
+int LightestPart(const Candidate& candidate) {
+  const auto less = [](const Part& a, const Part& b) { return a.weight < b.weight; };
+  return static_cast<int>(std::min_element(candidate.parts.begin(), candidate.parts.end(), less) -
+                          candidate.parts.begin());
+}
+
+}  // namespace mixsense

@@ -1,0 +1,104 @@
+#include "core/solver/automatic/problem.h"
+
+#include "core/model/mixture.h"
+
+namespace mixsense {
+namespace {
+
+// Carries the rows of `features`, laid out as `pair` gives them, into the working coordinates.
+Matrix WhitenFeatures(const Coordinates& coordinates, const FactorPair& pair,
+                      const Matrix& features) {
+  const SideMap& rows = coordinates.rows;
+  const SideMap& cols = coordinates.cols;
+  Matrix white(pair.right.cols() * rows.size() + pair.left.cols() * cols.size() + 1,
+               features.cols());
+  Eigen::Index from = 0;
+  Eigen::Index to = 0;
+  for (Eigen::Index j = 0; j < pair.right.cols() + pair.left.cols(); ++j) {
+    const SideMap& map = j < pair.right.cols() ? rows : cols;
+    white.middleRows(to, map.size()) = map.Whiten(features.middleRows(from, map.scales.size()));
+    from += map.scales.size();
+    to += map.size();
+  }
+  white.row(to) = features.row(from);
+  return white;
+}
+
+}  // namespace
+
+Problem::Problem(Samples samples, Coordinates coordinates)
+    : Problem(std::move(samples), std::make_shared<const Coordinates>(std::move(coordinates))) {}
+
+Problem::Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates)
+    : samples_(std::move(samples)),
+      coordinates_(std::move(coordinates)),
+      responses_((Responses(samples_).array() - coordinates_->response_center) /
+                 coordinates_->response_scale),
+      weights_(Weights(samples_)),
+      weight_unit_(weights_.dot(weights_ / weights_.sum())),
+      mass_(weights_.sum() / weight_unit_) {
+  weights_ /= weight_unit_;
+}
+
+double Problem::Unknowns(int rank) const {
+  return static_cast<double>(DegreesOfFreedom(shape(), rank) + (coordinates_->intercept ? 1 : 0));
+}
+
+Matrix Problem::Predict(const std::vector<Matrix>& matrices, Precision precision) const {
+  const Coordinates& coordinates = *coordinates_;
+  Matrix models(samples_.shape().size(), matrices.size());
+  Eigen::RowVectorXd offsets = Eigen::RowVectorXd::Zero(models.cols());
+  for (Eigen::Index k = 0; k < models.cols(); ++k) {
+    // The transpose of M, stored by columns, is M's record.
+    const Matrix transposed =
+        coordinates.cols.Outward(coordinates.rows.Outward(matrices[k]).transpose());
+    models.col(k) = transposed.reshaped();
+    if (coordinates.intercept) {
+      offsets[k] = transposed.cwiseProduct(coordinates.center.transpose()).sum();
+    }
+  }
+  Matrix predictions = Measure(samples_, models, precision);
+  predictions.rowwise() -= offsets;
+  return predictions;
+}
+
+std::vector<Matrix> Problem::Correlate(const Matrix& coefficients) const {
+  const Coordinates& coordinates = *coordinates_;
+  const Matrix sums = Combine(samples_, coefficients, coordinates.precision);
+  std::vector<Matrix> result(sums.cols());
+  for (Eigen::Index k = 0; k < sums.cols(); ++k) {
+    Matrix transposed = sums.col(k).reshaped(samples_.shape().cols, samples_.shape().rows);
+    if (coordinates.intercept) {
+      transposed -= coefficients.col(k).sum() * coordinates.center.transpose();
+    }
+    result[k] = coordinates.rows.Whiten(coordinates.cols.Whiten(transposed).transpose());
+  }
+  return result;
+}
+
+std::vector<Matrix> Problem::Grams(const std::vector<FactorPair>& pairs,
+                                   const Matrix& weights) const {
+  const Coordinates& coordinates = *coordinates_;
+  std::vector<FactorPair> outward(pairs.size());
+  for (size_t k = 0; k < pairs.size(); ++k) {
+    if (pairs[k].left.cols() > 0) outward[k].left = coordinates.rows.Outward(pairs[k].left);
+    if (pairs[k].right.cols() > 0) outward[k].right = coordinates.cols.Outward(pairs[k].right);
+  }
+  std::vector<Matrix> grams =
+      FeatureGrams(samples_, coordinates.center, outward, weights, coordinates.precision);
+  for (size_t k = 0; k < pairs.size(); ++k) {
+    Matrix half = WhitenFeatures(coordinates, pairs[k], grams[k]);
+    half.transposeInPlace();
+    grams[k] = WhitenFeatures(coordinates, pairs[k], half);
+  }
+  return grams;
+}
+
+Matrix Problem::GramOfSide(Side side, const Vector& weights) const {
+  const SideMap& own = side == Side::kRows ? coordinates_->rows : coordinates_->cols;
+  const SideMap& other = side == Side::kRows ? coordinates_->cols : coordinates_->rows;
+  return own.Whiten(
+      own.Whiten(GramGivenMap(samples_, coordinates_->center, side, other, weights)).transpose());
+}
+
+}  // namespace mixsense

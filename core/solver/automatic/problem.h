@@ -1,0 +1,60 @@
+// Samples as the default method sees them: through passes, in its own coordinates.
+#ifndef CORE_SOLVER_AUTOMATIC_PROBLEM_H_
+#define CORE_SOLVER_AUTOMATIC_PROBLEM_H_
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "core/samples/quadratic_passes.h"
+#include "core/solver/automatic/coordinates.h"
+
+namespace mixsense {
+
+// Immutable; threads may share one.
+class Problem {
+ public:
+  // Every sample must have a positive weight.
+  Problem(Samples samples, Coordinates coordinates);
+
+  // Other samples in the same coordinates.
+  Problem With(Samples samples) const { return {std::move(samples), coordinates_}; }
+
+  const Samples& samples() const { return samples_; }
+  const Coordinates& coordinates() const { return *coordinates_; }
+  // Of a matrix W; smaller than the samples' shape if directions were dropped.
+  Shape shape() const { return {coordinates_->rows.size(), coordinates_->cols.size()}; }
+  bool is_vector() const { return samples_.shape().is_vector(); }
+  int64_t count() const { return samples_.count(); }
+  const Vector& responses() const { return responses_; }
+  // Scaled to add up to (sum w)^2 / sum w^2, the number of equal samples that they are worth, so
+  // that their unit changes no error and no choice of model.
+  const Vector& weights() const { return weights_; }
+  double mass() const { return mass_; }
+  // weights() times this are the user's.
+  double weight_unit() const { return weight_unit_; }
+  // The unknowns of a component of this rank, its intercept included.
+  double Unknowns(int rank) const;
+
+  // N x K: <Z_i, W_k>.
+  Matrix Predict(const std::vector<Matrix>& matrices, Precision precision) const;
+  // For each column k, the sum of coefficients(i, k) Z_i.
+  std::vector<Matrix> Correlate(const Matrix& coefficients) const;
+  // FeatureGrams and SideGram of the Z_i.
+  std::vector<Matrix> Grams(const std::vector<FactorPair>& pairs, const Matrix& weights) const;
+  Matrix GramOfSide(Side side, const Vector& weights) const;
+
+ private:
+  Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates);
+
+  Samples samples_;
+  std::shared_ptr<const Coordinates> coordinates_;
+  Vector responses_;
+  Vector weights_;
+  double weight_unit_;
+  double mass_;
+};
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_AUTOMATIC_PROBLEM_H_

@@ -1,0 +1,82 @@
+#include "core/solver/automatic/ranks.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "core/algebra/random.h"
+
+namespace mixsense {
+namespace {
+
+// Multiples of the noise's edge. A direction needs more to join than to stay, so none flickers.
+constexpr double kEdgeToJoin = 1.5;
+constexpr double kEdgeToStay = 1.3;
+
+// The square of the largest singular value of unit noise beside a matrix of this rank, with room
+// for its scatter, which is what counts in a small matrix.
+double NoiseEdge(const Problem& problem, int rank) {
+  const Shape shape = problem.shape();
+  return std::pow(std::sqrt(shape.rows - rank) + std::sqrt(shape.cols - rank), 2) +
+         std::log(problem.mass());
+}
+
+Matrix Outside(const Matrix& basis, const Matrix& vectors) {
+  return vectors - Times(basis, TransposeTimes(basis, vectors));
+}
+
+}  // namespace
+
+int SupportedRank(const Problem& problem, const Part& part) {
+  int rank = part.matrix.rank();
+  const double free = std::max(part.mass - problem.Unknowns(rank), 0.1 * part.mass);
+  const double precision = free * part.information / part.variance;
+  while (rank > 1 && std::pow(part.matrix.values[rank - 1], 2) * precision <
+                         kEdgeToStay * NoiseEdge(problem, rank - 1)) {
+    --rank;
+  }
+  return rank;
+}
+
+MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
+                                      const Matrix& gradient, double noise) {
+  const Matrix transposed =
+      Outside(part.matrix.right, Outside(part.matrix.left, gradient).transpose());
+  const Matrix right = LeadingEigen(TimesTranspose(transposed, transposed), 1).vectors;
+  const Matrix left = TransposeTimes(transposed, right);
+  const double value = left.norm();
+  return {
+      .direction = {left, Vector::Constant(1, value / (part.mass * part.information)), right},
+      .stands_out = value * value > kEdgeToJoin * NoiseEdge(problem, part.matrix.rank()) * noise};
+}
+
+void RaiseRank(const Svd& direction, Part& part) {
+  Svd& matrix = part.matrix;
+  matrix.left = Beside(matrix.left, Outside(matrix.left, direction.left).normalized());
+  matrix.right = Beside(matrix.right, Outside(matrix.right, direction.right).normalized());
+  matrix.values.conservativeResizeLike(Vector::Zero(matrix.left.cols()));
+}
+
+void ImposeRanks(const Problem& problem, std::vector<int> ranks, Candidate& candidate) {
+  // Parts that are fewer than the ranks take the highest.
+  std::sort(ranks.rbegin(), ranks.rend());
+  ranks.resize(candidate.size(), ranks[0]);
+  std::vector<int> order(candidate.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(), [&](int a, int b) {
+    return candidate.parts[a].matrix.rank() > candidate.parts[b].matrix.rank();
+  });
+  const Shape shape = problem.shape();
+  Random random(0);
+  for (int place = 0; place < candidate.size(); ++place) {
+    Part& part = candidate.parts[order[place]];
+    const int64_t rank = std::min<int64_t>({ranks[place], shape.rows, shape.cols});
+    if (part.matrix.rank() > rank) candidate.residuals.resize(0, 0);
+    part.matrix = part.matrix.Truncated(rank);
+    while (part.matrix.rank() < rank) {
+      RaiseRank({random.Normal(shape.rows, 1), {}, random.Normal(shape.cols, 1)}, part);
+    }
+  }
+}
+
+}  // namespace mixsense

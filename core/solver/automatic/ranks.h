@@ -1,0 +1,32 @@
+// Whether a part's rank should change. Both tests compare a singular value with the largest that
+// noise alone would give, about sqrt(n1) + sqrt(n2) standard errors.
+#ifndef CORE_SOLVER_AUTOMATIC_RANKS_H_
+#define CORE_SOLVER_AUTOMATIC_RANKS_H_
+
+#include <vector>
+
+#include "core/solver/automatic/candidate.h"
+
+namespace mixsense {
+
+// The rank that is left without the trailing singular values that do not stand out; at least 1.
+int SupportedRank(const Problem& problem, const Part& part);
+
+// The strongest direction of `gradient` outside the part's row and column spaces.
+struct MissingDirection {
+  Svd direction;  // Of rank 1; its value estimates the singular value that the part lacks.
+  bool stands_out = false;
+};
+// `noise` is the variance of one entry of the gradient. The part must not have full rank.
+MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
+                                      const Matrix& gradient, double noise);
+
+// Adds the direction to the part's spaces, with a singular value of 0.
+void RaiseRank(const Svd& direction, Part& part);
+
+// Gives the parts these ranks, one for all or one for each, the highest to the part of the highest.
+void ImposeRanks(const Problem& problem, std::vector<int> ranks, Candidate& candidate);
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_AUTOMATIC_RANKS_H_

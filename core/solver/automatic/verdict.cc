@@ -1,0 +1,150 @@
+#include "core/solver/automatic/verdict.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "core/solver/automatic/defects.h"
+
+namespace mixsense {
+namespace {
+
+// The search needs about this many samples for each unknown when there is little noise.
+constexpr double kSamplesPerUnknown = 4;
+// With fewer samples for each unknown than this, choosing labels can hide a poor fit as low noise.
+constexpr double kLeastNoisySamplesPerUnknown = 2.5;
+// A matrix whose predictions are off by more than this share of their size is not determined.
+constexpr double kLargestPredictionError = 0.5;
+// Below this variance no choice of labels could make a fit by chance.
+constexpr double kExactVariance = 1e-8;
+
+int64_t ToTwoDigits(double count) {
+  const double unit = std::pow(10.0, std::max(std::floor(std::log10(count)) - 1, 0.0));
+  return static_cast<int64_t>(std::ceil(count / unit) * unit);
+}
+
+Verdict TooFew(const Samples& samples, double wanted, absl::string_view reason) {
+  const int64_t needed = ToTwoDigits(std::max(wanted, 1.5 * static_cast<double>(samples.count())));
+  return {EstimateStatus::kInsufficientSamples, needed,
+          absl::StrCat(reason, " There are ", samples.count(), " samples; about ", needed,
+                       " or more are needed.")};
+}
+
+// Whether a model of vectors says more of y than one Gaussian around a constant does.
+bool BeatsAConstant(const Problem& problem, const Candidate& candidate) {
+  const auto responses = problem.responses().array();
+  const auto weights = problem.weights().array() * (1 - candidate.posterior.outliers.array());
+  const double mean =
+      problem.coordinates().intercept ? (weights * responses).sum() / weights.sum() : 0;
+  Candidate constant;
+  constant.parts.push_back({.matrix = candidate.parts[0].matrix.Truncated(0)});
+  constant.parts[0].variance =
+      std::max((weights * (responses - mean).square()).sum() / weights.sum(),
+               problem.coordinates().rounding_variance);
+  constant.outliers = candidate.outliers;
+  SetOutlierWeight(candidate.outliers.weight, constant);
+  constant.residuals = responses - mean;
+  Evaluate(problem, constant);
+  return IsEvident(problem, candidate, constant);
+}
+
+std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions& options) {
+  const Problem& problem = outcome.problem;
+  const Samples& samples = problem.samples();
+  const auto count = static_cast<double>(samples.count());
+  const double usual = kSamplesPerUnknown * AssumedUnknowns(samples.shape(), options);
+  for (const Part& part : outcome.candidate.parts) {
+    const double unknowns = problem.Unknowns(part.matrix.rank());
+    const double least = problem.is_vector()              ? unknowns + 2
+                         : part.variance < kExactVariance ? 1.25 * unknowns
+                                                          : kLeastNoisySamplesPerUnknown * unknowns;
+    if (part.mass < least) {
+      return TooFew(samples, std::max(usual, count * kSamplesPerUnknown * unknowns / part.mass),
+                    absl::StrFormat("A component has %.0f unknowns but only about %.0f samples.",
+                                    unknowns, part.mass));
+    }
+  }
+  const double error = WorstPredictionError(outcome);
+  if (problem.is_vector() ? !BeatsAConstant(problem, outcome.candidate)
+                          : !(error < kLargestPredictionError)) {
+    return TooFew(samples,
+                  usual > 2 * count ? usual : count * std::min(std::pow(error / 0.25, 2), 10.0),
+                  "The fit does not stand out clearly from the noise: either the responses do not "
+                  "depend on the designs, or the samples are too few to show how.");
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+double AssumedUnknowns(Shape shape, const FitOptions& options) {
+  const int components = GivenComponents(options).value_or(shape.is_vector() ? 1 : 3);
+  double unknowns = 0;
+  for (int k = 0; k < components; ++k) {
+    const int64_t rank = options.ranks.empty() ? std::min<int64_t>({2, shape.rows, shape.cols})
+                                               : options.ranks[k % options.ranks.size()];
+    unknowns += static_cast<double>(DegreesOfFreedom(shape, rank) + 1);
+  }
+  return unknowns;
+}
+
+double WorstPredictionError(const Outcome& outcome) {
+  double worst = 0;
+  for (int k = 0; k < outcome.candidate.size(); ++k) {
+    worst = std::max(worst, PredictionError(outcome.problem, outcome.candidate.parts[k]) /
+                                std::max(Signal(outcome.problem, outcome.candidate, k), 1e-300));
+  }
+  return std::sqrt(worst);
+}
+
+std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options) {
+  const int rank =
+      options.ranks.empty() ? 1 : *std::min_element(options.ranks.begin(), options.ranks.end());
+  const int64_t unknowns = DegreesOfFreedom(samples.shape(), rank) + (options.intercept ? 1 : 0);
+  const int64_t least = samples.shape().is_vector() ? unknowns + 2 : unknowns * 5 / 4 + 2;
+  if (samples.count() >= least) return std::nullopt;
+  return TooFew(samples, kSamplesPerUnknown * AssumedUnknowns(samples.shape(), options),
+                absl::StrCat("Even one component has ", unknowns, " unknowns."));
+}
+
+Verdict Judge(const Outcome& outcome, const FitOptions& options) {
+  if (std::optional<Verdict> verdict = JudgeSufficiency(outcome, options)) return *verdict;
+  const Problem& problem = outcome.problem;
+  const Candidate& candidate = outcome.candidate;
+  const auto count = static_cast<double>(problem.count());
+  const int wanted = GivenComponents(options).value_or(0);
+  const double usual = kSamplesPerUnknown * AssumedUnknowns(problem.samples().shape(), options);
+  const bool exact = std::all_of(candidate.parts.begin(), candidate.parts.end(),
+                                 [](const Part& part) { return part.variance < kExactVariance; });
+  if (candidate.size() < wanted && count < usual && !exact) {
+    return TooFew(problem.samples(), usual,
+                  absl::StrCat("The samples do not separate ", wanted, " components."));
+  }
+  // Outliers that look like ordinary responses may be a component that was missed.
+  const double stray = candidate.outliers.weight;
+  if (stray > 0.01 && candidate.outliers.scale < 10 && candidate.size() != wanted) {
+    const std::string reason =
+        absl::StrFormat("No component explains %.1f%% of the samples.", 100 * stray);
+    const double enough = kSamplesPerUnknown * problem.Unknowns(candidate.parts[0].matrix.rank());
+    if (!problem.is_vector() && stray * problem.mass() < enough) {
+      return TooFew(problem.samples(), enough / stray,
+                    absl::StrCat(reason, " They may be one more, but are too few to tell."));
+    }
+    if (stray > 0.3) {
+      return {EstimateStatus::kNotConverged, std::nullopt,
+              absl::StrCat(reason,
+                           " Try more samples, another seed, or give the number of components.")};
+    }
+  }
+  if (!candidate.converged) {
+    return {
+        EstimateStatus::kNotConverged, std::nullopt,
+        absl::StrCat(
+            "The fit was still moving after ", candidate.loss_history.size() - 1,
+            " iterations. Allow more iterations, or ask for fewer components or a lower rank.")};
+  }
+  return {};
+}
+
+}  // namespace mixsense

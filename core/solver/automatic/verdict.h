@@ -1,0 +1,33 @@
+// Whether an outcome can be trusted.
+#ifndef CORE_SOLVER_AUTOMATIC_VERDICT_H_
+#define CORE_SOLVER_AUTOMATIC_VERDICT_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "core/solver/automatic/outcome.h"
+
+namespace mixsense {
+
+struct Verdict {
+  EstimateStatus status = EstimateStatus::kConverged;
+  std::optional<int64_t> samples_needed = std::nullopt;
+  std::string warning = {};  // Why it is not converged, and what to do.
+};
+
+Verdict Judge(const Outcome& outcome, const FitOptions& options);
+
+// The verdict for samples so few that no search is worth running, if they are.
+std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options);
+
+// The largest ratio of a part's prediction error to its signal, both as standard deviations.
+double WorstPredictionError(const Outcome& outcome);
+
+// The unknowns in the matrices that the options describe. Where they are silent, it assumes the
+// paper's three components of rank 2.
+double AssumedUnknowns(Shape shape, const FitOptions& options);
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_AUTOMATIC_VERDICT_H_

@@ -1,0 +1,104 @@
+#include "core/solver/paper/audit.h"
+
+#include <cmath>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/model/matching.h"
+#include "core/solver/automatic/automatic_method.h"
+#include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/selection.h"
+#include "core/solver/automatic/uncertainty.h"
+#include "core/solver/automatic/verdict.h"
+
+namespace mixsense {
+namespace {
+
+// The paper's method works from about 40 n r K samples, or 20 for each unknown.
+constexpr double kPaperSamplesPerUnknown = 20;
+// Noise puts ScaledTGD a few standard errors from the optimum, but never this share of the matrix.
+constexpr double kFarShare = 0.4;
+
+std::string FindFailure(const Outcome& polished, const FitOptions& options, const Mixture& optimum,
+                        const ScaledTgdResult& descent) {
+  if (FindDefect(polished.problem, polished.rules, polished.candidate)) {
+    return "Some components are empty or duplicates of one another.";
+  }
+  if (polished.candidate.outliers.weight > 0.01) return "Some samples fit no component.";
+  for (size_t k = 0; k < optimum.components.size(); ++k) {
+    const Component& component = descent.mixture.components[k];
+    if (!(Distance(component, optimum.components[k]) < kFarShare * component.Norm()) ||
+        component.rank() < optimum.components[k].rank() ||
+        polished.candidate.parts[k].unfitted > 0) {
+      return "The descent ended far from a good fit.";
+    }
+  }
+  if (!descent.converged) return "The descent had not settled when it stopped.";
+  return Judge(polished, options).status == EstimateStatus::kConverged
+             ? ""
+             : "The fit does not stand out clearly from the noise.";
+}
+
+void SetStatus(const Samples& samples, const FitOptions& options, const std::string& failure,
+               Estimate& estimate) {
+  estimate.status = EstimateStatus::kConverged;
+  if (failure.empty()) return;
+  const int64_t needed =
+      std::lround(kPaperSamplesPerUnknown * AssumedUnknowns(samples.shape(), options));
+  if (samples.count() < needed) {
+    estimate.status = EstimateStatus::kInsufficientSamples;
+    estimate.samples_needed = needed;
+    estimate.warnings.push_back(absl::StrCat(failure, " The paper's method needs about ", needed,
+                                             " samples here, and there are ", samples.count(),
+                                             ". The method auto needs far fewer."));
+    return;
+  }
+  estimate.status = EstimateStatus::kNotConverged;
+  estimate.warnings.push_back(absl::StrCat(
+      failure,
+      " The paper's method needs standard Gaussian designs, no intercept, and components "
+      "of similar weight and size. Give their number and rank, or use the method auto."));
+}
+
+}  // namespace
+
+FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const FitOptions& options,
+                const Monitor& monitor, std::string failure) {
+  const Problem problem =
+      Problem(samples, WhiteCoordinates(samples, samples.Spread(4096), /*intercept=*/false));
+  Outcome polished{problem, {.monitor = monitor}, FromMixture(problem, descent.mixture)};
+  FitNoise(problem, polished.rules, 100, polished.candidate);
+
+  FitResult result;
+  Estimate& estimate = result.estimate;
+  estimate.method = Method::kPaper;
+  estimate.mixture = descent.mixture;
+  estimate.samples_used = samples.count();
+  estimate.loss_history = descent.loss_history;
+  const SelectionRow row = RowOf(problem, polished.candidate);
+  estimate.log_likelihood = row.log_likelihood;
+  estimate.bic = row.bic;
+  const Mixture noise = ToMixture(problem, polished.candidate);
+  const Matrix responsibilities = polished.candidate.posterior.responsibilities;
+
+  FitOptions polish_options;
+  polish_options.max_iterations = 30;
+  polished.rules.fixed_ranks = !options.ranks.empty();
+  Finish(polish_options, polished);
+  polished.candidate.converged = true;  // Its distance is all that is asked of it.
+  const Mixture optimum = WithUncertainty(problem, polished.rules, polished.candidate);
+  for (size_t k = 0; k < optimum.components.size(); ++k) {
+    Component& component = estimate.mixture.components[k];
+    const Component& best = optimum.components[k];
+    component.weight = noise.components[k].weight;
+    component.noise_sd = noise.components[k].noise_sd;
+    CoverError(std::hypot(best.relative_error.value_or(0) * best.Norm(), Distance(component, best)),
+               component);
+  }
+  if (failure.empty()) failure = FindFailure(polished, options, optimum, descent);
+  SetStatus(samples, options, failure, estimate);
+  result.responsibilities = responsibilities(Eigen::all, NumberByWeight(estimate.mixture));
+  return result;
+}
+
+}  // namespace mixsense
