@@ -10,15 +10,16 @@ ROOT = Path(__file__).resolve().parent.parent
 ALLOWED_FOLDERS: dict[str, list[str]] = {
     "core": [],
     "proto": ["core"],
+    "pictures": ["core", "proto"],
     "server/store": ["core"],
     "server/datasets": ["core", "proto", "server/store"],
     "server/jobs": ["core", "proto", "server/store", "server/datasets"],
-    "server": ["core", "proto"],
+    "server": ["core", "proto", "pictures"],
     "client/formats": ["core"],
     "client/cpp": ["core", "proto"],
-    "client": ["core", "proto"],
+    "client": ["core", "proto", "pictures"],
 }
-PROJECT_FOLDERS = ("core/", "proto/", "server/", "client/", "tests/")
+PROJECT_FOLDERS = ("core/", "proto/", "pictures/", "server/", "client/", "tests/")
 
 # The libraries that a folder must do without.
 FORBIDDEN_LIBRARIES = {
@@ -44,7 +45,7 @@ def may_include(source: str, header: str) -> bool:
 
 def main() -> int:
     faults = 0
-    for top in ("core", "proto", "server", "client"):
+    for top in ("core", "proto", "pictures", "server", "client"):
         for path in sorted([*(ROOT / top).rglob("*.h"), *(ROOT / top).rglob("*.cc")]):
             source = path.relative_to(ROOT).as_posix()
             for header in re.findall(r'^#include [<"](.+?)[>"]', path.read_text(), re.MULTILINE):

@@ -38,7 +38,7 @@ def find_units(build: Path, folders: list[Path]) -> dict[tuple[str, ...], list[P
 def check(unit: Path, flags: list[str]) -> bool:
     result = subprocess.run(
         ["clang-tidy-14", "--quiet", f"--config-file={ROOT / '.clang-tidy'}",
-         f"--header-filter=^{re.escape(str(ROOT))}/(core|proto|server|client|tests)/",
+         f"--header-filter=^{re.escape(str(ROOT))}/(core|proto|pictures|server|client|tests)/",
          str(unit), "--", *flags],
         capture_output=True, text=True)
     if result.returncode != 0:

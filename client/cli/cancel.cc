@@ -2,10 +2,10 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "client/cli/json.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
+#include "proto/json.h"
 #include "proto/names.h"
 
 namespace mixsense {

@@ -3,11 +3,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "client/cli/json.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "proto/arrays.h"
+#include "proto/json.h"
 
 namespace mixsense {
 namespace {

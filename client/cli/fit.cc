@@ -8,7 +8,9 @@
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
+#include "client/formats/output_file.h"
 #include "core/samples/threads.h"
+#include "pictures/pictures.h"
 #include "proto/estimates.h"
 
 namespace mixsense {
@@ -22,6 +24,7 @@ class FitCommand : public Command {
                     "mixsense fit runs.csv --response yield --components 2 --json"});
     flags.Positional("INPUT", kInputHelp, path_);
     result_.Declare(flags);
+    flags.Text("--report", "FILE.html", "Write pictures of the fit as one web page", report_);
     AddModelFlags(flags, model_options_);
     AddTableFlags(flags, input_options_);
   }
@@ -57,10 +60,16 @@ class FitCommand : public Command {
     if (!result_.folder().empty()) {
       RETURN_IF_ERROR(WriteResponsibilities(result_.folder(), fit.responsibilities, input.rows));
     }
+    if (!report_.empty()) {
+      ASSIGN_OR_RETURN(const std::string picture,
+                       PictureJson(model.estimate, model.dataset, input.samples));
+      RETURN_IF_ERROR(WriteFile(report_, ReportPage(InputName(path_), picture)));
+    }
     return status;
   }
 
   std::string path_;
+  std::string report_;
   ResultFlags result_;
   v1::ModelOptions model_options_;
   InputOptions input_options_;

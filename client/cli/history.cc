@@ -1,8 +1,8 @@
 // mixsense history
-#include "client/cli/json.h"
 #include "client/cli/result.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
+#include "proto/json.h"
 
 namespace mixsense {
 namespace {

@@ -1,9 +1,9 @@
 // mixsense jobs
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "client/cli/json.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
+#include "proto/json.h"
 #include "proto/names.h"
 
 namespace mixsense {

@@ -1,9 +1,9 @@
 // mixsense list
 #include "absl/strings/str_cat.h"
-#include "client/cli/json.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
 #include "proto/arrays.h"
+#include "proto/json.h"
 #include "proto/names.h"
 
 namespace mixsense {

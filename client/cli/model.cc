@@ -6,12 +6,12 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "client/cli/json.h"
 #include "client/formats/messages.h"
 #include "client/formats/npy.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 #include "proto/estimates.h"
+#include "proto/json.h"
 
 namespace mixsense {
 namespace {
@@ -102,27 +102,9 @@ absl::StatusOr<Mixture> MixtureOf(const Model& model) {
   return std::move(estimate.mixture);
 }
 
-absl::StatusOr<nlohmann::ordered_json> ModelToJson(const Model& model) {
-  ASSIGN_OR_RETURN(const Mixture mixture, MixtureOf(model));
-  v1::Estimate brief = model.estimate;
-  for (v1::Component& component : *brief.mutable_components()) {
-    component.clear_left();
-    component.clear_right();
-  }
-  nlohmann::ordered_json json = ToJson(brief);
-  for (size_t k = 0; mixture.shape.is_vector() && k < mixture.components.size(); ++k) {
-    const Eigen::MatrixXd matrix = mixture.components[k].Dense();
-    json["components"][k]["coefficients"] =
-        std::vector(matrix.data(), matrix.data() + matrix.size());
-  }
-  const auto& names = model.dataset.feature_names();
-  json["feature_names"] = std::vector(names.begin(), names.end());
-  json["response_name"] = model.dataset.response_name();
-  return json;
-}
-
 absl::StatusOr<std::string> ModelJsonText(const Model& model) {
-  ASSIGN_OR_RETURN(const nlohmann::ordered_json json, ModelToJson(model));
+  ASSIGN_OR_RETURN(const nlohmann::ordered_json json,
+                   EstimateToJson(model.estimate, model.dataset));
   return JsonText(json);
 }
 

@@ -4,7 +4,6 @@
 
 #include <Eigen/Core>
 #include <cstdint>
-#include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <vector>
 
@@ -25,7 +24,6 @@ absl::StatusOr<Model> FetchModel(const Client& client, const std::string& datase
 absl::StatusOr<Mixture> MixtureOf(const Model& model);
 
 // What estimate.json holds.
-absl::StatusOr<nlohmann::ordered_json> ModelToJson(const Model& model);
 absl::StatusOr<std::string> ModelJsonText(const Model& model);
 
 // Writes estimate.json, components.npy, left.npy and right.npy, and removes what an earlier fit

@@ -8,13 +8,13 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/command.h"
-#include "client/cli/json.h"
 #include "client/cli/result.h"
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/npy.h"
 #include "core/model/prediction.h"
+#include "proto/json.h"
 
 namespace mixsense {
 namespace {

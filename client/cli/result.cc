@@ -6,11 +6,11 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
-#include "client/cli/json.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/output_file.h"
 #include "proto/arrays.h"
+#include "proto/json.h"
 
 namespace mixsense {
 namespace {

@@ -1,13 +1,14 @@
 // Messages as JSON. Keys are the protos' field names, so each concept has one name. Unlike in
 // protobuf's own mapping, counts are numbers, arrays are nested lists, and an enum's value is the
 // word that the flags use.
-#ifndef CLIENT_CLI_JSON_H_
-#define CLIENT_CLI_JSON_H_
+#ifndef PROTO_JSON_H_
+#define PROTO_JSON_H_
 
 #include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <vector>
 
+#include "absl/status/statusor.h"
 #include "mixsense/v1/dataset.pb.h"
 #include "mixsense/v1/estimate.pb.h"
 
@@ -15,6 +16,11 @@ namespace mixsense {
 
 // A number that is not known is null; a message that is not set is left out.
 nlohmann::ordered_json ToJson(const google::protobuf::Message& message);
+
+// What estimate.json holds: no factors, but the coefficients of a vector design, and the names of
+// the dataset's columns. The estimate needs its factors.
+absl::StatusOr<nlohmann::ordered_json> EstimateToJson(const v1::Estimate& estimate,
+                                                      const v1::Dataset& dataset);
 
 // With a final line end. An indent of -1 gives one line.
 std::string JsonText(const nlohmann::ordered_json& json, int indent = 2);
@@ -36,4 +42,4 @@ std::string TimeText(const google::protobuf::Timestamp& time);
 
 }  // namespace mixsense
 
-#endif  // CLIENT_CLI_JSON_H_
+#endif  // PROTO_JSON_H_

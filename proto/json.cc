@@ -1,11 +1,13 @@
-#include "client/cli/json.h"
+#include "proto/json.h"
 
 #include <google/protobuf/util/time_util.h>
 
 #include <nlohmann/json.hpp>
 
 #include "absl/strings/ascii.h"
+#include "core/status/macros.h"
 #include "proto/arrays.h"
+#include "proto/estimates.h"
 
 namespace mixsense {
 namespace {
@@ -83,6 +85,27 @@ ordered_json ToJson(const Message& message) {
     }
   }
   return object;
+}
+
+absl::StatusOr<ordered_json> EstimateToJson(const v1::Estimate& estimate,
+                                            const v1::Dataset& dataset) {
+  ASSIGN_OR_RETURN(const Estimate parsed, FromProto(estimate));
+  const Mixture& mixture = parsed.mixture;
+  v1::Estimate brief = estimate;
+  for (v1::Component& component : *brief.mutable_components()) {
+    component.clear_left();
+    component.clear_right();
+  }
+  ordered_json json = ToJson(brief);
+  for (size_t k = 0; mixture.shape.is_vector() && k < mixture.components.size(); ++k) {
+    const Eigen::MatrixXd matrix = mixture.components[k].Dense();
+    json["components"][k]["coefficients"] =
+        std::vector(matrix.data(), matrix.data() + matrix.size());
+  }
+  const auto& names = dataset.feature_names();
+  json["feature_names"] = std::vector(names.begin(), names.end());
+  json["response_name"] = dataset.response_name();
+  return json;
 }
 
 std::string JsonText(const ordered_json& json, int indent) {

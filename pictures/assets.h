@@ -1,0 +1,15 @@
+// The files of this folder, and Chart.js, as text.
+#ifndef PICTURES_ASSETS_H_
+#define PICTURES_ASSETS_H_
+
+namespace mixsense {
+
+extern const char kPageHtml[];
+extern const char kChartJs[];
+extern const char kViewsJs[];
+extern const char kReportJs[];
+extern const char kDashboardJs[];
+
+}  // namespace mixsense
+
+#endif  // PICTURES_ASSETS_H_

@@ -1,0 +1,30 @@
+// The views of an estimate, for `mixsense fit --report` and the server's dashboard.
+#ifndef PICTURES_PICTURES_H_
+#define PICTURES_PICTURES_H_
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "core/samples/samples.h"
+#include "mixsense/v1/dataset.pb.h"
+#include "mixsense/v1/estimate.pb.h"
+
+namespace mixsense {
+
+// All that the views draw. The estimate needs its factors. Reads about a thousand of the samples,
+// which may be none, and the result stays small however large the matrices are.
+absl::StatusOr<std::string> PictureJson(const v1::Estimate& estimate, const v1::Dataset& dataset,
+                                        const Samples& samples);
+
+// One HTML file that needs nothing else. `picture` comes from PictureJson.
+std::string ReportPage(const std::string& title, const std::string& picture);
+
+// A page that polls these paths, relative to its own:
+//   v1/datasets               JsonList of the datasets
+//   v1/jobs                   JsonList of the newest jobs
+//   v1/datasets/NAME/picture  PictureJson of the newest estimate
+std::string DashboardPage();
+
+}  // namespace mixsense
+
+#endif  // PICTURES_PICTURES_H_
