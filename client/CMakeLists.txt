@@ -21,9 +21,6 @@ add_custom_command(
   DEPENDS ${protos})
 add_custom_target(python_protos DEPENDS ${python_folder}/mixsense/v1/service_pb2.py)
 
-if(NOT EXISTS ${PROJECT_SOURCE_DIR}/core/solver/fit.cc)
-  return()
-endif()
 mixsense_program(mixsense SOURCES cli/main.cc DEPS client_cli)
 target_compile_options(mixsense PRIVATE -O1)
 target_compile_definitions(mixsense PRIVATE MIXSENSE_VERSION="${PROJECT_VERSION}")
