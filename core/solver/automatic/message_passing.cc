@@ -22,6 +22,10 @@ const int kMostRounds = Tune("ROUNDS", 200);
 // Progress is judged over this many rounds, since the search may crawl before it takes off.
 const int kPatience = Tune("PAT", 12);
 
+constexpr int kForgettingRounds = 3;
+// A fall of the log-likelihood by this much for each sample means that the residuals have doubled.
+constexpr double kDivergence = 0.7;
+
 struct Shrunk {
   Svd matrix;
   double divergence = 0;
@@ -59,6 +63,17 @@ Shrunk Shrink(const Matrix& noisy, double variance, int highest_rank) {
   return shrunk;
 }
 
+// Parts that are still alike have correlated scores, and each would make their common correction in
+// full: K of them overshoot K times. This K x K matrix scales down that mode of the update alone.
+Matrix Damping(const Matrix& scores) {
+  const Matrix gram = TransposeTimes(scores, scores);
+  const Vector sizes = gram.diagonal().cwiseMax(1e-300).cwiseSqrt();
+  const Vector inverses = sizes.cwiseInverse();
+  const EigenPairs modes = SymmetricEigen(inverses.asDiagonal() * gram * inverses.asDiagonal());
+  const Vector shares = (Tune("MODE", 1.0) / modes.values.array().max(1e-9)).min(kDamping);
+  return inverses.asDiagonal() * TimesTranspose(modes.vectors * shares.asDiagonal(), modes.vectors) * sizes.asDiagonal();
+}
+
 class MessagePasser {
  public:
   MessagePasser(const Problem& problem, const Rules& rules, Candidate& candidate)
@@ -77,6 +92,7 @@ class MessagePasser {
     Rules noise_rules = rules_;
     noise_rules.least_variance = 1e-9;
     std::vector<double> best;  // The highest log-likelihood up to each round.
+    double first = 0;
     for (int round = 0; round < kMostRounds && !rules_.monitor.IsCancelled(); ++round) {
       UpdateResiduals();
       FitNoise(problem_, noise_rules, 2, state_);
@@ -88,8 +104,11 @@ class MessagePasser {
           fprintf(stderr, " [w %.3f v %.2g r %d]", p.weight, p.variance, p.matrix.rank());
         fprintf(stderr, "\n");
       }
-      if (!std::isfinite(likelihood) || (round > 0 && likelihood < best.back() - 0.7)) return false;
-      if (round == 0 || likelihood > best.back()) {
+      if (round == 0) first = likelihood;
+      if (!(likelihood > std::max(first, best.empty() ? first : best.back()) - kDivergence)) return false;
+      // A start was fitted to these samples, and it takes the memory a few rounds to forget that.
+      if (round == kForgettingRounds) best.assign(best.size(), likelihood);
+      if (round <= kForgettingRounds || likelihood > best.back()) {
         sound_.parts = state_.parts;
         sound_.outliers = state_.outliers;
       }
@@ -148,15 +167,23 @@ class MessagePasser {
       scores.col(k) = scores.col(k).cwiseProduct(problem_.weights()) / information[k];
     }
     const std::vector<Matrix> steps = problem_.Correlate(scores);
+    Matrix changes(problem_.shape().size(), state_.size());
+    Vector divergences(state_.size());
     ParallelFor(state_.size(), [&](int64_t k) {
-      Part& part = state_.parts[k];
       const Shrunk shrunk = Shrink(matrices_[k] + steps[k], scores.col(k).squaredNorm() + 1e-300,
                                    Tune("CAP", 0) ? rules_.highest_rank : 1000);
-      matrices_[k] += kDamping * (shrunk.matrix.Dense() - matrices_[k]);
-      memory_.col(k) += kDamping * (shrunk.divergence * scores.col(k) - memory_.col(k));
-      if (problem_.coordinates().intercept) part.intercept += kDamping * scores.col(k).sum();
-      part.matrix = shrunk.matrix.Truncated(std::min(shrunk.clear_rank, rules_.highest_rank));
+      changes.col(k) = (shrunk.matrix.Dense() - matrices_[k]).reshaped();
+      divergences[k] = shrunk.divergence;
+      state_.parts[k].matrix = shrunk.matrix.Truncated(std::min(shrunk.clear_rank, rules_.highest_rank));
     });
+    const Matrix damping = Damping(scores);
+    changes = Times(changes, damping);
+    memory_ += Times(scores * divergences.asDiagonal() - memory_, damping);
+    const Matrix shifts = Times(scores.colwise().sum(), damping);
+    for (int k = 0; k < state_.size(); ++k) {
+      matrices_[k].reshaped() += changes.col(k);
+      if (problem_.coordinates().intercept) state_.parts[k].intercept += shifts(0, k);
+    }
   }
 
   const Problem& problem_;
