@@ -21,6 +21,7 @@ include(cmake/targets.cmake)
 add_subdirectory(core)
 add_subdirectory(proto)
 add_subdirectory(pictures)
+add_subdirectory(server)
 add_subdirectory(client)
 
 if(MIXSENSE_TESTS)

@@ -23,4 +23,4 @@ target_compile_options(proto_generated PRIVATE -O1)
 target_link_libraries(proto_generated PUBLIC PkgConfig::grpc)
 
 mixsense_library(proto_conversion FOLDER . DEPS proto_generated core_samples
-                 $<TARGET_NAME_IF_EXISTS:core_solver>)
+                 core_solver)

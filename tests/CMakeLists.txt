@@ -2,3 +2,5 @@ find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 include(GoogleTest)
 mixsense_test(client_test FOLDER client DEPS client_formats)
+mixsense_program(faulty-server SOURCES server/faulty_server.cc server/faulty_file_system.cc
+                 DEPS server_app)

@@ -1,0 +1,122 @@
+#include "core/online/component_ids.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "core/model/matching.h"
+#include "core/model/prediction.h"
+#include "core/status/macros.h"
+
+namespace mixsense {
+namespace {
+
+// The gap below which two components are the same one. Unrelated ones of equal size have a gap of
+// 1.4, and a first converged estimate may be off by 0.3.
+constexpr double kSameComponentGap = 0.7;
+
+// The root mean square difference between the predictions of each component of `from` (rows) and of
+// `to` (columns), relative to how much their responses vary. Unlike a distance between matrices,
+// it counts intercepts and does not depend on the features' units.
+absl::StatusOr<Eigen::MatrixXd> Gaps(const Mixture& from, const Mixture& to, const Samples& probe) {
+  ASSIGN_OR_RETURN(const Prediction a, Predict(from, probe));
+  ASSIGN_OR_RETURN(const Prediction b, Predict(to, probe));
+  const auto variance = [](const Prediction& prediction, const Mixture& mixture, int k) {
+    const auto values = prediction.by_component.col(k).array();
+    return (values - values.mean()).square().mean() +
+           std::pow(mixture.components[k].noise_sd.value_or(0), 2) +
+           std::numeric_limits<double>::min();
+  };
+  Eigen::MatrixXd gaps(from.components.size(), to.components.size());
+  for (int i = 0; i < gaps.rows(); ++i) {
+    for (int j = 0; j < gaps.cols(); ++j) {
+      const double squares =
+          (a.by_component.col(i) - b.by_component.col(j)).array().square().mean();
+      gaps(i, j) = std::sqrt(squares / std::max(variance(a, from, i), variance(b, to, j)));
+    }
+  }
+  return gaps;
+}
+
+// Fills those of `ids` that are 0 from the partners in `earlier` that lie within `largest_gap`.
+absl::Status Inherit(const Mixture& earlier, const Mixture& mixture, const Samples& probe,
+                     double largest_gap, std::vector<int64_t>& ids) {
+  if (earlier.components.empty()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const Eigen::MatrixXd gaps, Gaps(mixture, earlier, probe));
+  // Pairs that are out of the question cost alike, so they cannot sway the others.
+  const double cap = std::min(largest_gap, 10 * kSameComponentGap);
+  Eigen::MatrixXd costs = (gaps.array() < cap).select(gaps, cap);
+  for (int k = 0; k < costs.rows(); ++k) {
+    if (ids[k] != 0) costs.row(k).setConstant(cap);
+  }
+  const std::vector<int> partners = CheapestAssignment(costs);
+  for (int k = 0; k < costs.rows(); ++k) {
+    if (ids[k] == 0 && partners[k] >= 0 && gaps(k, partners[k]) <= largest_gap) {
+      ids[k] = earlier.components[partners[k]].id;
+    }
+  }
+  return absl::OkStatus();
+}
+
+// Replaces the ids in "component 2" and in "components 1, 2 and 3".
+std::string Renumber(const std::string& warning, const std::map<int64_t, int64_t>& new_ids) {
+  std::vector<std::string> words = absl::StrSplit(warning, ' ');
+  bool one = false;
+  bool several = false;
+  for (std::string& word : words) {
+    const size_t digits = std::min(word.find_first_not_of("0123456789"), word.size());
+    int64_t id = 0;
+    if ((one || several) && absl::SimpleAtoi(word.substr(0, digits), &id) && new_ids.contains(id)) {
+      word.replace(0, digits, absl::StrCat(new_ids.at(id)));
+      one = false;
+      several = several && !absl::EndsWith(word, ".");
+    } else {
+      one = absl::EqualsIgnoreCase(word, "component") || (several && word == "and");
+      several = absl::EqualsIgnoreCase(word, "components");
+    }
+  }
+  return absl::StrJoin(words, " ");
+}
+
+}  // namespace
+
+void Lineage::Record(const Estimate& estimate) {
+  latest = estimate.mixture;
+  if (estimate.status == EstimateStatus::kConverged) converged = estimate.mixture;
+  for (const Component& component : latest.components) last_id = std::max(last_id, component.id);
+}
+
+absl::Status AssignIds(const Lineage& lineage, const Samples& probe, Estimate& estimate) {
+  std::vector<Component>& components = estimate.mixture.components;
+  if (components.empty()) return absl::OkStatus();
+  std::vector<int64_t> ids(components.size(), 0);
+  RETURN_IF_ERROR(Inherit(lineage.converged, estimate.mixture, probe, kSameComponentGap, ids));
+
+  Mixture guesses = lineage.latest;
+  for (const Component& settled : lineage.converged.components) {
+    std::erase_if(guesses.components, [&](const Component& c) { return c.id == settled.id; });
+  }
+  RETURN_IF_ERROR(
+      Inherit(guesses, estimate.mixture, probe, std::numeric_limits<double>::infinity(), ids));
+
+  int64_t last_id = lineage.last_id;
+  std::map<int64_t, int64_t> new_ids;
+  for (size_t k = 0; k < components.size(); ++k) {
+    if (ids[k] == 0) ids[k] = ++last_id;
+    new_ids[components[k].id] = ids[k];
+    components[k].id = ids[k];
+  }
+  for (std::string& warning : estimate.warnings) warning = Renumber(warning, new_ids);
+  return absl::OkStatus();
+}
+
+}  // namespace mixsense

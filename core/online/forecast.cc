@@ -1,0 +1,49 @@
+#include "core/online/forecast.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/status/macros.h"
+
+namespace mixsense {
+namespace {
+
+// In standard deviations. Gaussian noise passes it once in 16,000 samples.
+constexpr double kUnexplainedResidual = 4;
+// Keeps the spread below finite when a component has hardly more samples than unknowns.
+constexpr double kMostLoad = 0.8;
+
+// The spread of a new sample's residual. With p unknowns fitted to n samples, the fitted residuals
+// understate the noise's variance by 1 - p/n, and the fit's error adds p/n of it.
+double PredictiveSd(const Estimate& estimate, const Component& component) {
+  const double fitted = std::max(1.0, component.weight * estimate.samples_used);
+  const double load = std::min(
+      kMostLoad, (DegreesOfFreedom(estimate.mixture.shape, component.rank()) + 1) / fitted);
+  return *component.noise_sd * std::sqrt((1 + load) / (1 - load));
+}
+
+}  // namespace
+
+absl::StatusOr<Forecast> ScoreForecast(const Estimate& estimate, const Samples& samples) {
+  Forecast forecast;
+  ASSIGN_OR_RETURN(forecast.classification, Classify(estimate.mixture, samples));
+  auto& [responsibilities, residuals, log_likelihoods] = forecast.classification;
+  forecast.samples = samples.count();
+  forecast.mean_log_likelihood = log_likelihoods.mean();
+  if (const double total = responsibilities.sum(); total > 0) {
+    forecast.residual_rms =
+        std::sqrt((responsibilities.array() * residuals.array().square()).sum() / total);
+  }
+  Eigen::RowVectorXd reach(residuals.cols());
+  for (int k = 0; k < reach.size(); ++k) {
+    reach[k] = kUnexplainedResidual * PredictiveSd(estimate, estimate.mixture.components[k]);
+  }
+  for (int64_t i = 0; i < forecast.samples; ++i) {
+    if ((residuals.row(i).array().abs() <= reach.array()).any()) continue;
+    responsibilities.row(i).setZero();
+    ++forecast.unexplained;
+  }
+  return forecast;
+}
+
+}  // namespace mixsense

@@ -1,0 +1,161 @@
+#include "core/online/refresher.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/online/forecast.h"
+#include "core/solver/fit.h"
+#include "core/status/macros.h"
+
+namespace mixsense {
+namespace {
+
+// No search succeeds with fewer samples than this for each unknown.
+constexpr double kSamplesPerUnknown = 3;
+
+// A full pass is due when the samples since the last one reach this share of that one's.
+constexpr double kGrowthUntilConverged = 0.5;
+constexpr double kGrowthWhileTracking = 0.5;
+constexpr double kGrowthWithoutTracker = 0.2;  // The error is then at most 1.1 times the best.
+constexpr double kTurnover = 0.25;             // Dropped samples only fade, until a full pass.
+constexpr double kTurnoverAfterChange = 0.1;
+
+// A search that failed is repeated when the unexplained samples have grown by this share.
+constexpr double kGrowthBetweenSearches = 0.3;
+// The samples on which the usual share of unexplained ones is measured.
+constexpr int64_t kBaselineSamples = 2048;
+
+// Enough for the smallest model that the options allow.
+double LeastSamples(Shape shape, const FitOptions& options) {
+  const int rank =
+      options.ranks.empty() ? 1 : *std::min_element(options.ranks.begin(), options.ranks.end());
+  return kSamplesPerUnknown * GivenComponents(options).value_or(1) *
+         (DegreesOfFreedom(shape, rank) + 2);
+}
+
+}  // namespace
+
+Refresher::Refresher(Estimate estimate, SampleRange samples)
+    : estimate_(std::move(estimate)),
+      samples_(samples),
+      last_pass_(samples),
+      last_good_pass_(samples) {}
+
+bool Refresher::Converged() const {
+  return estimate_ && estimate_->status == EstimateStatus::kConverged;
+}
+
+double Refresher::Unexplained() const { return detector_ ? detector_->UnexplainedExcess() : 0; }
+
+bool Refresher::WantsSearch() const {
+  // A newcomer is taken to be as complex as the simplest component.
+  int rank = estimate_->mixture.components.front().rank();
+  for (const Component& component : estimate_->mixture.components) {
+    rank = std::min(rank, component.rank());
+  }
+  const double enough = kSamplesPerUnknown * DegreesOfFreedom(estimate_->mixture.shape, rank);
+  return Unexplained() > 0 && searched_ + Unexplained() >= enough &&
+         Unexplained() >= kGrowthBetweenSearches * searched_;
+}
+
+RefreshStep Refresher::Plan(SampleRange held, Shape shape, const FitOptions& options) const {
+  if (held.count() == 0) return RefreshStep::kNone;
+  const double growth =
+      static_cast<double>(held.end - last_pass_.end) / std::max<int64_t>(1, last_pass_.count());
+  if (!Converged() || !Tracker::Suits(estimate_->mixture)) {
+    const bool enough = held.count() >= LeastSamples(shape, options);
+    if (growth <= 0 || (!enough && !estimate_)) return RefreshStep::kNone;
+    return enough && growth >= (Converged() ? kGrowthWithoutTracker : kGrowthUntilConverged)
+               ? RefreshStep::kFullPass
+               : RefreshStep::kFullPassWhenQuiet;
+  }
+  // A change is over once a full pass has seen none of the samples from before it.
+  const bool dropping = held.begin > last_pass_.begin;
+  const bool changing = changed_at_ && *changed_at_ > last_pass_.begin;
+  const double due = !dropping ? kGrowthWhileTracking : changing ? kTurnoverAfterChange : kTurnover;
+  if (growth >= due || (growth > 0 && WantsSearch())) return RefreshStep::kFullPass;
+  if (held.end > samples_.end) {
+    const bool old_samples_held = held.begin < samples_.end;
+    return old_samples_held ? RefreshStep::kUpdate : RefreshStep::kFullPass;
+  }
+  const bool unsettled = Unexplained() > 0 || (changing && dropping);
+  return growth > 0 && unsettled ? RefreshStep::kFullPassWhenQuiet : RefreshStep::kNone;
+}
+
+SampleRange Refresher::Needs(RefreshStep step, SampleRange held) const {
+  return step == RefreshStep::kUpdate && tracker_ ? SampleRange{samples_.end, held.end} : held;
+}
+
+absl::StatusOr<bool> Refresher::Take(RefreshStep step, const Samples& samples, SampleRange range,
+                                     SampleRange held, const FitOptions& options,
+                                     const Monitor& monitor) {
+  if (step == RefreshStep::kNone || range.count() == 0) return false;
+  if (step != RefreshStep::kUpdate) return FullPass(samples, range, options, monitor);
+  if (!tracker_ && range.begin >= samples_.end) return false;  // The window has just moved on.
+  RETURN_IF_ERROR(Update(samples, range, held, options));
+  return true;
+}
+
+absl::Status Refresher::Update(const Samples& samples, SampleRange range, SampleRange held,
+                               const FitOptions& options) {
+  const int64_t seen = std::max<int64_t>(0, samples_.end - range.begin);
+  if (!tracker_) {
+    const Samples fitted = samples.Slice(0, seen);
+    // The older half, since a change that has just begun must not pass for the usual.
+    ASSIGN_OR_RETURN(
+        const Forecast baseline,
+        ScoreForecast(*estimate_, fitted.Slice(0, (seen + 1) / 2).Spread(kBaselineSamples)));
+    ASSIGN_OR_RETURN(
+        tracker_,
+        Tracker::Start(*estimate_, fitted, options.intercept && options.method != Method::kPaper));
+    detector_.emplace(estimate_->mixture,
+                      static_cast<double>(baseline.unexplained) / baseline.samples);
+  }
+  const Samples fresh = samples.Slice(seen, samples.count());
+  ASSIGN_OR_RETURN(const Forecast forecast, ScoreForecast(*estimate_, fresh));
+  tracker_->Absorb(fresh, forecast.classification, held.count(), *estimate_);
+  detector_->Observe(forecast);
+  if (Unexplained() > 0 || detector_->HasStarvedComponent()) changed_at_ = held.end;
+  samples_ = held;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<bool> Refresher::FullPass(const Samples& samples, SampleRange range,
+                                         const FitOptions& options, const Monitor& monitor) {
+  ASSIGN_OR_RETURN(FitResult result, Converged()
+                                         ? Refit(samples, estimate_->mixture, options, monitor)
+                                         : Fit(samples, options, monitor));
+  Estimate& found = result.estimate;
+  last_pass_ = range;
+  const bool grown = Converged() && found.status == EstimateStatus::kConverged &&
+                     found.mixture.components.size() > estimate_->mixture.components.size();
+  searched_ = grown || Unexplained() == 0 ? 0 : searched_ + Unexplained();
+  if (detector_) detector_->ForgetUnexplained();
+  // In the midst of a change, the components that are known serve better than a failed search, as
+  // long as at least half of the samples are those that they were fitted to.
+  if (found.status != EstimateStatus::kConverged && Converged() && tracker_ &&
+      2 * (last_good_pass_.end - range.begin) >= range.count()) {
+    return false;
+  }
+  estimate_ = std::move(found);
+  samples_ = last_good_pass_ = range;
+  tracker_.reset();
+  detector_.reset();
+  return true;
+}
+
+Estimate Refresher::Current() const {
+  Estimate estimate = *estimate_;
+  std::stable_sort(estimate.mixture.components.begin(), estimate.mixture.components.end(),
+                   [](const Component& a, const Component& b) { return a.weight > b.weight; });
+  if (const double unexplained = searched_ + Unexplained(); detector_ && unexplained > 0) {
+    estimate.warnings.push_back(absl::StrCat(
+        "About ", std::lround(unexplained), " recent samples are explained by no component. A new ",
+        "one may have joined; it is searched for as more of them arrive."));
+  }
+  return estimate;
+}
+
+}  // namespace mixsense

@@ -1,0 +1,56 @@
+// Keeps a converged estimate current from new samples alone.
+//
+// Near its optimum, the log-likelihood of the samples seen so far is a quadratic in each
+// component's factors and intercept, with gradient zero and some curvature H. New samples add their
+// own curvature and a gradient g, so the optimum of them all is one Newton step away:
+//   H <- H + sum(w f f'),   step = H^-1 sum(w r f),
+// with f the derivatives of the prediction, r the residual and w the posterior. This is recursive
+// least squares. It never revisits an old sample's label, so it needs a full pass now and then.
+#ifndef CORE_ONLINE_TRACKER_H_
+#define CORE_ONLINE_TRACKER_H_
+
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "core/algebra/matrix.h"
+#include "core/model/estimate.h"
+#include "core/model/prediction.h"
+#include "core/samples/quadratic_passes.h"
+#include "core/samples/samples.h"
+
+namespace mixsense {
+
+class Tracker {
+ public:
+  // False if H would be too large to factor at each update.
+  static bool Suits(const Mixture& mixture);
+
+  // `fitted` are samples that `estimate` rests on, or the newest part of them. H is taken from a
+  // subsample, which is enough: its error only scales a step that is small already.
+  static absl::StatusOr<Tracker> Start(const Estimate& estimate, const Samples& fitted,
+                                       bool intercept);
+
+  // Moves `estimate` to take in `fresh`, as that estimate classified them; a sample whose
+  // responsibilities are all zero is left out. Afterwards it counts as resting on `samples_used`
+  // samples: if they are fewer than all it has seen, as under a window, the earlier ones fade.
+  void Absorb(const Samples& fresh, const Classification& classification, int64_t samples_used,
+              Estimate& estimate);
+
+ private:
+  Tracker() = default;
+
+  void Step(int k, const Matrix& gradient, double residual_sum, double ridge,
+            Component& component) const;
+
+  bool intercept_ = true;
+  // The mean design. Centring keeps H well conditioned when features lie far from zero.
+  Matrix center_;
+  // Where the derivatives are taken: the orthonormal factors at the start.
+  std::vector<FactorPair> bases_;
+  std::vector<Matrix> curvatures_;
+  Vector masses_;  // Each component's sum of posterior times weight.
+};
+
+}  // namespace mixsense
+
+#endif  // CORE_ONLINE_TRACKER_H_

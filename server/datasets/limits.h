@@ -1,0 +1,24 @@
+// Limits on what a dataset may be. docs/operating.md lists them; a request past one is refused with
+// ResourceExhausted.
+#ifndef SERVER_DATASETS_LIMITS_H_
+#define SERVER_DATASETS_LIMITS_H_
+
+#include <cstdint>
+
+namespace mixsense {
+
+// 2048 x 2048. One float64 sample of that size fills half the largest request.
+inline constexpr int64_t kMaxDesignEntries = int64_t{1} << 22;
+// Far above any rank at which a low-rank model saves samples.
+inline constexpr int kMaxRank = 256;
+inline constexpr int kMaxRequestIdBytes = 128;
+// Of one feature's or the response's name.
+inline constexpr int kMaxColumnNameBytes = 256;
+// Of a dataset's settings, names included. It keeps GetDataset's reply under gRPC's default limit.
+inline constexpr int kMaxSettingsBytes = 3 << 20;
+// The versions of each dataset's estimate that stay readable.
+inline constexpr int kKeptVersions = 128;
+
+}  // namespace mixsense
+
+#endif  // SERVER_DATASETS_LIMITS_H_

@@ -1,0 +1,103 @@
+#include "server/datasets/moment_keeper.h"
+
+#include <algorithm>
+#include <cstring>
+#include <string>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/status/macros.h"
+#include "server/store/checksum.h"
+
+namespace mixsense {
+namespace {
+
+// The design entries summed between two looks at the monitor: some tens of milliseconds.
+constexpr int64_t kEntriesPerStretch = 32 << 20;
+
+}  // namespace
+
+void MomentKeeper::Restore() {
+  state_ = {RunningMoments(shape_), {}};
+  // The store is the truth: without a usable checkpoint, the moments are summed again.
+  const absl::StatusOr<std::string> bytes =
+      catalog_.Get(samples_.log().dataset(), EntryKind::kMoments);
+  SampleRange range;
+  if (!bytes.ok() || bytes->size() < sizeof(range)) return;
+  std::memcpy(&range, bytes->data(), sizeof(range));
+  absl::StatusOr<RunningMoments> moments =
+      RunningMoments::Parse(absl::string_view(*bytes).substr(sizeof(range)));
+  const SampleRange held = samples_.range();
+  if (moments.ok() && range.begin <= held.begin && range.end <= held.end) {
+    state_ = {*std::move(moments), range};
+  }
+}
+
+absl::Status MomentKeeper::Accumulate(SampleRange range, bool add) {
+  RunningMoments moments = state_->moments;
+  RETURN_IF_ERROR(samples_.With(range, [&](const Samples& samples, SampleRange found) {
+    if (found != range) return absl::OutOfRangeError("the window has passed these samples.");
+    add ? moments.Add(samples) : moments.Remove(samples);
+    return absl::OkStatus();
+  }));
+  state_->moments = std::move(moments);
+  (add ? state_->samples.end : state_->samples.begin) = range.end;
+  saved_ = false;
+  return absl::OkStatus();
+}
+
+absl::Status MomentKeeper::Follow(SampleRange held, const Monitor& monitor) {
+  const SampleRange& summed = state_->samples;
+  // Starting over is cheaper if most samples leave, and the only way if they cannot be read.
+  if (summed.begin < held.begin && (held.begin - summed.begin > summed.end - held.begin ||
+                                    !Accumulate({summed.begin, held.begin}, false).ok())) {
+    state_ = {state_->moments.EmptyCopy(), {held.begin, held.begin}};
+    saved_ = false;
+  }
+  const int64_t stretch = std::max<int64_t>(1, kEntriesPerStretch / shape_.size());
+  while (summed.end < held.end) {
+    if (monitor.IsCancelled()) return absl::CancelledError("the moments were left for later.");
+    RETURN_IF_ERROR(Accumulate({summed.end, std::min(held.end, summed.end + stretch)}, true));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<MomentsOfRange> MomentKeeper::CatchUp(const Monitor& monitor) {
+  RETURN_IF_ERROR(samples_.log().damage());
+  const absl::MutexLock lock(&mutex_);
+  if (!state_) Restore();
+  RETURN_IF_ERROR(Follow(samples_.range(), monitor));
+  return *state_;
+}
+
+absl::StatusOr<MomentsOfRange> MomentKeeper::Advance(std::optional<int> joint_rank,
+                                                     const Monitor& monitor) {
+  ASSIGN_OR_RETURN(MomentsOfRange next, CatchUp(monitor));
+  if (next.samples.count() == 0 || !next.moments.NeedsNewEpoch(joint_rank)) return next;
+  RETURN_IF_ERROR(samples_.With(next.samples, [&](const Samples& samples, SampleRange found) {
+    if (found != next.samples) return absl::OutOfRangeError("the window has passed the moments.");
+    ASSIGN_OR_RETURN(next.moments, next.moments.NextEpoch(samples, joint_rank, monitor));
+    return absl::OkStatus();
+  }));
+  {
+    // What others added during the replay is added again, on the new basis.
+    const absl::MutexLock lock(&mutex_);
+    state_ = std::move(next);
+    saved_ = false;
+  }
+  Checkpoint().IgnoreError();  // It only saves time.
+  return CatchUp(monitor);
+}
+
+absl::Status MomentKeeper::Checkpoint() {
+  const absl::MutexLock lock(&mutex_);
+  if (saved_) return absl::OkStatus();
+  RETURN_IF_ERROR(
+      catalog_.Put(samples_.log().dataset(),
+                   {{EntryKind::kMoments, 0,
+                     absl::StrCat(BytesOf(state_->samples), state_->moments.Serialize())}}));
+  saved_ = true;
+  return absl::OkStatus();
+}
+
+}  // namespace mixsense

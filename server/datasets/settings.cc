@@ -1,0 +1,124 @@
+#include "server/datasets/settings.h"
+
+#include <google/protobuf/util/field_mask_util.h>
+
+#include <algorithm>
+#include <array>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_set.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "absl/time/clock.h"
+#include "core/status/macros.h"
+#include "proto/arrays.h"
+#include "proto/estimates.h"
+#include "proto/names.h"
+#include "server/datasets/limits.h"
+#include "server/datasets/wire_values.h"
+
+namespace mixsense {
+namespace {
+
+constexpr std::array<absl::string_view, 6> kMutableFields = {
+    "options", "feature_names", "response_name", "window", "window_age", "refresh"};
+
+absl::Status OverLimit(absl::string_view what, int64_t found, int64_t limit) {
+  if (found <= limit) return absl::OkStatus();
+  return absl::ResourceExhaustedError(
+      absl::StrCat(what, " is ", found, ", but the limit is ", limit, "."));
+}
+
+absl::Status CheckNames(const v1::Dataset& settings, const Design& design) {
+  if (!settings.feature_names().empty() && settings.feature_names_size() != design.width()) {
+    return absl::InvalidArgumentError(absl::StrCat("there are ", settings.feature_names_size(),
+                                                   " feature names, but a ", ToString(design.shape),
+                                                   " design has ", design.width(), " entries."));
+  }
+  constexpr absl::string_view kLength = "the length of a column's name in bytes";
+  RETURN_IF_ERROR(OverLimit(kLength, std::ssize(settings.response_name()), kMaxColumnNameBytes));
+  absl::flat_hash_set<absl::string_view> seen;
+  for (const std::string& name : settings.feature_names()) {
+    RETURN_IF_ERROR(OverLimit(kLength, std::ssize(name), kMaxColumnNameBytes));
+    if (!seen.insert(name).second) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("two features are named ", Quoted(name), ". Give each its own name."));
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CheckSettings(const v1::Dataset& settings) {
+  ASSIGN_OR_RETURN(const Design design, DesignFromProto(settings.kind(), settings.shape()));
+  RETURN_IF_ERROR(
+      OverLimit("the number of entries in a design", design.width(), kMaxDesignEntries));
+  RETURN_IF_ERROR(OverLimit("the size of the settings in bytes",
+                            static_cast<int64_t>(settings.ByteSizeLong()), kMaxSettingsBytes));
+  RETURN_IF_ERROR(CheckNames(settings, design));
+  if (settings.window() < 0 || FromProto(settings.window_age()) < absl::ZeroDuration()) {
+    return absl::InvalidArgumentError("a window cannot be negative. Give 0 to keep all samples.");
+  }
+  return CheckedOptions(settings.options(), settings).status();
+}
+
+google::protobuf::FieldMask FieldsSetIn(const v1::Dataset& dataset) {
+  std::vector<const google::protobuf::FieldDescriptor*> fields;
+  v1::Dataset::GetReflection()->ListFields(dataset, &fields);
+  google::protobuf::FieldMask mask;
+  for (const google::protobuf::FieldDescriptor* field : fields) {
+    if (std::count(kMutableFields.begin(), kMutableFields.end(), field->name()) > 0) {
+      mask.add_paths(field->name());
+    }
+  }
+  return mask;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Dataset> NewSettings(absl::string_view id, const v1::Dataset& request) {
+  RETURN_IF_ERROR(ValidateId(id, "dataset"));
+  ASSIGN_OR_RETURN(const Design design, DesignFromProto(request.kind(), request.shape()));
+  v1::Dataset settings;
+  settings.set_name(DatasetName(id));
+  *settings.mutable_shape() = ToProto(design.shape);
+  settings.set_kind(ToProto(design.kind));
+  *settings.mutable_create_time() = ToProto(absl::Now());
+  return ChangedSettings(std::move(settings), request, {});
+}
+
+absl::StatusOr<v1::Dataset> ChangedSettings(v1::Dataset settings, const v1::Dataset& changes,
+                                            const google::protobuf::FieldMask& mask) {
+  using google::protobuf::util::FieldMaskUtil;
+  for (const std::string& path : mask.paths()) {
+    if (std::count(kMutableFields.begin(), kMutableFields.end(), path) == 0) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          "the update mask names ", Quoted(path),
+          ". These fields can be changed: ", absl::StrJoin(kMutableFields, ", "), "."));
+    }
+  }
+  FieldMaskUtil::MergeOptions replace;
+  replace.set_replace_message_fields(true);
+  replace.set_replace_repeated_fields(true);
+  FieldMaskUtil::MergeMessageTo(changes, mask.paths().empty() ? FieldsSetIn(changes) : mask,
+                                replace, &settings);
+  if (!settings.has_refresh()) settings.set_refresh(true);
+  RETURN_IF_ERROR(CheckSettings(settings));
+  return settings;
+}
+
+absl::StatusOr<FitOptions> CheckedOptions(const v1::ModelOptions& options,
+                                          const v1::Dataset& settings) {
+  ASSIGN_OR_RETURN(const Design design, DesignFromProto(settings.kind(), settings.shape()));
+  ASSIGN_OR_RETURN(FitOptions checked, FromProto(options));
+  checked.feature_names.assign(settings.feature_names().begin(), settings.feature_names().end());
+  RETURN_IF_ERROR(ValidateOptions(checked, design));
+  for (const int rank : checked.ranks) RETURN_IF_ERROR(OverLimit("a rank", rank, kMaxRank));
+  return checked;
+}
+
+absl::Status CheckRequestId(absl::string_view request_id) {
+  return OverLimit("the length of request_id in bytes", std::ssize(request_id), kMaxRequestIdBytes);
+}
+
+}  // namespace mixsense

@@ -1,0 +1,51 @@
+#ifndef SERVER_JOBS_ENGINE_H_
+#define SERVER_JOBS_ENGINE_H_
+
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "mixsense/v1/service.pb.h"
+#include "server/datasets/registry.h"
+#include "server/jobs/job_queue.h"
+#include "server/jobs/upkeep.h"
+#include "server/store/store.h"
+
+namespace mixsense {
+
+struct EngineOptions {
+  int max_datasets = 0;
+  int max_queued_jobs = 0;
+  std::string backup_directory;  // Empty forbids backups.
+};
+
+// The server without its network: a store's datasets, with their jobs and upkeep running.
+// Thread-safe between Start and Stop.
+class Engine {
+ public:
+  Engine(Store& store, EngineOptions options);
+
+  // Opens the datasets, which may take long, and starts their upkeep.
+  absl::Status Start();
+  // Ends the background work, and saves what spares the next start from reading samples. No other
+  // call may be under way or follow.
+  void Stop();
+
+  Registry& datasets() { return datasets_; }
+  JobQueue& jobs() { return jobs_; }
+
+  // Also ends the dataset's jobs and refreshes.
+  absl::Status DeleteDataset(absl::string_view name);
+  absl::StatusOr<v1::BackupResponse> Backup(const std::string& backup_id);
+
+ private:
+  Store& store_;
+  const EngineOptions options_;
+  Registry datasets_;
+  std::unique_ptr<Upkeep> upkeep_;
+  JobQueue jobs_;
+};
+
+}  // namespace mixsense
+
+#endif  // SERVER_JOBS_ENGINE_H_

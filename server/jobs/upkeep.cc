@@ -1,0 +1,130 @@
+#include "server/jobs/upkeep.h"
+
+#include <algorithm>
+
+#include "absl/time/clock.h"
+#include "core/samples/threads.h"
+#include "proto/names.h"
+#include "server/log/log.h"
+
+namespace mixsense {
+namespace {
+
+// More than one, so that one dataset's long fit or replay does not stall the others.
+constexpr int kMaintenanceThreads = 2;
+constexpr int kRefreshThreads = 3;
+
+// A stream has paused when it has been quiet for this long, and for this many times as long as a
+// full pass takes. The passes made in pauses then take a bounded share of the time.
+constexpr absl::Duration kShortestPause = absl::Seconds(1);
+constexpr int kPassesPerPause = 4;
+
+// How often a refresh that a Refine has put off looks again.
+constexpr absl::Duration kRefinePoll = absl::Milliseconds(200);
+// After a failure, such as a full disk.
+constexpr absl::Duration kRetryDelay = absl::Seconds(5);
+// How late after their age samples may still be on disk.
+constexpr absl::Duration kExpiryPoll = absl::Seconds(1);
+
+// True if the work failed. A failure that repeats is logged once.
+bool Failed(const Dataset& dataset, absl::string_view work, const absl::Status& status,
+            absl::Status& last) {
+  // NotFound means that the dataset was deleted meanwhile.
+  const bool failed = !status.ok() && !absl::IsCancelled(status) && !absl::IsNotFound(status) &&
+                      !dataset.estimates().closed();
+  if (failed && status != last) {
+    LogError("dataset ", Quoted(dataset.id()), ": ", work, " failed: ", status.message());
+  }
+  last = status;
+  return failed;
+}
+
+}  // namespace
+
+Upkeep::Upkeep()
+    : maintenance_(kMaintenanceThreads, [this](Dataset& dataset) { return Maintain(dataset); }),
+      refreshes_(kRefreshThreads, [this](Dataset& dataset) { return Refresh(dataset); }) {}
+
+Upkeep::~Upkeep() {
+  stopping_ = true;
+  BeginRefine();
+}
+
+void Upkeep::Poke(const std::shared_ptr<Dataset>& dataset) {
+  maintenance_.Poke(dataset);
+  refreshes_.Poke(dataset);
+}
+
+void Upkeep::Forget(int64_t dataset) {
+  const absl::MutexLock lock(&mutex_);
+  if (const auto notes = notes_.extract(dataset)) notes.mapped()->cancelled = true;
+}
+
+void Upkeep::BeginRefine() {
+  const absl::MutexLock lock(&mutex_);
+  ++refines_;
+  for (const auto& [dataset, notes] : notes_) notes->cancelled = true;
+}
+
+void Upkeep::EndRefine() {
+  const absl::MutexLock lock(&mutex_);
+  --refines_;
+}
+
+std::shared_ptr<Upkeep::Notes> Upkeep::NotesOf(const Dataset& dataset) {
+  if (dataset.estimates().closed()) return nullptr;
+  std::shared_ptr<Notes>& notes = notes_[dataset.number()];
+  if (!notes) notes = std::make_shared<Notes>();
+  return notes;
+}
+
+absl::Time Upkeep::Maintain(Dataset& dataset) {
+  mutex_.Lock();
+  const std::shared_ptr<Notes> notes = NotesOf(dataset);
+  mutex_.Unlock();
+  if (!notes) return absl::InfiniteFuture();
+  const absl::Status status = dataset.Maintain({.on_progress = nullptr, .cancelled = &stopping_});
+  if (Failed(dataset, "updating the moments", status, notes->maintain_failure) &&
+      !absl::IsDataLoss(status)) {
+    return absl::Now() + kRetryDelay;
+  }
+  const bool expiring = dataset.samples().window().age > absl::ZeroDuration() &&
+                        dataset.samples().log().range().count() > 0;
+  return expiring ? absl::Now() + kExpiryPoll : absl::InfiniteFuture();
+}
+
+absl::Time Upkeep::Refresh(Dataset& dataset) {
+  const RefreshStep step = dataset.NextRefresh();
+  if (step == RefreshStep::kNone) return absl::InfiniteFuture();
+  const absl::Time start = absl::Now();
+  std::shared_ptr<Notes> notes;
+  int threads = 0;
+  {
+    const absl::MutexLock lock(&mutex_);
+    notes = NotesOf(dataset);
+    if (!notes) return absl::InfiniteFuture();
+    if (refines_ > 0 && step != RefreshStep::kUpdate) return start + kRefinePoll;
+    if (refines_ > 0) threads = 1;
+    notes->cancelled = false;
+  }
+  if (start < notes->retry_at) return notes->retry_at;
+  if (step == RefreshStep::kFullPassWhenQuiet) {
+    const absl::Time paused =
+        dataset.last_ingest() + std::max(kShortestPause, kPassesPerPause * notes->last_pass);
+    if (start < paused) return paused;
+  }
+  absl::Status status;
+  WithThreads(threads, [&] {
+    status = dataset.Refresh(step, {.on_progress = nullptr, .cancelled = &notes->cancelled});
+  });
+  const absl::Time end = absl::Now();
+  if (step != RefreshStep::kUpdate && status.ok()) notes->last_pass = end - start;
+  if (!Failed(dataset, "a refresh", status, notes->refresh_failure)) return end;
+  notes->retry_at = end + std::max(kRetryDelay, kPassesPerPause * (end - start));
+  // Only new samples or settings can mend these.
+  const bool lasting = absl::IsDataLoss(status) || absl::IsInvalidArgument(status) ||
+                       absl::IsFailedPrecondition(status);
+  return lasting ? absl::InfiniteFuture() : notes->retry_at;
+}
+
+}  // namespace mixsense

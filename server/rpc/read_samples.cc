@@ -1,0 +1,108 @@
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/status/macros.h"
+#include "proto/arrays.h"
+#include "proto/names.h"
+#include "server/datasets/wire_values.h"
+#include "server/rpc/stream_handlers.h"
+
+namespace mixsense {
+namespace {
+
+// Of a reply's arrays; well under the 4 MiB that gRPC's clients take by default.
+constexpr int64_t kReplyBytes = 3 << 20;
+
+void AppendArray(const v1::Array& more, v1::Array& array) {
+  array.set_shape(0, array.shape(0) + more.shape(0));
+  array.mutable_data()->append(more.data());
+}
+
+// As many of the first samples as have one type, and weights either all or none.
+v1::Batch LeadingBatch(const Samples& samples) {
+  const SampleBlock& first = samples.blocks().front();
+  v1::Batch batch;
+  v1::Batch more;
+  ToProto(samples.design(), first, &batch);
+  for (const SampleBlock& block : absl::MakeSpan(samples.blocks()).subspan(1)) {
+    if (block.type != first.type || (block.weights != nullptr) != batch.has_weights()) break;
+    ToProto(samples.design(), block, &more);
+    AppendArray(more.designs(), *batch.mutable_designs());
+    AppendArray(more.responses(), *batch.mutable_responses());
+    if (batch.has_weights()) AppendArray(more.weights(), *batch.mutable_weights());
+  }
+  return batch;
+}
+
+// Sends one reply at a time, each after the last has left.
+class SampleSender : public std::enable_shared_from_this<SampleSender> {
+ public:
+  SampleSender(const Backend& backend, std::shared_ptr<Call> call, std::shared_ptr<Dataset> dataset,
+               Snapshot snapshot, absl::Status end)
+      : backend_(backend),
+        call_(std::move(call)),
+        dataset_(std::move(dataset)),
+        snapshot_(std::move(snapshot)),
+        left_(snapshot_.range()),
+        end_(std::move(end)) {}
+
+  void SendNext() {
+    if (left_.count() == 0) return call_->Finish(end_);
+    const absl::StatusOr<v1::ReadSamplesResponse> response = NextResponse();
+    if (!response.ok()) return call_->Finish(dataset_->samples().Note(response.status()));
+    call_->Write(*response, [self = shared_from_this()] {
+      self->backend_.readers.Post([self] { self->SendNext(); });
+    });
+  }
+
+ private:
+  absl::StatusOr<v1::ReadSamplesResponse> NextResponse() {
+    const int64_t most_bytes_each = (dataset_->design().width() + 2) * sizeof(double);
+    const int64_t count = std::clamp<int64_t>(kReplyBytes / most_bytes_each, 1, left_.count());
+    ASSIGN_OR_RETURN(const Samples samples, snapshot_.Read({left_.begin, left_.begin + count}));
+    v1::ReadSamplesResponse response;
+    *response.mutable_batch() = LeadingBatch(samples);
+    RETURN_IF_ERROR(snapshot_.CheckIntact());
+    const SampleRange sent{left_.begin, left_.begin + response.batch().responses().shape(0)};
+    *response.mutable_samples() = ToProto(sent);
+    left_.begin = sent.end;
+    return response;
+  }
+
+  const Backend& backend_;
+  const std::shared_ptr<Call> call_;
+  const std::shared_ptr<Dataset> dataset_;
+  Snapshot snapshot_;
+  SampleRange left_;
+  const absl::Status end_;
+};
+
+}  // namespace
+
+absl::Status ServeReadSamples(const Backend& backend, const std::shared_ptr<Call>& call,
+                              const v1::ReadSamplesRequest& request) {
+  ASSIGN_OR_RETURN(auto dataset, backend.engine.datasets().Find(request.dataset()));
+  const SampleLog& log = dataset->samples().log();
+  const SampleRange held = dataset->samples().range();
+  const SampleRange wanted{request.has_begin() ? request.begin() : held.begin,
+                           request.has_end() ? request.end() : std::numeric_limits<int64_t>::max()};
+  if (wanted.end < wanted.begin) return absl::InvalidArgumentError("end lies before begin.");
+  absl::StatusOr<Snapshot> snapshot = log.Map({wanted.begin, std::min(wanted.end, held.end)});
+  RETURN_IF_ERROR(dataset->samples().Note(snapshot.status()));
+  if (request.has_begin() &&
+      (wanted.begin < held.begin || snapshot->range().begin != wanted.begin)) {
+    return absl::OutOfRangeError(absl::StrCat("dataset ", Quoted(dataset->id()), " holds samples ",
+                                              held.begin, " up to ", held.end, ", not sample ",
+                                              wanted.begin, "."));
+  }
+  // What lies before a damaged place can still be had.
+  absl::Status end = wanted.end > held.end ? log.damage() : absl::OkStatus();
+  std::make_shared<SampleSender>(backend, call, std::move(dataset), *std::move(snapshot),
+                                 std::move(end))
+      ->SendNext();
+  return absl::OkStatus();
+}
+
+}  // namespace mixsense

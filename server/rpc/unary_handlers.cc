@@ -1,0 +1,244 @@
+#include "server/rpc/unary_handlers.h"
+
+#include <algorithm>
+#include <limits>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "core/model/prediction.h"
+#include "core/status/macros.h"
+#include "proto/arrays.h"
+#include "proto/estimates.h"
+#include "proto/names.h"
+#include "server/datasets/wire_values.h"
+
+namespace mixsense {
+namespace {
+
+using DatasetPtr = std::shared_ptr<Dataset>;
+using PublishedPtr = std::shared_ptr<const Published>;
+
+constexpr int kDefaultPageSize = 100;
+constexpr int kMaxPageSize = 1000;
+constexpr int64_t kMaxReplyBytes = 256 << 20;
+
+absl::StatusOr<int64_t> PageSize(int page_size) {
+  if (page_size < 0) return absl::InvalidArgumentError("page_size cannot be negative.");
+  return page_size == 0 ? kDefaultPageSize : std::min(page_size, kMaxPageSize);
+}
+
+// Lists that run from the newest down go on below the number in their token.
+absl::StatusOr<int64_t> PageStart(const std::string& token) {
+  int64_t before = std::numeric_limits<int64_t>::max();
+  if (token.empty() || absl::SimpleAtoi(token, &before)) return before;
+  return absl::InvalidArgumentError("page_token is not one that this method gave.");
+}
+
+absl::Status CheckReplySize(int64_t numbers, absl::string_view remedy) {
+  const int64_t bytes = numbers * int64_t{sizeof(double)};
+  if (bytes <= kMaxReplyBytes) return absl::OkStatus();
+  return absl::ResourceExhaustedError(absl::StrCat(
+      "the reply would take ", bytes, " bytes, but the limit is ", kMaxReplyBytes, ". ", remedy));
+}
+
+// What Predict and Classify share: checks the request, and fills the reply's common fields.
+template <typename Request, typename Response>
+absl::StatusOr<std::pair<PublishedPtr, Samples>> PrepareToApply(Engine& engine,
+                                                                const Request& request,
+                                                                bool needs_responses,
+                                                                Response& response) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
+  ASSIGN_OR_RETURN(Samples samples, dataset->Checked(request.batch(), needs_responses));
+  ASSIGN_OR_RETURN(PublishedPtr published, dataset->GetEstimate(request.version()));
+  const std::vector<Component>& components = published->estimate.mixture.components;
+  RETURN_IF_ERROR(CheckReplySize(samples.count() * (std::ssize(components) + 1),
+                                 "Send fewer samples in each request."));
+  response.set_version(published->message.version());
+  for (const Component& component : components) response.add_component_ids(component.id);
+  return std::pair(std::move(published), std::move(samples));
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Dataset> HandleCreateDataset(Engine& engine,
+                                                const v1::CreateDatasetRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset,
+                   engine.datasets().Create(request.dataset_id(), request.dataset()));
+  return dataset->Describe();
+}
+
+absl::StatusOr<v1::Dataset> HandleGetDataset(Engine& engine, const v1::GetDatasetRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.name()));
+  return dataset->Describe();
+}
+
+absl::StatusOr<v1::ListDatasetsResponse> HandleListDatasets(
+    Engine& engine, const v1::ListDatasetsRequest& request) {
+  ASSIGN_OR_RETURN(const int64_t size, PageSize(request.page_size()));
+  std::vector<v1::Dataset> page = engine.datasets().Describe(request.page_token(), size + 1);
+  v1::ListDatasetsResponse response;
+  if (std::ssize(page) > size) {
+    page.pop_back();
+    ASSIGN_OR_RETURN(*response.mutable_next_page_token(), ParseDatasetName(page.back().name()));
+  }
+  response.mutable_datasets()->Add(page.begin(), page.end());
+  return response;
+}
+
+absl::StatusOr<v1::Dataset> HandleUpdateDataset(Engine& engine,
+                                                const v1::UpdateDatasetRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset().name()));
+  RETURN_IF_ERROR(dataset->Update(request.dataset(), request.update_mask()));
+  return dataset->Describe();
+}
+
+absl::StatusOr<google::protobuf::Empty> HandleDeleteDataset(
+    Engine& engine, const v1::DeleteDatasetRequest& request) {
+  RETURN_IF_ERROR(engine.DeleteDataset(request.name()));
+  return google::protobuf::Empty();
+}
+
+v1::IngestResponse Acknowledgement(const Appended& appended) {
+  v1::IngestResponse response;
+  *response.mutable_samples() = ToProto(appended.samples);
+  response.set_duplicate(appended.duplicate);
+  return response;
+}
+
+absl::StatusOr<v1::IngestResponse> HandleIngest(Engine& engine, const v1::IngestRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
+  ASSIGN_OR_RETURN(const Appended appended, dataset->Append(request.batch(), request.request_id()));
+  RETURN_IF_ERROR(dataset->Sync(appended));
+  return Acknowledgement(appended);
+}
+
+absl::StatusOr<v1::Moments> HandleGetMoments(Engine& engine, const v1::GetMomentsRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
+  return dataset->GetMoments(request.full());
+}
+
+absl::StatusOr<v1::Job> HandleRefine(Engine& engine, const v1::RefineRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
+  return engine.jobs().Submit(dataset, request.options(), request.request_id());
+}
+
+absl::StatusOr<v1::Job> HandleGetJob(Engine& engine, const v1::GetJobRequest& request) {
+  ASSIGN_OR_RETURN(const JobKey key, ParseJobName(request.name()));
+  return engine.jobs().Get(key);
+}
+
+absl::StatusOr<v1::ListJobsResponse> HandleListJobs(Engine& engine,
+                                                    const v1::ListJobsRequest& request) {
+  ASSIGN_OR_RETURN(const std::string id, ParseDatasetName(request.parent()));
+  if (id != kAnyDataset) RETURN_IF_ERROR(engine.datasets().Find(request.parent()).status());
+  ASSIGN_OR_RETURN(const int64_t size, PageSize(request.page_size()));
+  ASSIGN_OR_RETURN(const int64_t before, PageStart(request.page_token()));
+  std::vector<v1::Job> page = engine.jobs().List(id, before, size + 1);
+  v1::ListJobsResponse response;
+  if (std::ssize(page) > size) {
+    page.pop_back();
+    ASSIGN_OR_RETURN(const JobKey last, ParseJobName(page.back().name()));
+    response.set_next_page_token(absl::StrCat(last.number));
+  }
+  response.mutable_jobs()->Add(page.begin(), page.end());
+  return response;
+}
+
+absl::StatusOr<v1::Job> HandleCancelJob(Engine& engine, const v1::CancelJobRequest& request) {
+  ASSIGN_OR_RETURN(const JobKey key, ParseJobName(request.name()));
+  return engine.jobs().Cancel(key);
+}
+
+absl::StatusOr<v1::Estimate> ShowEstimate(const Dataset& dataset, const Published& published,
+                                          v1::EstimateView view, int64_t component_id) {
+  v1::Estimate estimate = published.message;
+  estimate.set_samples_behind(dataset.samples().range().end - estimate.samples().end());
+  auto& components = *estimate.mutable_components();
+  if (component_id != 0) {
+    const auto other = [&](const v1::Component& c) { return c.id() != component_id; };
+    components.erase(std::remove_if(components.begin(), components.end(), other), components.end());
+    if (components.empty()) {
+      return absl::NotFoundError(absl::StrCat("version ", estimate.version(), " of dataset ",
+                                              Quoted(dataset.id()), " has no component ",
+                                              component_id, "."));
+    }
+  }
+  if (view == v1::ESTIMATE_VIEW_DENSE) {
+    RETURN_IF_ERROR(CheckReplySize(components.size() * dataset.design().shape.size(),
+                                   "Ask for the factors, or for one component at a time."));
+  }
+  RETURN_IF_ERROR(ApplyView(view, &estimate));
+  return estimate;
+}
+
+bool IsQuick(Engine& engine, const v1::GetEstimateRequest& request) {
+  if (request.version() != 0 || request.view() == v1::ESTIMATE_VIEW_DENSE) return false;
+  const absl::StatusOr<DatasetPtr> dataset = engine.datasets().Find(request.dataset());
+  return !dataset.ok() || (*dataset)->estimates().Latest() != nullptr;
+}
+
+absl::StatusOr<v1::GetEstimateResponse> HandleGetEstimate(Engine& engine,
+                                                          const v1::GetEstimateRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
+  ASSIGN_OR_RETURN(const PublishedPtr published, dataset->GetEstimate(request.version()));
+  v1::GetEstimateResponse response;
+  if (published->message.version() > request.newer_than()) {
+    ASSIGN_OR_RETURN(*response.mutable_estimate(),
+                     ShowEstimate(*dataset, *published, request.view(), request.component_id()));
+  }
+  return response;
+}
+
+absl::StatusOr<v1::ListEstimatesResponse> HandleListEstimates(
+    Engine& engine, const v1::ListEstimatesRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.parent()));
+  ASSIGN_OR_RETURN(const int64_t size, PageSize(request.page_size()));
+  ASSIGN_OR_RETURN(const int64_t before, PageStart(request.page_token()));
+  ASSIGN_OR_RETURN(const std::vector<int64_t> versions, dataset->estimates().Versions());
+  v1::ListEstimatesResponse response;
+  for (auto version = versions.rbegin(); version != versions.rend(); ++version) {
+    if (*version >= before) continue;
+    if (response.estimates_size() == size) {
+      response.set_next_page_token(absl::StrCat(*version + 1));
+      break;
+    }
+    const absl::StatusOr<PublishedPtr> published = dataset->estimates().Get(*version);
+    if (absl::IsNotFound(published.status())) break;  // Newer versions have just pushed it out.
+    RETURN_IF_ERROR(published.status());
+    ASSIGN_OR_RETURN(*response.add_estimates(),
+                     ShowEstimate(*dataset, **published, v1::ESTIMATE_VIEW_SUMMARY));
+  }
+  return response;
+}
+
+absl::StatusOr<v1::PredictResponse> HandlePredict(Engine& engine,
+                                                  const v1::PredictRequest& request) {
+  v1::PredictResponse response;
+  ASSIGN_OR_RETURN(const auto input, PrepareToApply(engine, request, false, response));
+  ASSIGN_OR_RETURN(const Prediction prediction,
+                   Predict(input.first->estimate.mixture, input.second));
+  *response.mutable_by_component() = MatrixToProto(prediction.by_component);
+  *response.mutable_mean() = VectorToProto(prediction.mean);
+  return response;
+}
+
+absl::StatusOr<v1::ClassifyResponse> HandleClassify(Engine& engine,
+                                                    const v1::ClassifyRequest& request) {
+  v1::ClassifyResponse response;
+  ASSIGN_OR_RETURN(const auto input, PrepareToApply(engine, request, true, response));
+  ASSIGN_OR_RETURN(const Classification classification,
+                   Classify(input.first->estimate.mixture, input.second));
+  *response.mutable_responsibilities() = MatrixToProto(classification.responsibilities);
+  *response.mutable_log_likelihoods() = VectorToProto(classification.log_likelihoods);
+  return response;
+}
+
+absl::StatusOr<v1::BackupResponse> HandleBackup(Engine& engine, const v1::BackupRequest& request) {
+  return engine.Backup(request.backup_id());
+}
+
+}  // namespace mixsense

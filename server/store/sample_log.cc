@@ -1,0 +1,348 @@
+#include "server/store/sample_log.h"
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "core/status/macros.h"
+#include "server/store/mapping.h"
+
+namespace mixsense {
+namespace {
+
+// A segment is full at this share of the log, so that a window wastes little disk however small it
+// is, and a large log has few files.
+constexpr int64_t kSegmentsPerLog = 4;
+constexpr int64_t kLeastSegmentBytes = 256 << 10;
+constexpr int64_t kMostSegmentBytes = 256 << 20;
+
+}  // namespace
+
+absl::Status SampleLog::Create(const Place& place) {
+  RETURN_IF_ERROR(place.files->CreateDirectories(place.directory));
+  SegmentHeader header = SegmentHeader::For(place.dataset, place.design, 0);
+  RETURN_IF_ERROR(place.files->WriteWhole(absl::StrCat(place.directory, "/", SegmentName(0)),
+                                          {header.Encode()}));
+  return place.files->SyncDirectory(place.directory);
+}
+
+std::unique_ptr<SampleLog> SampleLog::Open(Place place, int64_t begin,
+                                           const std::vector<Receipt>& dropped) {
+  std::unique_ptr<SampleLog> log(new SampleLog(std::move(place)));
+  const absl::MutexLock lock(&log->mutex_);
+  for (const Receipt& receipt : dropped) log->receipts_.Add(receipt);
+  log->damage_ = log->Load(begin);
+  log->synced_end_ = log->written_end_;
+  if (!log->damage_.ok()) log->failure_ = log->damage_;
+  return log;
+}
+
+std::string SampleLog::PathOf(int64_t first_sample) const {
+  return absl::StrCat(place_.directory, "/", SegmentName(first_sample));
+}
+
+absl::Status SampleLog::Load(int64_t begin) {
+  written_end_ = begin;
+  std::vector<int64_t> starts;
+  if (Exists(place_.directory)) {
+    ASSIGN_OR_RETURN(const std::vector<std::string> names, ListDirectory(place_.directory));
+    for (const std::string& name : names) {
+      const std::optional<int64_t> start = ParseSegmentName(name);
+      if (start && *start <= begin) starts.clear();  // Earlier ones were about to be dropped.
+      if (start) starts.push_back(*start);
+    }
+  }
+  if (!starts.empty()) written_end_ = std::min(begin, starts.front());
+  for (const int64_t start : starts) {
+    ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> mapping, Mapping::Open(PathOf(start)));
+    mapping->ExpectScatteredReads();
+    const SegmentScan scan = ScanSegment(
+        mapping->bytes(), mapping->path(),
+        SegmentHeader::For(place_.dataset, place_.design, written_end_), place_.design.width());
+    RETURN_IF_ERROR(mapping->CheckIntact());
+    if (scan.sound_bytes == 0) return scan.damage;
+    segments_.push_back({.header = scan.header});
+    disk_bytes_ += sizeof(SegmentHeader);
+    for (const RecordHeader& record : scan.records) Index(record);
+    RETURN_IF_ERROR(scan.damage);
+    torn_bytes_ = std::ssize(mapping->bytes()) - scan.sound_bytes;
+  }
+  if (segments_.empty() || segments_.back().header.sealed != 0 || written_end_ < begin) {
+    return absl::DataLossError(
+        absl::StrCat(PathOf(written_end_), " is missing. Restore it from a backup."));
+  }
+  return absl::OkStatus();
+}
+
+void SampleLog::Index(const RecordHeader& record) {
+  // Times never fall, even if the clock does, so that they can be searched.
+  const int64_t time = records_.empty() ? record.time_micros
+                                        : std::max(record.time_micros, records_.back().time_micros);
+  records_.push_back({record.samples(), segments_.back().bytes, time});
+  receipts_.Add({record.request, record.payload_checksum, record.samples()});
+  const int64_t bytes = record.RecordBytes(place_.design.width());
+  segments_.back().bytes += bytes;
+  disk_bytes_ += bytes;
+  written_end_ += record.count;
+}
+
+void SampleLog::Recover() {
+  if (!damage_.ok()) return;
+  const absl::MutexLock write_lock(&write_mutex_);
+  const absl::MutexLock lock(&mutex_);
+  failure_ = absl::OkStatus();
+  if (const absl::Status status = RepairTail(); !status.ok()) Fail(status).IgnoreError();
+}
+
+absl::Status SampleLog::RepairTail() {
+  ASSIGN_OR_RETURN(const std::vector<std::string> names, ListDirectory(place_.directory));
+  for (const std::string& name : names) {
+    const std::optional<int64_t> start = ParseSegmentName(name);
+    if (start ? *start < segments_.front().header.first_sample
+              : absl::EndsWith(name, kPartialSuffix)) {
+      RETURN_IF_ERROR(RemoveAll(absl::StrCat(place_.directory, "/", name)));
+    }
+  }
+  // The last run may have died between naming a segment and syncing the name.
+  RETURN_IF_ERROR(place_.files->SyncDirectory(place_.directory));
+  auto& [header, bytes] = segments_.back();
+  ASSIGN_OR_RETURN(file_, place_.files->Open(PathOf(header.first_sample)));
+  if (torn_bytes_ == 0 && header.synced_bytes == bytes) return absl::OkStatus();
+  RETURN_IF_ERROR(file_->Truncate(bytes));
+  // Whole records past the mark are kept, since a power cut may have lost only the mark. They are
+  // written again: after a failed sync they would be in memory alone, yet look clean.
+  ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> mapping,
+                   Mapping::Open(PathOf(header.first_sample)));
+  const int64_t mark = std::clamp<int64_t>(header.synced_bytes, 0, std::ssize(mapping->bytes()));
+  const std::string tail(mapping->bytes().substr(mark));
+  RETURN_IF_ERROR(mapping->CheckIntact());
+  RETURN_IF_ERROR(file_->Write(mark, {tail}));
+  RETURN_IF_ERROR(file_->Sync());
+  header.synced_bytes = bytes;
+  return file_->Write(0, {header.Encode()});
+}
+
+absl::Status SampleLog::Fail(const absl::Status& cause) {
+  if (failure_.ok()) {
+    failure_ = absl::Status(
+        cause.code(), absl::StrCat(cause.message(),
+                                   " The dataset takes no more samples until the disk is in order "
+                                   "and the server is restarted. Acknowledged samples are safe."));
+  }
+  return failure_;
+}
+
+bool SampleLog::SegmentIsFull() const {
+  return segments_.back().bytes >=
+         std::clamp(disk_bytes_ / kSegmentsPerLog, kLeastSegmentBytes, kMostSegmentBytes);
+}
+
+absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::string_view request_id) {
+  RecordHeader record = RecordHeader::For(block, place_.design.width(), request_id);
+  const absl::MutexLock write_lock(&write_mutex_);
+  bool full = false;
+  {
+    const absl::MutexLock lock(&mutex_);
+    if (const Receipt* first = receipts_.Find(record.request)) {
+      if (first->payload_checksum == record.payload_checksum) return Appended{first->samples, true};
+      return absl::AlreadyExistsError(absl::StrCat(
+          "this request_id already stored another batch, as samples ", first->samples.begin, " to ",
+          first->samples.end - 1, ". Give each batch an id of its own."));
+    }
+    RETURN_IF_ERROR(failure_);
+    full = SegmentIsFull();
+  }
+  if (full) RETURN_IF_ERROR(StartSegment());
+
+  mutex_.Lock();
+  const std::shared_ptr<WritableFile> file = file_;
+  const int64_t offset = segments_.back().bytes;
+  record.first_sample = written_end_;
+  mutex_.Unlock();
+  record.time_micros = absl::ToUnixMicros(absl::Now());
+  const absl::Status written = file->Write(offset, record.Encode(block, place_.design.width()));
+  const absl::Status undone = written.ok() ? absl::OkStatus() : file->Truncate(offset);
+
+  const absl::MutexLock lock(&mutex_);
+  if (!undone.ok()) return Fail(written);
+  RETURN_IF_ERROR(written);
+  Index(record);
+  return Appended{.samples = record.samples()};
+}
+
+absl::Status SampleLog::Sync(int64_t end) {
+  const absl::MutexLock lock(&mutex_);
+  const auto may_go_on = [&]() ABSL_SHARED_LOCKS_REQUIRED(mutex_) {
+    return !syncing_ || synced_end_ >= end;
+  };
+  mutex_.Await(absl::Condition(&may_go_on));
+  if (synced_end_ >= end) return absl::OkStatus();
+  RETURN_IF_ERROR(failure_);
+
+  // This caller syncs for all who have written so far.
+  syncing_ = true;
+  const int64_t written_end = written_end_;
+  const std::shared_ptr<WritableFile> file = file_;
+  SegmentHeader header = segments_.back().header;
+  header.synced_bytes = segments_.back().bytes;
+  mutex_.Unlock();
+  absl::Status status = file->Sync();
+  if (status.ok()) status = file->Write(0, {header.Encode()});
+  mutex_.Lock();
+  syncing_ = false;
+  if (!status.ok()) return Fail(status);
+  segments_.back().header = header;
+  synced_end_ = written_end;
+  return absl::OkStatus();
+}
+
+absl::Status SampleLog::StartSegment() {
+  mutex_.Lock();
+  const int64_t start = written_end_;
+  mutex_.Unlock();
+  // Only the last segment may have a torn tail.
+  RETURN_IF_ERROR(Sync(start));
+  SegmentHeader header = SegmentHeader::For(place_.dataset, place_.design, start);
+  RETURN_IF_ERROR(place_.files->WriteWhole(PathOf(start), {header.Encode()}));
+
+  // The new file has its name now, so the old one must not grow, whatever fails.
+  mutex_.Lock();
+  const std::shared_ptr<WritableFile> old_file = file_;
+  SegmentHeader old_header = segments_.back().header;
+  mutex_.Unlock();
+  old_header.sealed = 1;
+  absl::StatusOr<std::unique_ptr<WritableFile>> file = place_.files->Open(PathOf(start));
+  absl::Status status = file.status();
+  if (status.ok()) status = place_.files->SyncDirectory(place_.directory);
+  if (status.ok()) status = old_file->Write(0, {old_header.Encode()});
+
+  const absl::MutexLock lock(&mutex_);
+  if (!status.ok()) return Fail(status);
+  file_ = *std::move(file);
+  segments_.push_back({.header = header});
+  disk_bytes_ += sizeof(SegmentHeader);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Snapshot> SampleLog::Map(SampleRange range) const {
+  const absl::ReaderMutexLock removal_lock(&removal_mutex_);
+  const SampleRange stored = this->range();
+  Snapshot snapshot;
+  snapshot.design_ = place_.design;
+  snapshot.range_.begin = std::clamp(range.begin, stored.begin, stored.end);
+  snapshot.range_.end = std::clamp(range.end, snapshot.range_.begin, stored.end);
+  const auto [begin, end] = snapshot.range_;
+  std::vector<Snapshot::File>& files = *snapshot.files_;
+  {
+    const absl::MutexLock lock(&mutex_);
+    if (segments_.empty()) return snapshot;
+    auto segment = std::partition_point(segments_.begin(), segments_.end(), [&](const Segment& s) {
+      return s.header.first_sample <= snapshot.range_.begin;
+    });
+    auto record = std::partition_point(records_.begin(), records_.end(), [&](const Record& r) {
+      return r.samples.end <= snapshot.range_.begin;
+    });
+    for (--segment; segment != segments_.end(); ++segment) {
+      const int64_t start = segment->header.first_sample;
+      if (start > begin && start >= end) break;
+      const int64_t stop =
+          segment + 1 == segments_.end() ? end : std::min(end, segment[1].header.first_sample);
+      for (; record != records_.end() && record->samples.begin < stop; ++record) {
+        snapshot.records_.push_back(
+            {static_cast<int>(files.size()), record->offset, record->samples, std::nullopt});
+      }
+      const bool more =
+          record != records_.end() && (segment + 1 == segments_.end() ||
+                                       record->samples.begin < segment[1].header.first_sample);
+      files.push_back({segment->header, nullptr});
+      files.back().header.synced_bytes = more ? record->offset : segment->bytes;
+    }
+  }
+  for (Snapshot::File& file : files) {
+    ASSIGN_OR_RETURN(file.mapping, Mapping::Open(PathOf(file.header.first_sample)));
+  }
+  return snapshot;
+}
+
+absl::StatusOr<SampleRange> SampleLog::PrepareToDrop(int64_t begin) {
+  if (begin >= range().end) {
+    const absl::MutexLock write_lock(&write_mutex_);
+    mutex_.Lock();
+    const bool spent = failure_.ok() && begin >= written_end_ &&
+                       segments_.back().header.first_sample < written_end_;
+    mutex_.Unlock();
+    if (spent) RETURN_IF_ERROR(StartSegment());
+  }
+  const absl::MutexLock lock(&mutex_);
+  if (segments_.empty()) return SampleRange{};
+  SampleRange dropped{segments_.front().header.first_sample, segments_.front().header.first_sample};
+  for (const Segment& segment : segments_) {
+    if (segment.header.first_sample > begin) break;
+    dropped.end = segment.header.first_sample;
+  }
+  return dropped;
+}
+
+absl::Status SampleLog::DropBefore(int64_t begin) {
+  std::vector<int64_t> starts;
+  {
+    const absl::MutexLock removal_lock(&removal_mutex_);
+    const absl::MutexLock lock(&mutex_);
+    while (segments_.size() > 1 && segments_[1].header.first_sample <= begin) {
+      starts.push_back(segments_.front().header.first_sample);
+      disk_bytes_ -= segments_.front().bytes;
+      segments_.pop_front();
+      while (!records_.empty() &&
+             records_.front().samples.begin < segments_.front().header.first_sample) {
+        records_.pop_front();
+      }
+    }
+  }
+  for (const int64_t start : starts) RETURN_IF_ERROR(RemoveAll(PathOf(start)));
+  return absl::OkStatus();
+}
+
+void SampleLog::Close(absl::Status reason) {
+  const absl::MutexLock write_lock(&write_mutex_);
+  const absl::MutexLock lock(&mutex_);
+  failure_ = std::move(reason);
+  file_.reset();
+}
+
+SampleRange SampleLog::range() const {
+  const absl::MutexLock lock(&mutex_);
+  return {segments_.empty() ? synced_end_ : segments_.front().header.first_sample, synced_end_};
+}
+
+int64_t SampleLog::FirstSince(absl::Time time) const {
+  const absl::MutexLock lock(&mutex_);
+  const auto first = std::partition_point(records_.begin(), records_.end(), [&](const Record& r) {
+    return absl::FromUnixMicros(r.time_micros) < time;
+  });
+  return first == records_.end() ? synced_end_ : std::min(first->samples.begin, synced_end_);
+}
+
+int64_t SampleLog::disk_bytes() const {
+  const absl::MutexLock lock(&mutex_);
+  return disk_bytes_;
+}
+
+std::vector<Receipt> SampleLog::ReceiptsIn(SampleRange range) const {
+  const absl::MutexLock lock(&mutex_);
+  return receipts_.In(range);
+}
+
+int64_t SampleLog::oldest_receipt() const {
+  const absl::MutexLock lock(&mutex_);
+  return receipts_.oldest();
+}
+
+absl::Status SampleLog::failure() const {
+  const absl::MutexLock lock(&mutex_);
+  return failure_;
+}
+
+}  // namespace mixsense

@@ -1,0 +1,187 @@
+#include "server/store/segment.h"
+
+#include <cstring>
+
+#include "absl/strings/str_cat.h"
+#include "core/status/macros.h"
+
+namespace mixsense {
+namespace {
+
+// A cache line, and the widest vector register.
+constexpr int64_t kAlignment = 64;
+constexpr std::array<char, kAlignment> kZeros = {};
+
+absl::string_view PaddingAfter(int64_t bytes) {
+  return {kZeros.data(), static_cast<size_t>(-bytes & (kAlignment - 1))};
+}
+
+template <typename Header>
+uint64_t HeaderChecksum(const Header& header) {
+  return Checksum(BytesOf(header).substr(0, sizeof(Header) - sizeof(header.checksum)));
+}
+
+absl::string_view ArrayBytes(const void* data, int64_t size) {
+  return {static_cast<const char*>(data), data == nullptr ? 0 : static_cast<size_t>(size)};
+}
+
+// A record's arrays, in the file's order.
+struct Payload {
+  Payload(const SampleBlock& block, int64_t width)
+      : responses(ArrayBytes(block.responses, block.count * sizeof(double))),
+        weights(ArrayBytes(block.weights, block.count * sizeof(double))),
+        designs(ArrayBytes(block.designs, block.count * width * SizeOf(block.type))) {}
+
+  uint64_t Sum() const { return Checksum(designs) ^ Checksum(weights, Checksum(responses)); }
+
+  absl::string_view responses;
+  absl::string_view weights;
+  absl::string_view designs;
+};
+
+int64_t VectorBytes(const RecordHeader& header) {
+  return header.count * int64_t{sizeof(double)} * (1 + header.has_weights);
+}
+
+int64_t Padded(int64_t bytes) { return bytes + std::ssize(PaddingAfter(bytes)); }
+
+absl::StatusOr<SegmentHeader> ParseSegmentHeader(absl::string_view bytes, absl::string_view path,
+                                                 const SegmentHeader& expected) {
+  const auto damaged = [&](absl::string_view cause) {
+    return Damage(path, 0, expected.first_sample, absl::DataLossError(cause));
+  };
+  SegmentHeader header;
+  if (bytes.size() < sizeof(header)) return damaged("the file is cut short");
+  std::memcpy(&header, bytes.data(), sizeof(header));
+  if (header.magic != expected.magic || header.checksum != HeaderChecksum(header)) {
+    return damaged("the file's header fails its checksum");
+  }
+  RETURN_IF_ERROR(CheckFormatVersion(header.version, path));
+  if (header.dataset != expected.dataset || header.kind != expected.kind ||
+      header.rows != expected.rows || header.cols != expected.cols) {
+    return damaged("the file belongs to another dataset");
+  }
+  if (header.first_sample != expected.first_sample) {
+    return damaged(absl::StrCat("the file starts at sample ", header.first_sample,
+                                ", so an earlier one is missing"));
+  }
+  return header;
+}
+
+}  // namespace
+
+absl::Status CheckFormatVersion(int64_t version, absl::string_view path) {
+  if (version <= kFormatVersion) return absl::OkStatus();
+  return absl::FailedPreconditionError(
+      absl::StrCat(path, " has storage format ", version, ", but this server reads formats up to ",
+                   kFormatVersion, ". Use a newer mixsense-server."));
+}
+
+SegmentHeader SegmentHeader::For(int64_t dataset, const Design& design, int64_t first_sample) {
+  return {.kind = static_cast<uint16_t>(design.kind),
+          .rows = design.shape.rows,
+          .cols = design.shape.cols,
+          .dataset = dataset,
+          .first_sample = first_sample};
+}
+
+absl::string_view SegmentHeader::Encode() {
+  checksum = HeaderChecksum(*this);
+  return BytesOf(*this);
+}
+
+RecordHeader RecordHeader::For(const SampleBlock& block, int64_t width,
+                               absl::string_view request_id) {
+  return {.scalar_bytes = static_cast<uint16_t>(SizeOf(block.type)),
+          .has_weights = block.weights != nullptr,
+          .count = block.count,
+          .request = DigestOf(request_id),
+          .payload_checksum = Payload(block, width).Sum()};
+}
+
+std::vector<absl::string_view> RecordHeader::Encode(const SampleBlock& block, int64_t width) {
+  checksum = HeaderChecksum(*this);
+  const Payload payload(block, width);
+  return {BytesOf(*this),  payload.responses,
+          payload.weights, PaddingAfter(VectorBytes(*this)),
+          payload.designs, PaddingAfter(std::ssize(payload.designs))};
+}
+
+int64_t RecordHeader::RecordBytes(int64_t width) const {
+  return sizeof(*this) + Padded(VectorBytes(*this)) + Padded(count * width * scalar_bytes);
+}
+
+absl::StatusOr<RecordHeader> ParseRecordHeader(absl::string_view bytes, int64_t width,
+                                               int64_t first_sample) {
+  RecordHeader header;
+  if (bytes.size() < sizeof(header)) return absl::DataLossError("the file is cut short");
+  std::memcpy(&header, bytes.data(), sizeof(header));
+  if (header.magic != RecordHeader().magic || header.checksum != HeaderChecksum(header)) {
+    return absl::DataLossError("a record's header fails its checksum");
+  }
+  if (header.first_sample != first_sample || header.count < 1 || header.has_weights > 1 ||
+      (header.scalar_bytes != sizeof(float) && header.scalar_bytes != sizeof(double))) {
+    return absl::DataLossError("a record does not belong here");
+  }
+  // The first test keeps the second from overflowing.
+  if (header.count > std::ssize(bytes) / width || header.RecordBytes(width) > std::ssize(bytes)) {
+    return absl::DataLossError("the file is cut short");
+  }
+  return header;
+}
+
+absl::StatusOr<SampleBlock> ParseRecord(absl::string_view bytes, int64_t width,
+                                        int64_t first_sample) {
+  ASSIGN_OR_RETURN(const RecordHeader header, ParseRecordHeader(bytes, width, first_sample));
+  const char* const vectors = bytes.data() + sizeof(header);
+  const auto* const responses = reinterpret_cast<const double*>(vectors);
+  const SampleBlock block{
+      .count = header.count,
+      .type = header.scalar_bytes == sizeof(float) ? ScalarType::kFloat32 : ScalarType::kFloat64,
+      .designs = vectors + Padded(VectorBytes(header)),
+      .responses = responses,
+      .weights = header.has_weights != 0 ? responses + header.count : nullptr};
+  const Payload payload(block, width);
+  const auto padded_with_zeros = [](const char* array, int64_t size) {
+    return absl::string_view(array + size, PaddingAfter(size).size()) == PaddingAfter(size);
+  };
+  if (payload.Sum() != header.payload_checksum ||
+      !padded_with_zeros(vectors, VectorBytes(header)) ||
+      !padded_with_zeros(payload.designs.data(), std::ssize(payload.designs))) {
+    return absl::DataLossError(
+        absl::StrCat("a batch of ", header.count, " samples fails its checksum"));
+  }
+  return block;
+}
+
+absl::Status Damage(absl::string_view path, int64_t offset, int64_t first_sample,
+                    const absl::Status& cause) {
+  return absl::DataLossError(absl::StrCat(path, " is damaged at byte ", offset, " (sample ",
+                                          first_sample, "): ", cause.message(),
+                                          ". Restore it from a backup."));
+}
+
+SegmentScan ScanSegment(absl::string_view bytes, absl::string_view path,
+                        const SegmentHeader& expected, int64_t width) {
+  SegmentScan scan;
+  scan.header = expected;
+  const absl::StatusOr<SegmentHeader> header = ParseSegmentHeader(bytes, path, expected);
+  if (!header.ok()) {
+    scan.damage = header.status();
+    return scan;
+  }
+  scan.header = *header;
+  scan.sound_bytes = sizeof(SegmentHeader);
+  for (int64_t sample = header->first_sample;; sample += scan.records.back().count) {
+    const absl::string_view rest = bytes.substr(scan.sound_bytes);
+    const bool synced = scan.sound_bytes < header->synced_bytes;
+    const absl::StatusOr<RecordHeader> record = ParseRecordHeader(rest, width, sample);
+    if (!record.ok() && synced)
+      scan.damage = Damage(path, scan.sound_bytes, sample, record.status());
+    if (!record.ok() || (!synced && !ParseRecord(rest, width, sample).ok())) return scan;
+    scan.records.push_back(*record);
+    scan.sound_bytes += record->RecordBytes(width);
+  }
+}
+
+}  // namespace mixsense
