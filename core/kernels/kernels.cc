@@ -17,7 +17,7 @@
 
 // A tile stays in registers only if its loops are unrolled.
 #undef MIXSENSE_UNROLL
-#define MIXSENSE_UNROLL _Pragma("GCC unroll 4")
+#define MIXSENSE_UNROLL _Pragma("GCC unroll 8")
 
 HWY_BEFORE_NAMESPACE();
 namespace mixsense::HWY_NAMESPACE {
@@ -80,15 +80,21 @@ HWY_INLINE void DotTile(Rows<const A> a, int64_t first_a, Rows<const T> b, int64
   }
 }
 
+// The last three or fewer rows of b, from row k on.
+template <int kAs, typename A, typename T>
+HWY_INLINE void DotRemainder(Rows<const A> a, int64_t first_a, Rows<const T> b, int64_t k, Rows<T> out) {
+  if (b.count - k == 3) DotTile<kAs, 3>(a, first_a, b, k, out);
+  if (b.count - k == 2) DotTile<kAs, 2>(a, first_a, b, k, out);
+  if (b.count - k == 1) DotTile<kAs, 1>(a, first_a, b, k, out);
+}
+
 template <int kAs, typename A, typename T>
 HWY_INLINE void DotStrip(Rows<const A> a, int64_t first_a, Rows<const T> b, Rows<T> out) {
   int64_t k = 0;
   for (; k + kTileColumns <= b.count; k += kTileColumns) {
     DotTile<kAs, kTileColumns>(a, first_a, b, k, out);
   }
-  if (b.count - k == 3) DotTile<kAs, 3>(a, first_a, b, k, out);
-  if (b.count - k == 2) DotTile<kAs, 2>(a, first_a, b, k, out);
-  if (b.count - k == 1) DotTile<kAs, 1>(a, first_a, b, k, out);
+  DotRemainder<kAs>(a, first_a, b, k, out);
 }
 
 template <typename A, typename T>
@@ -104,6 +110,12 @@ void Dot(Rows<const A> a, Rows<const T> b, Rows<T> out) {
     return;
   }
   int64_t i = 0;
+  if constexpr (kTileColumns == 4) {
+    // With 32 registers, twice the rows keep twice the requests to memory in flight.
+    for (; b.count <= 3 && i + 2 * kTileRows <= a.count; i += 2 * kTileRows) {
+      DotRemainder<2 * kTileRows>(a, i, b, 0, out);
+    }
+  }
   for (; i + kTileRows <= a.count; i += kTileRows) DotStrip<kTileRows>(a, i, b, out);
   for (; i < a.count; ++i) DotStrip<1>(a, i, b, out);
 }
@@ -153,7 +165,7 @@ HWY_INLINE void AddStrip(Rows<const A> a, Rows<const T> weights, Rows<T> out, in
 }
 
 template <typename A, typename T>
-void Add(Rows<const A> a, Rows<const T> weights, Rows<T> out, bool lower, const void* upcoming) {
+void Add(Rows<const A> a, Rows<const T> weights, Rows<T> out, bool lower) {
   if (a.length < kLanes<T>) {
     for (int64_t k = 0; k < out.count; ++k) {
       for (int64_t at = 0; at < (lower ? k + 1 : a.length); ++at) {
@@ -166,13 +178,13 @@ void Add(Rows<const A> a, Rows<const T> weights, Rows<T> out, bool lower, const 
   }
   constexpr int64_t kWidth = kTileColumns * kLanes<T>;
   constexpr int64_t kLine = 64 / sizeof(A);
+  constexpr int64_t kAhead = 8 * kLine;
   int64_t at = 0;
   for (; at + kWidth <= a.length; at += kWidth) {
-    if (upcoming != nullptr) {
-      for (int64_t i = 0; i < a.count; ++i) {
-        for (int64_t line = 0; line < kWidth; line += kLine) {
-          __builtin_prefetch(static_cast<const A*>(upcoming) + i * a.stride + at + line, 0, 2);
-        }
+    // Long rows come from memory, and the processor does not foresee this walk across them.
+    for (int64_t i = 0; !lower && a.length > 4 * kAhead && i < a.count; ++i) {
+      for (int64_t line = 0; line < kWidth; line += kLine) {
+        __builtin_prefetch(a.row(i) + std::min(at + line + kAhead, a.length - 1));
       }
     }
     AddStrip<kTileColumns>(a, weights, out, lower ? at : 0, at);
@@ -233,17 +245,14 @@ void Transform(double* values, int64_t count) {
 void DotFloat(Rows<const float> a, Rows<const float> b, Rows<float> out) { Dot(a, b, out); }
 void DotMixed(Rows<const float> a, Rows<const double> b, Rows<double> out) { Dot(a, b, out); }
 void DotDouble(Rows<const double> a, Rows<const double> b, Rows<double> out) { Dot(a, b, out); }
-void AddFloat(Rows<const float> a, Rows<const float> weights, Rows<float> out, bool lower,
-              const void* upcoming) {
-  Add(a, weights, out, lower, upcoming);
+void AddFloat(Rows<const float> a, Rows<const float> weights, Rows<float> out, bool lower) {
+  Add(a, weights, out, lower);
 }
-void AddMixed(Rows<const float> a, Rows<const double> weights, Rows<double> out,
-              const void* upcoming) {
-  Add(a, weights, out, false, upcoming);
+void AddMixed(Rows<const float> a, Rows<const double> weights, Rows<double> out) {
+  Add(a, weights, out, false);
 }
-void AddDouble(Rows<const double> a, Rows<const double> weights, Rows<double> out, bool lower,
-               const void* upcoming) {
-  Add(a, weights, out, lower, upcoming);
+void AddDouble(Rows<const double> a, Rows<const double> weights, Rows<double> out, bool lower) {
+  Add(a, weights, out, lower);
 }
 double MagnitudesFloat(const float* values, int64_t count) { return Magnitudes(values, count); }
 double MagnitudesDouble(const double* values, int64_t count) { return Magnitudes(values, count); }
@@ -277,24 +286,21 @@ void DotRows(Rows<const double> a, Rows<const double> b, Rows<double> out) {
   HWY_DYNAMIC_DISPATCH(DotDouble)(a, b, out);
 }
 
-void AddWeightedRows(Rows<const float> a, Rows<const float> weights, Rows<float> out,
-                     const void* upcoming) {
-  HWY_DYNAMIC_DISPATCH(AddFloat)(a, weights, out, false, upcoming);
+void AddWeightedRows(Rows<const float> a, Rows<const float> weights, Rows<float> out) {
+  HWY_DYNAMIC_DISPATCH(AddFloat)(a, weights, out, false);
 }
-void AddWeightedRows(Rows<const float> a, Rows<const double> weights, Rows<double> out,
-                     const void* upcoming) {
-  HWY_DYNAMIC_DISPATCH(AddMixed)(a, weights, out, upcoming);
+void AddWeightedRows(Rows<const float> a, Rows<const double> weights, Rows<double> out) {
+  HWY_DYNAMIC_DISPATCH(AddMixed)(a, weights, out);
 }
-void AddWeightedRows(Rows<const double> a, Rows<const double> weights, Rows<double> out,
-                     const void* upcoming) {
-  HWY_DYNAMIC_DISPATCH(AddDouble)(a, weights, out, false, upcoming);
+void AddWeightedRows(Rows<const double> a, Rows<const double> weights, Rows<double> out) {
+  HWY_DYNAMIC_DISPATCH(AddDouble)(a, weights, out, false);
 }
 
 void AddLowerTriangle(Rows<const float> a, Rows<const float> weights, Rows<float> out) {
-  HWY_DYNAMIC_DISPATCH(AddFloat)(a, weights, out, true, nullptr);
+  HWY_DYNAMIC_DISPATCH(AddFloat)(a, weights, out, true);
 }
 void AddLowerTriangle(Rows<const double> a, Rows<const double> weights, Rows<double> out) {
-  HWY_DYNAMIC_DISPATCH(AddDouble)(a, weights, out, true, nullptr);
+  HWY_DYNAMIC_DISPATCH(AddDouble)(a, weights, out, true);
 }
 
 double SumOfMagnitudes(const float* values, int64_t count) {

@@ -25,14 +25,10 @@ void DotRows(Rows<const float> a, Rows<const float> b, Rows<float> out);
 void DotRows(Rows<const float> a, Rows<const double> b, Rows<double> out);
 void DotRows(Rows<const double> a, Rows<const double> b, Rows<double> out);
 
-// out_k += sum over i of weights(i, k) a_i, in the precision of out. If `upcoming` is not null, as
-// many bytes as `a` spans are fetched from there into the cache meanwhile.
-void AddWeightedRows(Rows<const float> a, Rows<const float> weights, Rows<float> out,
-                     const void* upcoming = nullptr);
-void AddWeightedRows(Rows<const float> a, Rows<const double> weights, Rows<double> out,
-                     const void* upcoming = nullptr);
-void AddWeightedRows(Rows<const double> a, Rows<const double> weights, Rows<double> out,
-                     const void* upcoming = nullptr);
+// out_k += sum over i of weights(i, k) a_i, in the precision of out.
+void AddWeightedRows(Rows<const float> a, Rows<const float> weights, Rows<float> out);
+void AddWeightedRows(Rows<const float> a, Rows<const double> weights, Rows<double> out);
+void AddWeightedRows(Rows<const double> a, Rows<const double> weights, Rows<double> out);
 
 // The same sum for an `out` that is known to be symmetric, at half the cost: only entries on and
 // below the diagonal are sure to be updated.

@@ -62,7 +62,7 @@ Samples Project(const Samples& samples, const Subspaces& subspaces) {
       WithDesigns(block, [&]<typename A>(const A* design) {
         half.setZero();
         AddWeightedRows(Rows<const A>{design, shape.rows, shape.cols}, ColumnsOf(left_rows),
-                        ColumnsOf(half), first + 1 < count ? design + shape.size() : nullptr);
+                        ColumnsOf(half));
       });
       DotRows(ColumnsOf(subspaces.right), ColumnsOf(half),
               Rows<double>{&projected[first * size], rank, subspaces.right.cols()});

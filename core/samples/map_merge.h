@@ -8,7 +8,6 @@
 #include <cstdint>
 #include <optional>
 #include <utility>
-#include <vector>
 
 #include "core/samples/samples.h"
 #include "core/samples/threads.h"
@@ -23,7 +22,7 @@ struct PassCost {
 // Enough parts to share out, and few enough that starting and merging them costs little.
 inline int64_t CountParts(int64_t samples, PassCost cost) {
   constexpr int64_t kLeastWork = 400'000;
-  constexpr int64_t kWorkPerMergedNumber = 512;
+  constexpr int64_t kWorkPerMergedNumber = 1024;
   constexpr int64_t kMostParts = 128;
   const int64_t work = samples * cost.per_sample;
   const int64_t affordable = work / (kWorkPerMergedNumber * std::max<int64_t>(cost.result_size, 1));
@@ -32,19 +31,28 @@ inline int64_t CountParts(int64_t samples, PassCost cost) {
   return static_cast<int64_t>(std::bit_floor<uint64_t>(std::max<int64_t>(parts, 1)));
 }
 
-// Returns the merge of map(begin, end) over the parts of [0, count); merge(total, part) adds a
-// part's result to the total.
+// Merging halves as soon as both are done keeps only a few results alive at a time.
+template <typename Map, typename Merge>
+auto MapMergeParts(int64_t begin, int64_t end, int64_t parts, Map& map, Merge& merge)
+    -> decltype(map(begin, end)) {
+  if (parts == 1) return map(begin, end);
+  const int64_t bounds[3] = {begin, (begin + end) / 2, end};
+  std::optional<decltype(map(begin, end))> halves[2];
+  InParallel([&] { halves[0] = MapMergeParts(bounds[0], bounds[1], parts / 2, map, merge); },
+             [&] { halves[1] = MapMergeParts(bounds[1], bounds[2], parts / 2, map, merge); });
+  merge(*halves[0], *halves[1]);
+  return *std::move(halves[0]);
+}
+
+// Returns the merge of map(begin, end) over the parts of [0, count); merge(total, part) adds the
+// result of later samples to that of earlier ones.
 template <typename Map, typename Merge>
 auto MapMerge(int64_t count, PassCost cost, Map map, Merge merge) {
   const int64_t parts = CountParts(count, cost);
   if (parts == 1) return map(int64_t{0}, count);
-  std::vector<std::optional<decltype(map(count, count))>> results(parts);
-  ParallelFor(parts, [&](int64_t part) {
-    results[part] = map(part * count / parts, (part + 1) * count / parts);
-  });
-  auto total = *std::move(results[0]);
-  for (int64_t part = 1; part < parts; ++part) merge(total, *results[part]);
-  return total;
+  std::optional<decltype(map(count, count))> total;
+  Isolated([&] { total = MapMergeParts(0, count, parts, map, merge); });
+  return *std::move(total);
 }
 
 // The same, for results that have +=.

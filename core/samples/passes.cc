@@ -9,8 +9,8 @@
 namespace mixsense {
 namespace {
 
-// A block, the next one and the models share the second-level cache; a kernel's tile has 4 rows.
-int64_t SamplesPerBlock(int64_t width) { return std::clamp<int64_t>(8192 / width, 1, 64) * 4; }
+// A block stays in the second-level cache from one kernel to the next; their tiles have 8 rows.
+int64_t SamplesPerBlock(int64_t width) { return std::clamp<int64_t>(4096 / width, 1, 32) * 8; }
 
 // One part of a pass, in the arithmetic T. Without `models` it only combines; with no columns of
 // sums it only measures.
@@ -27,7 +27,7 @@ class LinearPart {
         coefficients_(columns, measured_.rows()) {}
 
   template <typename A>
-  void Visit(Rows<const A> designs, int64_t first, const void* upcoming, Respond respond) {
+  void Visit(Rows<const A> designs, int64_t first, Respond respond) {
     auto values = values_.topRows(designs.count);
     if (models_ != nullptr) {
       DotRows(designs, ColumnsOf(*models_), ColumnsOf(measured_));
@@ -39,7 +39,7 @@ class LinearPart {
     constexpr double kNegligible = std::is_same_v<T, float> ? 1e-30 : 1e-250;
     coefficients_.leftCols(designs.count) =
         (values.array().abs() < kNegligible).select(0.0, values).transpose().template cast<T>();
-    AddWeightedRows(designs, ColumnsOf(coefficients_), ColumnsOf(sums_), upcoming);
+    AddWeightedRows(designs, ColumnsOf(coefficients_), ColumnsOf(sums_));
   }
 
   Matrix Sums() const { return sums_.template cast<double>(); }
@@ -63,11 +63,9 @@ Matrix RunLinearPass(const Samples& samples, const Matrix* models, int64_t colum
   return MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
     LinearPart<T> part(models == nullptr ? nullptr : &cast_models, width, columns, combines);
     const auto visit = [&](const SampleBlock& block, int64_t first) {
-      const int64_t next = first + block.count;
-      const void* upcoming = next < end ? samples.BlockAt(next, end).designs : nullptr;
       WithDesigns(block, [&]<typename A>(const A* designs) {
         if constexpr (sizeof(A) <= sizeof(T)) {
-          part.Visit(Rows<const A>{designs, block.count, width}, first, upcoming, respond);
+          part.Visit(Rows<const A>{designs, block.count, width}, first, respond);
         }
       });
     };

@@ -91,6 +91,25 @@ bool IsSettled(const Contest& contest, const Outcome& outcome) {
   return outcome.problem.is_vector() ? WorstPredictionError(outcome) < 0.2 : IsDetermined(contest);
 }
 
+// Evaluates the candidate with the outlier class open, and tells whether the samples that fall to
+// it are enough for a component that could still be added.
+bool LeavesRoom(const FitOptions& options, Outcome& outcome) {
+  OpenOutlierClass(outcome.problem, outcome.rules, outcome.candidate);
+  return outcome.candidate.size() != GivenComponents(options) &&
+         outcome.candidate.outliers.weight * outcome.problem.mass() >=
+             LeastMass(outcome.problem, outcome.rules, 1);
+}
+
+// Polishes on the outcome's samples, which it has not met before. False if they call for a search:
+// they hold a component that it lacks, or it has one to spare.
+bool FinishWithoutSearch(const FitOptions& options, Outcome& outcome) {
+  if (LeavesRoom(options, outcome)) return false;
+  Finish(options, outcome);
+  const std::optional<Defect> defect = FindDefect(outcome.problem, outcome.rules, outcome.candidate);
+  return !defect || (defect->kind == Defect::kDuplicate && outcome.problem.is_vector() &&
+                     GivenComponents(options));
+}
+
 void MoveToAll(const Samples& samples, Outcome& outcome) {
   const Problem all = outcome.problem.With(samples);
   outcome.rules.ridge *= outcome.problem.weight_unit() / all.weight_unit();
@@ -98,40 +117,24 @@ void MoveToAll(const Samples& samples, Outcome& outcome) {
   outcome.candidate.residuals.resize(0, 0);
 }
 
-// Whether the samples that the outcome has now met hold no component that it lacks or could spare.
-bool HoldsUp(const Outcome& outcome, const FitOptions& options) {
-  const Candidate& candidate = outcome.candidate;
-  const std::optional<Defect> defect = FindDefect(outcome.problem, outcome.rules, candidate);
-  const bool full = candidate.size() == GivenComponents(options);
-  if (defect && (defect->kind != Defect::kDuplicate || !full || !outcome.problem.is_vector())) {
-    return false;
-  }
-  return full || candidate.outliers.weight * outcome.problem.mass() <
-                     LeastMass(outcome.problem, outcome.rules, 1);
-}
-
 // Polishes the start on all samples. Nothing if they call for a search.
 std::optional<Outcome> Resume(const Samples& samples, const Mixture& start,
                               const FitOptions& options, const Monitor& monitor) {
-  const Problem problem =
-      ProblemFor(samples, samples.Spread(FirstSubsampleSize(samples, options)), options)
-          .With(samples);
+  const auto count = static_cast<int>(start.components.size());
+  if (count != GivenComponents(options).value_or(count)) return std::nullopt;
+  const Problem problem = ProblemFor(samples, samples.Spread(FirstSubsampleSize(samples, options)), options);
   Outcome outcome{problem, SearchRules(problem, options, monitor), FromMixture(problem, start)};
   const std::vector<Part> before = outcome.candidate.parts;
-  if (static_cast<int>(before.size()) != GivenComponents(options).value_or(before.size())) {
-    return std::nullopt;
-  }
-  Finish(options, outcome);
-  for (size_t k = 0; k < before.size(); ++k) {
+  MoveToAll(samples, outcome);
+  if (!FinishWithoutSearch(options, outcome)) return std::nullopt;
+  for (int k = 0; k < count; ++k) {
     // A part that has taken in a stranger's samples is broader than its scatter allows.
     const Part& part = outcome.candidate.parts[k];
     if (part.variance > (1.2 + 6 / std::sqrt(part.mass)) * before[k].variance) return std::nullopt;
   }
   const bool lone_and_broad =
-      before.size() == 1 && !GivenComponents(options) && !IsSharp(problem, outcome.candidate);
-  if (lone_and_broad || !HoldsUp(outcome, options) || WorstPredictionError(outcome) > 0.25) {
-    return std::nullopt;
-  }
+      count == 1 && !GivenComponents(options) && !IsSharp(outcome.problem, outcome.candidate);
+  if (lone_and_broad || WorstPredictionError(outcome) > 0.25) return std::nullopt;
   return outcome;
 }
 
@@ -154,8 +157,7 @@ Outcome SearchAndPolish(const Samples& samples, std::optional<Mixture> incumbent
     incumbent.reset();
     if (IsSettled(contest, outcome)) {
       MoveToAll(samples, outcome);
-      Finish(options, outcome);
-      if (HoldsUp(outcome, options)) return outcome;
+      if (FinishWithoutSearch(options, outcome)) return outcome;
       size = samples.count();
     } else if (!problem.is_vector() && WorstPredictionError(outcome) > 0.25) {
       continue;  // What too few samples gave is no better than a fresh start.
@@ -190,10 +192,15 @@ void Finish(const FitOptions& options, Outcome& outcome) {
     ImposeRanks(problem, options.ranks, outcome.candidate);
     rules.fixed_ranks = true;
   }
-  // A table's search has settled the outlier class, and to open it again could leave the optimum.
-  const bool plain = problem.is_vector() && outcome.candidate.outliers.weight == 0 &&
-                     outcome.candidate.residuals.size() > 0 && options.outliers != OutlierMode::kOn;
-  (plain ? Polish : Settle)(problem, rules, outcome.candidate);
+  Candidate& candidate = outcome.candidate;
+  if (candidate.residuals.size() == 0) Evaluate(problem, candidate);
+  if (rules.outliers == OutlierMode::kOn ||
+      (candidate.outliers.weight > 0 && HasGrossOutliers(problem, candidate))) {
+    Settle(problem, rules, candidate);
+  } else {
+    SetOutlierWeight(0, candidate);
+    Polish(problem, rules, candidate);
+  }
 }
 
 FitResult FitAutomatically(const Samples& samples, const Mixture* start, const FitOptions& options,

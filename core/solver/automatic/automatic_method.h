@@ -13,7 +13,7 @@ FitResult FitAutomatically(const Samples& samples, const Mixture* start, const F
                            const Monitor& monitor);
 
 // The last polish, on the outcome's samples: with the ranks and the outlier class as the options
-// want them, and to full precision.
+// want them, and to full precision. An outlier class that is shut stays shut.
 void Finish(const FitOptions& options, Outcome& outcome);
 
 }  // namespace mixsense

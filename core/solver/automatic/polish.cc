@@ -248,11 +248,15 @@ void Polish(const Problem& problem, const Rules& rules, Candidate& candidate) {
   Polisher(problem, rules, candidate).Run();
 }
 
-void Settle(const Problem& problem, const Rules& rules, Candidate& candidate) {
-  constexpr double kFirstOutlierWeight = 1e-3;
+void OpenOutlierClass(const Problem& problem, const Rules& rules, Candidate& candidate) {
+  constexpr double kFirstWeight = 1e-3;
   const bool allowed = rules.outliers != OutlierMode::kOff;
-  SetOutlierWeight(allowed ? std::max(candidate.outliers.weight, kFirstOutlierWeight) : 0,
-                   candidate);
+  SetOutlierWeight(allowed ? std::max(candidate.outliers.weight, kFirstWeight) : 0, candidate);
+  FitNoise(problem, rules, 1, candidate);
+}
+
+void Settle(const Problem& problem, const Rules& rules, Candidate& candidate) {
+  OpenOutlierClass(problem, rules, candidate);
   Polish(problem, rules, candidate);
   if (rules.outliers != OutlierMode::kAuto || HasGrossOutliers(problem, candidate)) return;
   const bool was_empty = candidate.posterior.outliers.dot(problem.weights()) < 0.5;

@@ -13,6 +13,9 @@ namespace mixsense {
 // early, not converged, if a part collapses or the work is cancelled.
 void Polish(const Problem& problem, const Rules& rules, Candidate& candidate);
 
+// Gives the outlier class a chance, unless the rules forbid it, and evaluates the candidate.
+void OpenOutlierClass(const Problem& problem, const Rules& rules, Candidate& candidate);
+
 // Polishes with the outlier class, and again without it unless the rules and the samples keep it.
 void Settle(const Problem& problem, const Rules& rules, Candidate& candidate);
 

@@ -1,5 +1,6 @@
 #include "core/solver/paper/audit.h"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -7,6 +8,7 @@
 #include "core/model/matching.h"
 #include "core/solver/automatic/automatic_method.h"
 #include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/polish.h"
 #include "core/solver/automatic/selection.h"
 #include "core/solver/automatic/uncertainty.h"
 #include "core/solver/automatic/verdict.h"
@@ -67,7 +69,12 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
   const Problem problem =
       Problem(samples, WhiteCoordinates(samples, samples.Spread(4096), /*intercept=*/false));
   Outcome polished{problem, {.monitor = monitor}, FromMixture(problem, descent.mixture)};
-  FitNoise(problem, polished.rules, 100, polished.candidate);
+  for (Part& part : polished.candidate.parts) {
+    // From a broad start, the noise levels' EM would crawl; the kept residuals are nearly there.
+    if (descent.loss_history.empty()) break;
+    part.variance = std::max(std::pow(2 * descent.loss_history.back() / problem.coordinates().response_scale, 2), 1e-30);
+  }
+  for (int round = 0; round < 3; ++round) FitNoise(problem, polished.rules, 30, polished.candidate);
 
   FitResult result;
   Estimate& estimate = result.estimate;
@@ -84,6 +91,7 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
   FitOptions polish_options;
   polish_options.max_iterations = 30;
   polished.rules.fixed_ranks = !options.ranks.empty();
+  OpenOutlierClass(problem, polished.rules, polished.candidate);
   Finish(polish_options, polished);
   polished.candidate.converged = true;  // Its distance is all that is asked of it.
   const Mixture optimum = WithUncertainty(problem, polished.rules, polished.candidate);
