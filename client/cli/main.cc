@@ -1,4 +1,5 @@
 // The `mixsense` command.
+#include <malloc.h>
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
@@ -122,4 +123,9 @@ ExitStatus Main(int argc, char** argv) {
 }  // namespace
 }  // namespace mixsense
 
-int main(int argc, char** argv) { return static_cast<int>(mixsense::Main(argc, argv)); }
+int main(int argc, char** argv) {
+  // Each step of a fit frees large buffers and takes them again. Kept by the allocator, they cost
+  // their page faults once.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 256 << 20);
+  mallopt(M_TOP_PAD, 64 << 20); return static_cast<int>(mixsense::Main(argc, argv)); }

@@ -86,7 +86,7 @@ class Polisher {
     }
     // Without noise, a fresh curvature turns linear convergence into quadratic.
     const double fall = part.mean_square / state.last_mean_square;
-    if (fall < 0.25 && fall > 1e-4) return true;
+    if (fall < 0.25 && fall > 3e-3) return true;
     const double changed = (curvature->weights.cast<double>() - weights.col(k)).lpNorm<1>();
     return changed > kStaleShare * part.mass ||
            Tangent(part.matrix).AngleTo(curvature->tangent) > kStaleShare;
