@@ -50,7 +50,8 @@ const bars = (height, labels, values, backgroundColor, x, y) =>
   chart(height, 'bar', { labels, datasets: [{ data: values, backgroundColor, maxBarThickness: 48 }] },
         { grid: { display: false }, ...x }, y);
 
-const NUMBERS = { ticks: { callback: figure, maxTicksLimit: 7 } };
+// More digits than `figure` has, since an axis may span a narrow range.
+const NUMBERS = { ticks: { callback: (value) => Number(value.toPrecision(7)), maxTicksLimit: 7 } };
 
 function heatMap(rows) {
   const values = rows.flat();
@@ -155,7 +156,7 @@ function drawPicture(target, picture) {
   const of = (key) => classes.map((one) => one[key]);
   const overview = [card('Weights', bars(200, of('label'), of('weight'), of('colour'), {}, { title: 'weight' }))];
   if (points.length) overview.push(residualsCard(classes));
-  if (estimate.loss_history.length > 1) overview.push(convergenceCard(estimate.loss_history));
+  if (estimate.loss_history.length) overview.push(convergenceCard(estimate.loss_history));
   if (estimate.selection.length) {
     overview.push(card('Choice of K', table(['K', 'ranks', 'BIC'], estimate.selection.map(
         (row) => [row.components, row.ranks.join(', '), row.bic.toFixed(1)]))));

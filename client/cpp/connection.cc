@@ -1,11 +1,13 @@
 #include "client/cpp/connection.h"
 
 #include <arpa/inet.h>
+#include <grpc/grpc.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
 
 #include <algorithm>
 #include <fstream>
+#include <mutex>
 #include <random>
 #include <utility>
 
@@ -89,6 +91,9 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ClientOptions optio
                      " unencrypted. Give --tls or --tls-ca, or else --insecure."));
   }
   ASSIGN_OR_RETURN(const auto credentials, Credentials(options));
+  // Shutting gRPC down waits up to 10 s for a poller that a full socket started, so it stays up.
+  static std::once_flag started;
+  std::call_once(started, grpc_init);
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);

@@ -4,6 +4,7 @@
 #include <uchardet/uchardet.h>
 
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <optional>
 #include <string_view>
@@ -21,9 +22,15 @@ constexpr size_t kSniffedBytes = 64 << 10;
 constexpr int kEnoughToDetect = 16;
 
 bool IsAscii(std::string_view text) {
-  unsigned char bits = 0;
-  for (const char c : text) bits |= c;
-  return bits < 0x80;
+  uint64_t bits = 0;
+  const size_t words = text.size() / sizeof(bits);
+  for (size_t i = 0; i < words; ++i) {
+    uint64_t word = 0;
+    std::memcpy(&word, text.data() + i * sizeof(word), sizeof(word));
+    bits |= word;
+  }
+  for (const char c : text.substr(words * sizeof(bits))) bits |= static_cast<unsigned char>(c);
+  return (bits & 0x8080808080808080) == 0;
 }
 
 std::optional<std::string> ToUtf8(std::string_view text, const std::string& encoding) {
