@@ -24,6 +24,8 @@ add_subdirectory(pictures)
 add_subdirectory(server)
 add_subdirectory(client)
 
+include(cmake/install.cmake)
+
 if(MIXSENSE_TESTS)
   enable_testing()
   add_subdirectory(tests)

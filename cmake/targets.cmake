@@ -40,3 +40,17 @@ function(mixsense_test name)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES TIMEOUT 600 ENVIRONMENT "RC_PARAMS=seed=1")
 endfunction()
+
+# mixsense_fuzzer(npy DEPS client_formats) builds fuzz/npy_fuzzer.cc. Outside `./run fuzz` it is
+# only compiled.
+function(mixsense_fuzzer name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "DEPS")
+  if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
+    add_executable(${name}_fuzzer fuzz/${name}_fuzzer.cc)
+    target_link_options(${name}_fuzzer PRIVATE -fsanitize=fuzzer)
+  else()
+    add_library(${name}_fuzzer OBJECT fuzz/${name}_fuzzer.cc)
+  endif()
+  mixsense_configure(${name}_fuzzer)
+  target_link_libraries(${name}_fuzzer PRIVATE ${arg_DEPS})
+endfunction()

@@ -6,3 +6,5 @@ mixsense_program(faulty-server SOURCES server/faulty_server.cc server/faulty_fil
                  DEPS server_app)
 mixsense_program(time_passes SOURCES bench/time_passes.cc DEPS client_formats)
 mixsense_program(trace_descent SOURCES study/trace_descent.cc DEPS core_simulate core_solver)
+mixsense_fuzzer(npy DEPS client_formats)
+mixsense_fuzzer(table DEPS client_formats)

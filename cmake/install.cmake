@@ -1,0 +1,40 @@
+# `cmake --install` gives the programs and the libraries behind find_package(mixsense). The .deb
+# has the programs alone.
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
+
+install(TARGETS mixsense mixsense-server COMPONENT programs)
+install(FILES LICENSE TYPE DOC RENAME copyright COMPONENT programs)
+install(DIRECTORY docs deploy TYPE DOC COMPONENT programs)
+install(DIRECTORY proto/mixsense DESTINATION ${CMAKE_INSTALL_DATADIR}/mixsense/proto
+        COMPONENT programs)
+
+get_directory_property(core_targets DIRECTORY core BUILDSYSTEM_TARGETS)
+set_target_properties(client_cpp PROPERTIES EXPORT_NAME client)
+set_target_properties(client_formats PROPERTIES EXPORT_NAME formats)
+set_target_properties(core_solver PROPERTIES EXPORT_NAME solver)
+target_compile_features(core_samples PUBLIC cxx_std_20)
+set(header_folder ${CMAKE_INSTALL_INCLUDEDIR}/mixsense)
+set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/mixsense)
+install(TARGETS ${core_targets} proto_generated proto_conversion client_cpp client_formats
+        EXPORT mixsense-targets COMPONENT libraries INCLUDES DESTINATION ${header_folder})
+install(DIRECTORY core proto ${PROJECT_BINARY_DIR}/proto/mixsense DESTINATION ${header_folder}
+        COMPONENT libraries FILES_MATCHING PATTERN *.h)
+install(DIRECTORY client/cpp client/formats DESTINATION ${header_folder}/client
+        COMPONENT libraries FILES_MATCHING PATTERN *.h)
+install(EXPORT mixsense-targets NAMESPACE mixsense:: DESTINATION ${config_folder}
+        COMPONENT libraries)
+write_basic_package_version_file(mixsense-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(FILES cmake/mixsense-config.cmake ${PROJECT_BINARY_DIR}/mixsense-config-version.cmake
+        DESTINATION ${config_folder} COMPONENT libraries)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_INSTALL_CMAKE_PROJECTS ${PROJECT_BINARY_DIR} mixsense programs /)
+set(CPACK_PACKAGE_CONTACT "The mixsense authors")
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Recovers mixtures of low-rank matrices from samples")
+set(CPACK_PACKAGE_DESCRIPTION "The streaming server mixsense-server and the mixsense command.")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_STRIP_FILES ON)
+include(CPack)

@@ -1,0 +1,19 @@
+// Any bytes as an INPUT file: either samples that pass validation, or a complaint of one line.
+#include <cstdint>
+#include <cstdlib>
+#include <string>
+
+#include "client/formats/input.h"
+#include "core/samples/validation.h"
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  mixsense::InputOptions options;
+  options.needs_response = size % 2 == 0;
+  if (size % 3 == 0) options.weights = "w";
+  const auto input =
+      mixsense::ParseInput({{reinterpret_cast<const char*>(data), size}, {}}, options);
+  const bool sound = input.ok() ? input->samples.count() > 0 && ValidateSamples(input->samples).ok()
+                                : input.status().message().find('\n') == std::string::npos;
+  if (!sound) std::abort();
+  return 0;
+}
