@@ -82,7 +82,8 @@ HWY_INLINE void DotTile(Rows<const A> a, int64_t first_a, Rows<const T> b, int64
 
 // The last three or fewer rows of b, from row k on.
 template <int kAs, typename A, typename T>
-HWY_INLINE void DotRemainder(Rows<const A> a, int64_t first_a, Rows<const T> b, int64_t k, Rows<T> out) {
+HWY_INLINE void DotRemainder(Rows<const A> a, int64_t first_a, Rows<const T> b, int64_t k,
+                             Rows<T> out) {
   if (b.count - k == 3) DotTile<kAs, 3>(a, first_a, b, k, out);
   if (b.count - k == 2) DotTile<kAs, 2>(a, first_a, b, k, out);
   if (b.count - k == 1) DotTile<kAs, 1>(a, first_a, b, k, out);

@@ -1,6 +1,7 @@
 #include "core/model/mixture.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "absl/strings/str_cat.h"
 #include "core/algebra/decompositions.h"
@@ -64,6 +65,17 @@ absl::Status ValidateStructure(Shape shape, std::optional<int> components,
     }
   }
   return absl::OkStatus();
+}
+
+absl::Status ValidateComponentWeights(int components, const std::vector<double>& weights) {
+  const auto is_positive = [](double weight) { return weight > 0 && std::isfinite(weight); };
+  if (static_cast<int>(weights.size()) == components &&
+      std::all_of(weights.begin(), weights.end(), is_positive)) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(
+      absl::StrCat("the component weights do not suit ", components,
+                   " components. Give one positive number for each."));
 }
 
 }  // namespace mixsense

@@ -67,6 +67,9 @@ inline int64_t DegreesOfFreedom(Shape shape, int64_t rank) {
 absl::Status ValidateStructure(Shape shape, std::optional<int> components,
                                const std::vector<int>& ranks);
 
+// InvalidArgument unless there is one positive weight for each component.
+absl::Status ValidateComponentWeights(int components, const std::vector<double>& weights);
+
 }  // namespace mixsense
 
 #endif  // CORE_MODEL_MIXTURE_H_

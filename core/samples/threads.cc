@@ -21,8 +21,7 @@ void ParallelFor(int64_t count, absl::FunctionRef<void(int64_t)> task) {
     task(0);
     return;
   }
-  Isolated(
-      [&] { tbb::parallel_for(int64_t{0}, count, task, tbb::simple_partitioner()); });
+  Isolated([&] { tbb::parallel_for(int64_t{0}, count, task, tbb::simple_partitioner()); });
 }
 
 void InParallel(absl::FunctionRef<void()> first, absl::FunctionRef<void()> second) {

@@ -18,15 +18,8 @@ absl::Status ValidatePlanted(const PlantedOptions& options) {
   RETURN_IF_ERROR(ValidateShape(options.shape));
   RETURN_IF_ERROR(ValidateStructure(options.shape, options.components, options.ranks));
   if (options.ranks.empty()) return absl::InvalidArgumentError("no rank is given. Give one.");
-  const std::vector<double>& weights = options.weights;
-  if (!weights.empty() && (static_cast<int>(weights.size()) != options.components ||
-                           !std::all_of(weights.begin(), weights.end(), [](double weight) {
-                             return weight > 0 && std::isfinite(weight);
-                           }))) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("the weights do not suit ", options.components,
-                     " components. Give one positive number for each."));
-  }
+  if (!options.weights.empty())
+    RETURN_IF_ERROR(ValidateComponentWeights(options.components, options.weights));
   if (!(options.noise_sd >= 0) || !std::isfinite(options.noise_sd)) {
     return absl::InvalidArgumentError(
         absl::StrCat("the noise level ", options.noise_sd, " is impossible. Give 0 or more."));

@@ -26,7 +26,12 @@ absl::Status ValidateForPaper(const FitOptions& options, Shape shape) {
         "the paper's method takes vectors of at most ", kMaxProjectedSize, " entries, not ",
         shape.size(), ". Give a matrix shape, or use the method auto."));
   }
-  return absl::OkStatus();
+  if (options.component_weights.empty()) return absl::OkStatus();
+  if (!GivenComponents(options)) {
+    return absl::InvalidArgumentError(
+        "component weights need the number of components. Give it too.");
+  }
+  return ValidateComponentWeights(*GivenComponents(options), options.component_weights);
 }
 
 }  // namespace
@@ -66,10 +71,10 @@ absl::Status ValidateOptions(const FitOptions& options, const Design& design) {
                                                    " designs. Give one for each entry, or none."));
   }
   if (options.method == Method::kPaper) return ValidateForPaper(options, design.shape);
-  if (options.joint_rank || options.split_samples) {
+  if (options.joint_rank || options.split_samples || !options.component_weights.empty()) {
     return absl::InvalidArgumentError(
-        "the joint rank and sample splitting belong to the paper's method. Choose the method "
-        "paper, or leave them out.");
+        "the joint rank, component weights and sample splitting belong to the paper's method. "
+        "Choose the method paper, or leave them out.");
   }
   return absl::OkStatus();
 }

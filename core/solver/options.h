@@ -41,6 +41,8 @@ struct FitOptions {
   // The paper's method only. R, the rank of the components' weighted sum. Unset: from the ranks,
   // or from Stage 1's spectrum.
   std::optional<int> joint_rank;
+  // The paper's method only. The p_k, in any order and scale. Empty: estimated.
+  std::vector<double> component_weights;
   // The paper's method only. Gives Stage 2 samples of its own, and halves those between its second
   // and third moment, as the proofs assume. The paper's experiments do not split.
   bool split_samples = false;

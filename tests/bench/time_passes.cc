@@ -18,7 +18,8 @@ double BestSeconds(absl::FunctionRef<void()> pass) {
   for (int repeat = 0; repeat < 5; ++repeat) {
     const auto start = std::chrono::steady_clock::now();
     pass();
-    best = std::min(best, std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+    best = std::min(
+        best, std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
   }
   return best;
 }
@@ -29,7 +30,9 @@ void ReadPass(const Samples& samples) {
   MapSum(samples.count(), {.per_sample = width}, [&](int64_t begin, int64_t end) {
     double sum = 0;
     ForEachBlock(samples, begin, end, end - begin, [&](const SampleBlock& block, int64_t) {
-      WithDesigns(block, [&](const auto* designs) { sum += SumOfMagnitudes(designs, block.count * width); });
+      WithDesigns(block, [&](const auto* designs) {
+        sum += SumOfMagnitudes(designs, block.count * width);
+      });
     });
     return sum;
   });

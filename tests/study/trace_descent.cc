@@ -29,13 +29,14 @@ Samples WithNoise(const Samples& clean, double noise_sd, Random& random) {
   return {clean.design(), {block}, arrays};
 }
 
-Mixture Recover(const Samples& samples, uint64_t seed, const ScaledTgdOptions& descent) {
+Mixture Recover(const Samples& samples, uint64_t seed, ScaledTgdOptions descent) {
   FitOptions options;
   options.components = 3;
   options.ranks = {2};
-  Mixture start = StartByPaper(samples, samples, options, TensorMethod(seed, false)).value();
   // As in the paper's experiments, the step and the truncation use the true weights.
-  for (Component& component : start.components) component.weight = 1.0 / 3;
+  options.component_weights = {1, 1, 1};
+  descent.recount_weights = false;
+  Mixture start = StartByPaper(samples, samples, options, TensorMethod(seed, false)).value();
   return RefineByScaledTgd(samples, std::move(start), descent).mixture;
 }
 

@@ -105,7 +105,8 @@ bool LeavesRoom(const FitOptions& options, Outcome& outcome) {
 bool FinishWithoutSearch(const FitOptions& options, Outcome& outcome) {
   if (LeavesRoom(options, outcome)) return false;
   Finish(options, outcome);
-  const std::optional<Defect> defect = FindDefect(outcome.problem, outcome.rules, outcome.candidate);
+  const std::optional<Defect> defect =
+      FindDefect(outcome.problem, outcome.rules, outcome.candidate);
   return !defect || (defect->kind == Defect::kDuplicate && outcome.problem.is_vector() &&
                      GivenComponents(options));
 }
@@ -122,7 +123,8 @@ std::optional<Outcome> Resume(const Samples& samples, const Mixture& start,
                               const FitOptions& options, const Monitor& monitor) {
   const auto count = static_cast<int>(start.components.size());
   if (count != GivenComponents(options).value_or(count)) return std::nullopt;
-  const Problem problem = ProblemFor(samples, samples.Spread(FirstSubsampleSize(samples, options)), options);
+  const Problem problem =
+      ProblemFor(samples, samples.Spread(FirstSubsampleSize(samples, options)), options);
   Outcome outcome{problem, SearchRules(problem, options, monitor), FromMixture(problem, start)};
   const std::vector<Part> before = outcome.candidate.parts;
   MoveToAll(samples, outcome);

@@ -34,7 +34,13 @@ Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
   std::vector<Matrix> matrices;
   matrices.reserve(parts.size());
   for (const Part& part : parts) matrices.push_back(part.matrix.Dense());
-  Matrix residuals = problem.Predict(matrices, Precision::kDouble);
+  // Float32 will do where its rounding, about 1e-7, is lost in every part's noise.
+  const bool noisy = std::all_of(parts.begin(), parts.end(),
+                                 [](const Part& part) { return part.variance > 1e-3; });
+
+  Matrix residuals =
+      problem.Predict(matrices, noisy && problem.is_costly() ? problem.coordinates().precision
+                                                             : Precision::kDouble);
   for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
     residuals.col(k).array() =
         problem.responses().array() - parts[k].intercept - residuals.col(k).array();

@@ -60,7 +60,7 @@ struct Candidate {
   int size() const { return static_cast<int>(parts.size()); }
 };
 
-// N x K, from one pass in float64.
+// N x K, from one pass.
 Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts);
 
 // Sets the posterior and what follows from it, computing the residuals if there are none.

@@ -1,7 +1,9 @@
 #include "core/solver/automatic/matrix_search.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
+#include <vector>
 
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/message_passing.h"
@@ -103,12 +105,36 @@ class MatrixSearch {
     return contest_.Try(Adopt(problem_, parent, ToMixture(*rest, found)));
   }
 
-  bool TrySplitting(const Candidate& parent) {
+  bool TrySplitting(const Candidate& parent, int part) {
     if (parent.size() >= AffordableParts(kMaxComponents)) return false;
     if (Tune("TRACE", 0) > 0) fprintf(stderr, "split %d\n", parent.size());
-    const int part = BroadestPart(parent);
+
     return Search(messages_diverge_ ? SplitAtRandom(problem_, parent, part, random_)
                                     : Split(problem_, parent, part));
+  }
+
+  // The parts that may hold two matrices, likeliest first. In a sharp candidate such a part stands
+  // out by its variance; if none does, one is tried all the same where that is cheap.
+  std::vector<int> SplitSuspects(const Candidate& candidate, bool sharp) const {
+    constexpr int64_t kCheapEntries = 50'000'000;
+    constexpr size_t kMostSuspects = 3;
+    std::vector<int> suspects;
+    double least = HUGE_VAL;
+    for (const Part& part : candidate.parts) least = std::min(least, part.variance);
+    for (int k = 0; sharp && k < candidate.size(); ++k) {
+      const Part& part = candidate.parts[k];
+      if (part.variance > std::max((1.05 + 8 / std::sqrt(part.mass)) * least, kPreciseShare))
+        suspects.push_back(k);
+    }
+    std::sort(suspects.begin(), suspects.end(), [&](int a, int b) {
+      return candidate.parts[a].variance > candidate.parts[b].variance;
+    });
+    suspects.resize(std::min(suspects.size(), kMostSuspects));
+    const bool cheap = problem_.count() * problem_.shape().size() < kCheapEntries;
+    if (suspects.empty() && (!sharp || cheap || candidate.size() == 1)) {
+      suspects.push_back(BroadestPart(candidate));
+    }
+    return suspects;
   }
 
   void Climb() {
@@ -120,7 +146,10 @@ class MatrixSearch {
       if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader)))) {
         continue;
       }
-      if (!TrySplitting(leader)) return;
+      const std::vector<int> suspects = SplitSuspects(leader, sharp);
+      if (std::none_of(suspects.begin(), suspects.end(),
+                       [&](int k) { return TrySplitting(leader, k); }))
+        return;
     }
   }
 
@@ -135,7 +164,7 @@ class MatrixSearch {
       if (const Candidate* smaller = contest_.At(parts - 1);
           smaller != nullptr && smaller != &contest_.Leader()) {
         const Candidate parent = *smaller;
-        improved = TryAdopting(parent) || TrySplitting(parent);
+        improved = TryAdopting(parent) || TrySplitting(parent, BroadestPart(parent));
       }
       if (improved || Restart(parts)) Climb();
     }

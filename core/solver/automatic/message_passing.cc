@@ -71,7 +71,8 @@ Matrix Damping(const Matrix& scores) {
   const Vector inverses = sizes.cwiseInverse();
   const EigenPairs modes = SymmetricEigen(inverses.asDiagonal() * gram * inverses.asDiagonal());
   const Vector shares = (Tune("MODE", 1.0) / modes.values.array().max(1e-9)).min(kDamping);
-  return inverses.asDiagonal() * TimesTranspose(modes.vectors * shares.asDiagonal(), modes.vectors) * sizes.asDiagonal();
+  return inverses.asDiagonal() *
+         TimesTranspose(modes.vectors * shares.asDiagonal(), modes.vectors) * sizes.asDiagonal();
 }
 
 class MessagePasser {
@@ -105,7 +106,8 @@ class MessagePasser {
         fprintf(stderr, "\n");
       }
       if (round == 0) first = likelihood;
-      if (!(likelihood > std::max(first, best.empty() ? first : best.back()) - kDivergence)) return false;
+      if (!(likelihood > std::max(first, best.empty() ? first : best.back()) - kDivergence))
+        return false;
       // A start was fitted to these samples, and it takes the memory a few rounds to forget that.
       if (round == kForgettingRounds) best.assign(best.size(), likelihood);
       if (round <= kForgettingRounds || likelihood > best.back()) {
@@ -141,9 +143,9 @@ class MessagePasser {
     // Once every part is narrow there is no plateau left to cross, only the noise floor.
     const bool narrow = std::all_of(state_.parts.begin(), state_.parts.end(),
                                     [](const Part& part) { return part.variance < 0.1; });
-    const size_t span = narrow ? 2 : kPatience;
-    return best.size() > 2 * span &&
-           best.back() - best[best.size() - 1 - span] < (narrow ? 0.02 : Tune("STALL", 2e-3));
+    const size_t span = narrow ? 1 : kPatience;
+    return best.size() > kForgettingRounds + 1 + span &&
+           best.back() - best[best.size() - 1 - span] < (narrow ? 0.03 : Tune("STALL", 2e-3));
   }
 
   void DropDeadPart() {
@@ -174,7 +176,8 @@ class MessagePasser {
                                    Tune("CAP", 0) ? rules_.highest_rank : 1000);
       changes.col(k) = (shrunk.matrix.Dense() - matrices_[k]).reshaped();
       divergences[k] = shrunk.divergence;
-      state_.parts[k].matrix = shrunk.matrix.Truncated(std::min(shrunk.clear_rank, rules_.highest_rank));
+      state_.parts[k].matrix =
+          shrunk.matrix.Truncated(std::min(shrunk.clear_rank, rules_.highest_rank));
     });
     const Matrix damping = Damping(scores);
     changes = Times(changes, damping);

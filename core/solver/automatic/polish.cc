@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 #include <optional>
 #include <utility>
 
 #include "core/samples/threads.h"
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/ranks.h"
+#include "core/solver/automatic/tune.h"
 
 namespace mixsense {
 namespace {
@@ -17,11 +19,27 @@ constexpr Eigen::Index kLargestCurvature = 4200;
 // Samples below this share of the mean weight are left out of a curvature. It only guides the step
 // and sizes the errors, and most samples then count for one part alone.
 constexpr double kLeastCurvatureShare = 0.02;
+// On a costly problem it is also read from no more samples than give it to within a fifth.
+const double kCurvatureSamplesPerUnknown = Tune("CURV", 16);
 // A curvature is measured again once this share of its weight, or this angle, has changed.
 constexpr double kStaleShare = 0.25;
 // Any longer multiple of the exact step would gain little, and from 2 on it would lose.
 constexpr double kLongestStep = 1.8;
 constexpr int kHalvings = 6;
+
+// Keeps about `mass` of the weights, in evenly spread runs, and scales them to stand for all.
+void ThinOut(double mass, Eigen::Ref<Vector> weights) {
+  constexpr Eigen::Index kRun = 16;
+  const double share = mass / weights.sum();
+  if (share > 0.7) return;
+  const double total = weights.sum();
+  for (Eigen::Index first = 0, run = 0; first < weights.size(); first += kRun, ++run) {
+    if (std::fmod(static_cast<double>(run) * std::numbers::phi, 1) >= share) {
+      weights.segment(first, std::min(kRun, weights.size() - first)).setZero();
+    }
+  }
+  weights *= total / std::max(weights.sum(), 1e-300);
+}
 
 class Polisher {
  public:
@@ -32,6 +50,8 @@ class Polisher {
     candidate_.converged = false;
     candidate_.loss_history.clear();
     double last_likelihood = 0;
+    double promised = HUGE_VAL;
+    double shrinking = 1;
     for (int iteration = 0;; ++iteration) {
       FitNoise(problem_, rules_, problem_.is_vector() ? 1 : 6, candidate_);
       candidate_.loss_history.push_back(Loss(problem_, candidate_));
@@ -40,12 +60,19 @@ class Polisher {
       const double gained =
           iteration == 0 ? 0 : std::abs(candidate_.log_likelihood - last_likelihood);
       last_likelihood = candidate_.log_likelihood;
-      const double promised = PlanSteps(iteration);
       double unknowns = 0;
       for (const Part& part : candidate_.parts) unknowns += problem_.Unknowns(part.matrix.rank());
       // The likelihood also moves with the weights and variances, which no step accounts for.
-      candidate_.converged = promised == 0 || (promised <= rules_.tolerance &&
-                                               gained <= 30 * rules_.tolerance * unknowns);
+      const bool steady = gained <= 30 * rules_.tolerance * unknowns;
+      // If steps shrink quickly, the next one is known to be small without a pass to plan it.
+      if (steady && shrinking < 0.1 && promised * shrinking < rules_.tolerance / 4) {
+        for (Part& part : candidate_.parts) part.last_gain *= shrinking;
+        candidate_.converged = true;
+        return;
+      }
+      const double last_promised = std::exchange(promised, PlanSteps(iteration));
+      shrinking = std::isfinite(last_promised) && !AnyNearFloor() ? promised / last_promised : 1;
+      candidate_.converged = promised == 0 || (promised <= rules_.tolerance && steady);
       if (candidate_.converged || iteration == rules_.max_iterations) return;
       TakeSteps();
     }
@@ -62,6 +89,12 @@ class Polisher {
     bool stalled = false;  // No step lowers its residuals: they are rounding errors.
     double last_mean_square = 0;
   };
+
+  bool AnyNearFloor() const {
+    return std::any_of(candidate_.parts.begin(), candidate_.parts.end(), [&](const Part& part) {
+      return part.variance <= problem_.coordinates().rounding_variance;
+    });
+  }
 
   bool HasCollapsed() const {
     return std::any_of(candidate_.parts.begin(), candidate_.parts.end(), [&](const Part& part) {
@@ -228,6 +261,9 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
     const double least = (problem.is_vector() ? 1e-3 : 1) * kLeastCurvatureShare *
                          own.square().sum() / std::max(own.sum(), 1e-300);
     kept.col(slots.back()) = (own < least).select(0.0, own);
+    if (problem.is_costly())
+      ThinOut(kCurvatureSamplesPerUnknown * static_cast<double>(tangent.size()),
+              kept.col(slots.back()));
   }
   kept.conservativeResize(Eigen::NoChange, static_cast<Eigen::Index>(pairs.size()));
   std::vector<Matrix> grams = pairs.empty() ? std::vector<Matrix>() : problem.Grams(pairs, kept);

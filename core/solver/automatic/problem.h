@@ -25,6 +25,8 @@ class Problem {
   // Of a matrix W; smaller than the samples' shape if directions were dropped.
   Shape shape() const { return {coordinates_->rows.size(), coordinates_->cols.size()}; }
   bool is_vector() const { return samples_.shape().is_vector(); }
+  // Whether a pass takes long enough to be worth a shortcut that costs a little precision.
+  bool is_costly() const { return !is_vector() && count() * samples_.shape().size() > 200'000'000; }
   int64_t count() const { return samples_.count(); }
   const Vector& responses() const { return responses_; }
   // Scaled to add up to (sum w)^2 / sum w^2, the number of equal samples that they are worth, so

@@ -72,7 +72,8 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
   for (Part& part : polished.candidate.parts) {
     // From a broad start, the noise levels' EM would crawl; the kept residuals are nearly there.
     if (descent.loss_history.empty()) break;
-    part.variance = std::max(std::pow(2 * descent.loss_history.back() / problem.coordinates().response_scale, 2), 1e-30);
+    part.variance = std::max(
+        std::pow(2 * descent.loss_history.back() / problem.coordinates().response_scale, 2), 1e-30);
   }
   for (int round = 0; round < 3; ++round) FitNoise(problem, polished.rules, 30, polished.candidate);
 
@@ -88,13 +89,19 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
   const Mixture noise = ToMixture(problem, polished.candidate);
   const Matrix responsibilities = polished.candidate.posterior.responsibilities;
 
+  if (Loss(problem, polished.candidate) < 1e-8 * problem.coordinates().response_scale) {
+    // Without noise, a part of the samples has the same optimum as all.
+    polished.problem = problem.With(
+        samples.Spread(std::lround(10 * CountParameters(problem, polished.candidate))));
+    polished.candidate.residuals.resize(0, 0);
+  }
   FitOptions polish_options;
   polish_options.max_iterations = 30;
   polished.rules.fixed_ranks = !options.ranks.empty();
-  OpenOutlierClass(problem, polished.rules, polished.candidate);
+  OpenOutlierClass(polished.problem, polished.rules, polished.candidate);
   Finish(polish_options, polished);
   polished.candidate.converged = true;  // Its distance is all that is asked of it.
-  const Mixture optimum = WithUncertainty(problem, polished.rules, polished.candidate);
+  const Mixture optimum = WithUncertainty(polished.problem, polished.rules, polished.candidate);
   for (size_t k = 0; k < optimum.components.size(); ++k) {
     Component& component = estimate.mixture.components[k];
     const Component& best = optimum.components[k];

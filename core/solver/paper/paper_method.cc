@@ -1,7 +1,10 @@
 #include "core/solver/paper/paper_method.h"
 
+#include <algorithm>
+#include <numeric>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "core/moments/projected_moments.h"
@@ -36,7 +39,12 @@ absl::StatusOr<Mixture> StartByPaper(const Samples& for_subspaces, const Samples
   monitor.Report({"regression", 0, std::nullopt});
   ASSIGN_OR_RETURN(const MixedRegression regression,
                    solver(Project(for_regression, joint), GivenComponents(options)));
-  return LiftToMatrices(regression, joint, options.ranks);
+  Mixture start = LiftToMatrices(regression, joint, options.ranks);
+  std::vector<double> weights = options.component_weights;
+  std::sort(weights.rbegin(), weights.rend());
+  const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+  for (size_t k = 0; k < weights.size(); ++k) start.components[k].weight = weights[k] / total;
+  return start;
 }
 
 FitResult FitByPaper(const Samples& samples, const FitOptions& options,
@@ -50,6 +58,10 @@ FitResult FitByPaper(const Samples& samples, const FitOptions& options,
                  absl::StrCat("Stage 2 failed: ", start.status().message()));
   }
   ScaledTgdOptions descent;
+  // Each digit takes seven passes, so the largest problems forgo the last two.
+  const auto entries = static_cast<double>(main.count() * main.shape().size());
+  descent.tolerance = std::clamp(entries * 2e-19, descent.tolerance, 2e-10);
+  descent.recount_weights = options.component_weights.empty();
   descent.max_iterations = options.max_iterations.value_or(descent.max_iterations);
   return Audit(samples, RefineByScaledTgd(main, *start, descent, monitor), options, monitor, "");
 }

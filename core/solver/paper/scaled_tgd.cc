@@ -15,10 +15,11 @@ namespace {
 // A float32 inner product with a difference D is off by about 1e-7 |D|. Once the threshold is below
 // this share of |D|, that would show.
 constexpr double kFloatReach = 1e-5;
-// Steps this small, next to the matrix, end the descent.
-constexpr double kSmallestStep = 3e-12;
-// So do steps below this share of the error that the kept residuals imply, if they are noise.
+// Steps below this share of the error that the kept residuals imply, if they are noise, end the
+// descent.
 constexpr double kNoiseShare = 0.03;
+// Keeps the step of a component that fits no sample finite.
+constexpr double kLeastWeight = 0.005;
 
 // Gradients of the truncated loss in one read of the samples.
 //
@@ -64,6 +65,18 @@ class TruncatedGradients {
     return gradients * (1 / static_cast<double>(samples_.count()));
   }
 
+  // The share of the samples that each component fits best.
+  Vector CountShares() const {
+    Vector counts = Vector::Zero(shares_.size());
+    for (int64_t i = 0; i < samples_.count(); ++i) {
+      Eigen::Index best = 0;
+      residuals_.row(i).cwiseAbs().minCoeff(&best);
+      counts[best] += weights_[i];
+    }
+    return counts;
+  }
+
+  void set_shares(Vector shares) { shares_ = std::move(shares); }
   const Array& thresholds() const { return thresholds_; }
 
   double Loss() const {
@@ -181,6 +194,11 @@ ScaledTgdResult RefineByScaledTgd(const Samples& samples, Mixture start,
       TakeStep(Unflatten(gradient.col(k), shape.rows, shape.cols),
                options.step / next.components[k].weight, next.components[k]);
     }
+    if (options.recount_weights) {
+      const Vector weights = gradients.CountShares().cwiseMax(kLeastWeight);
+      for (Eigen::Index k = 0; k < count; ++k) next.components[k].weight = weights[k];
+      gradients.set_shares(options.kept_share * weights);
+    }
     const Matrix before = std::exchange(models, ModelsOf(next));
     if (!(models.norm() <= limit)) break;  // The step is too long for these designs.
     result.mixture = std::move(next);
@@ -188,7 +206,8 @@ ScaledTgdResult RefineByScaledTgd(const Samples& samples, Mixture start,
     const Array steps = (models - before).colwise().norm();
     const Array sizes = models.colwise().norm();
     result.converged =
-        (steps <= (kSmallestStep * sizes).max(kNoiseShare * noise_gains * gradients.thresholds()))
+        (steps <=
+         (options.tolerance * sizes).max(kNoiseShare * noise_gains * gradients.thresholds()))
             .all();
     if (result.converged && options.stop_early) break;
   }

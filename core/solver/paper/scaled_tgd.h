@@ -15,8 +15,13 @@ struct ScaledTgdOptions {
   // The paper's choices: the step is 1.3 / p_k, on the share 0.8 p_k of the samples.
   double step = 1.3;
   double kept_share = 0.8;
+  // Whether p_k is counted anew at each step, as the share of samples that component k fits best.
+  // The tensor method's weights are rough, and one that is a quarter too high stalls the descent.
+  bool recount_weights = true;
   int max_iterations = 400;
-  // Whether to end once the steps are down to rounding, or far below the error that noise causes.
+  // A step this small, next to the matrix, leaves an error of about three times as much.
+  double tolerance = 3e-12;
+  // Whether to end once the steps are that small, or far below the error that noise causes.
   bool stop_early = true;
   // Sees the start and each iterate. Optional.
   std::function<void(const Mixture&)> on_iterate = nullptr;

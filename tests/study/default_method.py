@@ -1,0 +1,118 @@
+"""The default method's accuracy, sample needs and honesty on planted problems, as tables."""
+# Packages: dataset-fashion-mnist
+
+import argparse
+import os
+import secrets
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The trials already fill the cores.
+
+import numpy as np  # noqa: E402
+from planted import HARD_CASES, Case  # noqa: E402
+from trials import given, run  # noqa: E402
+
+PAPER = ["--method", "paper"]
+
+
+def table(*columns):
+    print("\n| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|", flush=True)
+    return lambda *cells: print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def square(c, side=40, **changes):
+    """Three components of rank 2, with c n r K samples."""
+    return Case(round(c * side * 6), shape=(side, side), **changes)
+
+
+def solved(trials, tolerance):
+    return f"{sum(trial.solved(tolerance) for trial in trials)}/{len(trials)}"
+
+
+def seconds(trials):
+    times = [trial.seconds for trial in trials]
+    return f"{np.median(times):.1f} ({max(times):.1f})"
+
+
+def few_samples(seeds):
+    row = table("c", "N", "Told", "Solved", "Seconds", "Paper's method")
+    for c, told in ((4, True), (4.5, True), (5, True), (6, True), (6, False), (8, False)):
+        case = square(c, 120)
+        default, *paper = run(case, seeds(), given(case) if told else [],
+                              *([given(case) + PAPER] if not told else []))
+        row(c, case.samples, "K and rank" if told else "nothing", solved(default, 1e-6),
+            seconds(default), solved(paper[0], 1e-6) if paper else "")
+
+
+def hard_cases(seeds):
+    row = table("Case", "N", "Solved", "Seconds", "Paper's method, told K and ranks")
+    for name, case in (HARD_CASES | {"K = 1": Case(2400, spectra=((1, 1),))}).items():
+        default, paper = run(case, seeds(), [], given(case) + PAPER)
+        row(name, case.samples, solved(default, 1e-5), seconds(default), solved(paper, 1e-5))
+    (noise,) = run(Case(7200, spectra=((1e-9, 1e-9),), noise=1.0), seeds(), [])
+    row("Pure noise (solved: not CONVERGED)", 7200,
+        f"{sum(not trial.converged for trial in noise)}/{len(noise)}", seconds(noise), "")
+
+
+def noise(seeds):
+    row = table("Noise", "Oracle's error", "Default ÷ oracle", "Right K and ranks", "Seconds",
+                "Paper's method ÷ oracle")
+    for level in (0.001, 0.1, 0.3, 0.7):
+        case = square(90, noise=level)
+        default, paper = run(case, seeds(), [], given(case) + PAPER, with_oracle=True)
+        oracle = np.mean([trial.oracle_error for trial in default])
+        ratios = [f"{np.mean([trial.errors.mean() for trial in trials]) / oracle:.2f}"
+                  for trials in (default, paper)]
+        row(level, f"{oracle:.2g}", ratios[0], solved(default, 1), seconds(default), ratios[1])
+
+
+def honesty_cases():
+    for c in (1, 2, 3, 4, 5, 6, 8, 10, 14, 20):
+        for level in (0, 0.01, 0.1, 0.3, 0.7):
+            yield f"Noise {level}", square(c, noise=level)
+    for case in HARD_CASES.values():
+        for c, level in ((4, 0), (10, 0), (10, 0.1), (20, 0.3)):
+            yield "Hard cases", case.but(samples=c * 80 * len(case.spectra), noise=level)
+
+
+def honesty(seeds):
+    groups = {}
+    for group, case in honesty_cases():
+        for trials in run(case, seeds(2), [], given(case)):
+            groups.setdefault(group, []).extend(trials)
+    row = table("Fits", "Count", "CONVERGED", "Largest true ÷ stated error",
+                "Smallest, with noise", "Good fits that are CONVERGED")
+    for group, trials in groups.items():
+        ratios = [(trial.errors / trial.column("relative_error"), trial)
+                  for trial in trials if trial.converged]
+        noisy = [ratio.min() for ratio, trial in ratios if trial.case.noise]
+        good = [trial for trial in trials if trial.right_count and trial.errors.max() < 0.2]
+        row(group, len(trials), len(ratios),
+            f"{max(ratio.max() for ratio, _ in ratios):.2f}" if ratios else "",
+            f"{min(noisy):.2f}" if noisy else "",
+            f"{sum(trial.converged for trial in good)}/{len(good)}")
+    for trial in sum(groups.values(), []):
+        ratio = trial.errors / trial.column("relative_error")
+        good = trial.right_count and trial.errors.max() < 0.2
+        if (ratio.max() > 3 or trial.case.noise and ratio.min() < 1 / 3) if trial.converged else good:
+            print(f"Miss: {trial.case}, seed {trial.seed}, {trial.estimate['status']}, "
+                  f"true {trial.errors}, stated {trial.column('relative_error')}, "
+                  f"told {not trial.estimate['selection']}")
+
+
+PARTS = {part.__name__: part for part in (few_samples, hard_cases, noise, honesty)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument("--trials", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=secrets.randbelow(10**9), help="the first")
+    arguments = parser.parse_args()
+    print(f"Seeds from {arguments.seed}. Seconds are on one thread: median (longest).")
+    stream = iter(range(arguments.seed, 2**62))
+    for name in arguments.parts or PARTS:
+        PARTS[name](lambda count=arguments.trials: [next(stream) for _ in range(count)])
+
+
+if __name__ == "__main__":
+    main()
