@@ -99,15 +99,15 @@ class RawClient:
         options = [*CHANNEL_OPTIONS, *options]
         self._connect = lambda: (grpc.secure_channel(server.address, credentials, options)
                                  if credentials else grpc.insecure_channel(server.address, options))
-        self._server, self._process = server, None
+        self.server, self._process = server, None
         self.call_options = dict(timeout=600,
                                  metadata=[("authorization", f"Bearer {token}")] if token else [])
 
     @property
     def channel(self):
         """A new one after each restart of the server, so that no call meets a dead connection."""
-        if self._process is not self._server.process:
-            self._channel, self._process = self._connect(), self._server.process
+        if self._process is not self.server.process:
+            self._channel, self._process = self._connect(), self.server.process
             self._stub = service_pb2_grpc.MixsenseStub(self._channel)
         return self._channel
 

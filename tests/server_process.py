@@ -91,6 +91,11 @@ class Server:
     def http_address(self):
         return re.findall(r'serving HTTPS? on ([^\s"]+)', self.log())[-1]
 
+    @property
+    def sanitized(self):
+        """Whether a sanitizer is linked in, which makes memory figures meaningless."""
+        return b"__sanitizer_" in Path(f"/proc/{self.process.pid}/exe").read_bytes()
+
     def status(self, field):
         """A number from /proc/PID/status, such as Threads; sizes are in KiB."""
         text = Path(f"/proc/{self.process.pid}/status").read_text()
@@ -112,6 +117,14 @@ class Server:
     def cpu_seconds(self):
         fields = Path(f"/proc/{self.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def wait_until_idle(self, quiet_seconds=0.3):
+        """Returns once the background work is done, or after ten minutes."""
+        for _ in range(int(600 / quiet_seconds)):
+            before = self.cpu_seconds()
+            time.sleep(quiet_seconds)
+            if self.cpu_seconds() - before < 0.015:
+                return
 
 
 class Certificates:

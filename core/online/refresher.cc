@@ -77,8 +77,10 @@ RefreshStep Refresher::Plan(SampleRange held, Shape shape, const FitOptions& opt
   const double due = !dropping ? kGrowthWhileTracking : changing ? kTurnoverAfterChange : kTurnover;
   if (growth >= due || (growth > 0 && WantsSearch())) return RefreshStep::kFullPass;
   if (held.end > samples_.end) {
-    const bool old_samples_held = held.begin < samples_.end;
-    return old_samples_held ? RefreshStep::kUpdate : RefreshStep::kFullPass;
+    // A tracker starts only from a full pass, whose samples must still be there. Only such a pass
+    // gives a log-likelihood.
+    const bool trackable = held.begin < samples_.end && (tracker_ || estimate_->log_likelihood);
+    return trackable ? RefreshStep::kUpdate : RefreshStep::kFullPass;
   }
   const bool unsettled = Unexplained() > 0 || (changing && dropping);
   return growth > 0 && unsettled ? RefreshStep::kFullPassWhenQuiet : RefreshStep::kNone;

@@ -25,7 +25,7 @@ void DeclareServing(CLI::App& app, ServerFlags& flags, std::string& log_format) 
       ->required();
   app.add_option("--listen", flags.listen, "The gRPC address; port 0 picks a free one")
       ->type_name("HOST:PORT");
-  app.add_option("--http-listen", flags.http_listen, "Also serve JSON, metrics and health by HTTP")
+  app.add_option("--http-listen", flags.http_listen, "Also serve the dashboard, JSON and metrics")
       ->type_name("HOST:PORT");
   app.add_option("--backup-dir", flags.backup_dir, "Allow backups, each into a new folder here")
       ->type_name("DIR");

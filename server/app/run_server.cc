@@ -1,10 +1,14 @@
 #include "server/app/run_server.h"
 
 #include <malloc.h>
+#include <pthread.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <tbb/global_control.h>
 
+#include <algorithm>
 #include <csignal>
+#include <functional>
 #include <iostream>
 #include <memory>
 #include <variant>
@@ -20,6 +24,7 @@
 #include "server/jobs/engine.h"
 #include "server/log/log.h"
 #include "server/rpc/rpc_server.h"
+#include "server/web/web_server.h"
 
 namespace mixsense {
 namespace {
@@ -29,14 +34,22 @@ sigset_t PrepareProcess() {
   // Batches reuse freed memory instead of faulting in fresh pages, and few arenas keep what is
   // hoarded level, however many threads have handled a large request.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);
+  mallopt(M_TOP_PAD, 64 << 20);  // Also keeps the other arenas from unmapping their heaps.
   mallopt(M_ARENA_MAX, std::min(AvailableCores(), 8));
+  // Stacks count against a limit on the process's data, and by default each takes 8 MiB of it.
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, 2 << 20);
+  pthread_setattr_default_np(&attributes);
+  pthread_attr_destroy(&attributes);
   // Debian builds abseil with its costly lock-order checks on.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   if (rlimit files = {}; getrlimit(RLIMIT_NOFILE, &files) == 0) {
     files.rlim_cur = files.rlim_max;
     setrlimit(RLIMIT_NOFILE, &files);
   }
+  umask(umask(0) | S_IRWXO);  // SQLite would let everyone read the catalog.
   signal(SIGPIPE, SIG_IGN);
   signal(SIGXFSZ, SIG_IGN);  // The write fails instead, as on a full disk.
   sigset_t stops;
@@ -47,8 +60,36 @@ sigset_t PrepareProcess() {
   return stops;
 }
 
+// `metrics` may be null.
+absl::StatusOr<std::unique_ptr<RpcServer>> StartRpc(Engine& engine, const ServerFlags& flags,
+                                                    const Exposure& exposure, Metrics* metrics) {
+  RpcOptions options{.address = ToString(exposure.grpc),
+                     .tls = exposure.tls,
+                     .access = exposure.access,
+                     .max_calls = flags.max_calls,
+                     .max_streams = flags.max_streams,
+                     .max_watchers = flags.max_watchers,
+                     .max_bytes_in_flight = int64_t{flags.max_mib_in_flight} << 20,
+                     .on_call_end = nullptr};
+  if (metrics != nullptr) options.on_call_end = std::bind_front(&Metrics::CountCall, metrics);
+  return RpcServer::Start(engine, std::move(options));
+}
+
+// Null unless HTTP was asked for.
+absl::StatusOr<std::unique_ptr<WebServer>> StartWeb(Engine& engine, const Exposure& exposure,
+                                                    const Metrics& metrics) {
+  if (!exposure.http) return nullptr;
+  const auto& [host, port] = *exposure.http;
+  ASSIGN_OR_RETURN(std::unique_ptr<WebServer> web,
+                   WebServer::Start(engine, metrics, {host, port, exposure.tls, exposure.access}));
+  LogInfo("serving HTTP", exposure.tls.certificate.empty() ? "" : "S", " on ",
+          ToString(Address{host, web->port()}));
+  return web;
+}
+
+// Things stop in the reverse order: gRPC drains, HTTP ends, the engine saves, the store closes.
 absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
-  ASSIGN_OR_RETURN(Exposure exposure, LoadExposure(flags));
+  ASSIGN_OR_RETURN(const Exposure exposure, LoadExposure(flags));
   const sigset_t stops = PrepareProcess();
   const int threads = flags.threads > 0 ? flags.threads : AvailableCores();
   const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, threads);
@@ -58,26 +99,22 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
                          .max_queued_jobs = flags.max_queued_jobs,
                          .backup_directory = flags.backup_dir});
   const absl::Cleanup stop_engine = [&] { engine.Stop(); };
-  ASSIGN_OR_RETURN(
-      const std::unique_ptr<RpcServer> rpc,
-      RpcServer::Start(engine, {.address = ToString(exposure.grpc),
-                                .tls = exposure.tls,
-                                .access = exposure.access,
-                                .max_calls = flags.max_calls,
-                                .max_streams = flags.max_streams,
-                                .max_watchers = flags.max_watchers,
-                                .max_bytes_in_flight = int64_t{flags.max_mib_in_flight} << 20,
-                                .on_call_end = nullptr}));
-  exposure.grpc.port = rpc->port();
+  Metrics metrics;
+  ASSIGN_OR_RETURN(const std::unique_ptr<WebServer> web, StartWeb(engine, exposure, metrics));
+  ASSIGN_OR_RETURN(const std::unique_ptr<RpcServer> rpc,
+                   StartRpc(engine, flags, exposure, web ? &metrics : nullptr));
+
   LogInfo("opening ", flags.data_dir, "; fits use ", threads,
           threads == 1 ? " thread" : " threads");
   RETURN_IF_ERROR(engine.Start());
   rpc->SetReady();
-  LogInfo("listening on ", ToString(exposure.grpc));
+  if (web) web->SetReady(true);
+  LogInfo("listening on ", ToString(Address{exposure.grpc.host, rpc->port()}));
 
   int signal_number = 0;
   sigwait(&stops, &signal_number);
   LogInfo("stopping");
+  if (web) web->SetReady(false);
   return absl::OkStatus();
 }
 

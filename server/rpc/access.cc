@@ -3,6 +3,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <openssl/crypto.h>
+#include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/sha.h>
 
@@ -32,10 +33,6 @@ using Owned = std::unique_ptr<T, void (*)(T*)>;
 
 Owned<BIO> ReaderOf(const std::string& text) {
   return {BIO_new_mem_buf(text.data(), std::ssize(text)), &BIO_free_all};
-}
-
-Owned<X509> CertificateIn(const std::string& text) {
-  return {PEM_read_bio_X509(ReaderOf(text).get(), nullptr, nullptr, nullptr), &X509_free};
 }
 
 }  // namespace
@@ -81,18 +78,30 @@ absl::Status Access::Check(absl::string_view authorization, Role needed) const {
   return absl::OkStatus();
 }
 
-absl::Status CheckTls(const TlsTexts& tls) {
-  const Owned<X509> certificate = CertificateIn(tls.certificate);
-  if (!certificate) return absl::InvalidArgumentError("--tls-cert is not a PEM certificate.");
+Owned<EVP_PKEY> PrivateKeyIn(const std::string& pem) {
   const auto no_password = [](char*, int, int, void*) { return 0; };
-  const Owned<EVP_PKEY> key(
-      PEM_read_bio_PrivateKey(ReaderOf(tls.key).get(), nullptr, no_password, nullptr),
-      &EVP_PKEY_free);
+  return {PEM_read_bio_PrivateKey(ReaderOf(pem).get(), nullptr, no_password, nullptr), &EVP_PKEY_free};
+}
+
+std::vector<Owned<X509>> CertificatesIn(const std::string& pem) {
+  const Owned<BIO> reader = ReaderOf(pem);
+  std::vector<Owned<X509>> certificates;
+  while (X509* const certificate = PEM_read_bio_X509(reader.get(), nullptr, nullptr, nullptr)) {
+    certificates.emplace_back(certificate, &X509_free);
+  }
+  ERR_clear_error();  // The end of the text counts as one.
+  return certificates;
+}
+
+absl::Status CheckTls(const TlsTexts& tls) {
+  const std::vector<Owned<X509>> chain = CertificatesIn(tls.certificate);
+  if (chain.empty()) return absl::InvalidArgumentError("--tls-cert is not a PEM certificate.");
+  const Owned<EVP_PKEY> key = PrivateKeyIn(tls.key);
   if (!key) return absl::InvalidArgumentError("--tls-key is not an unencrypted PEM private key.");
-  if (X509_check_private_key(certificate.get(), key.get()) != 1) {
+  if (X509_check_private_key(chain.front().get(), key.get()) != 1) {
     return absl::InvalidArgumentError("--tls-key is not the key of --tls-cert.");
   }
-  if (!tls.client_ca.empty() && !CertificateIn(tls.client_ca)) {
+  if (!tls.client_ca.empty() && CertificatesIn(tls.client_ca).empty()) {
     return absl::InvalidArgumentError("--tls-client-ca is not a PEM certificate.");
   }
   return absl::OkStatus();

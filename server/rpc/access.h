@@ -2,7 +2,10 @@
 #ifndef SERVER_RPC_ACCESS_H_
 #define SERVER_RPC_ACCESS_H_
 
+#include <openssl/types.h>
+
 #include <array>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -41,6 +44,11 @@ struct TlsTexts {
   std::string key;
   std::string client_ca;
 };
+
+// Null unless the text holds an unencrypted private key.
+std::unique_ptr<EVP_PKEY, void (*)(EVP_PKEY*)> PrivateKeyIn(const std::string& pem);
+// As many as the text holds, in order.
+std::vector<std::unique_ptr<X509, void (*)(X509*)>> CertificatesIn(const std::string& pem);
 
 // Names the flag whose text is not what it should be.
 absl::Status CheckTls(const TlsTexts& tls);

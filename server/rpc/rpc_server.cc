@@ -1,5 +1,6 @@
 #include "server/rpc/rpc_server.h"
 
+#include <grpc/grpc.h>
 #include <grpc/support/log.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/grpcpp.h>
@@ -261,8 +262,10 @@ class GrpcServer : public RpcServer, private grpc::Service {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Start(Engine& engine, RpcOptions options) {
-  SendLibraryLogsToOurs();
-  auto server = std::make_unique<GrpcServer>(engine, std::move(options));
+  // Never balanced: gRPC's last shutdown would wait 10 seconds for one of its pollers.
+grpc_init();
+SendLibraryLogsToOurs();
+auto server = std::make_unique<GrpcServer>(engine, std::move(options));
   RETURN_IF_ERROR(server->Listen());
   return server;
 }

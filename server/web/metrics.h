@@ -1,0 +1,32 @@
+#ifndef SERVER_WEB_METRICS_H_
+#define SERVER_WEB_METRICS_H_
+
+#include <memory>
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+
+namespace mixsense {
+
+class Engine;
+
+// What /metrics shows. docs/monitoring.md lists it. Thread-safe.
+class Metrics {
+ public:
+  Metrics();
+  ~Metrics();
+
+  void CountCall(const std::string& method, absl::StatusCode code, absl::Duration duration);
+  // In Prometheus's text format: the calls so far, and the datasets, jobs and process as they are.
+  std::string Text(Engine& engine) const;
+
+ private:
+  struct Calls;
+
+  const std::unique_ptr<Calls> calls_;
+};
+
+}  // namespace mixsense
+
+#endif  // SERVER_WEB_METRICS_H_

@@ -1,0 +1,61 @@
+"""GetEstimate's latency on an idle server, and while a refinement and an ingest run."""
+
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from command_line import BUILD, Mixsense
+from raw_client import RawClient
+from server_process import Server
+
+POLLS = 3000
+MOST_REPEATS = 30
+
+
+def poll(client, label):
+    times = []
+    for _ in range(POLLS):
+        time.sleep(0.002)
+        begin = time.perf_counter()
+        client.estimate("scans")
+        times.append(time.perf_counter() - begin)
+    median, slow, slowest = 1000 * np.quantile(times, [0.5, 0.99, 1])
+    print(f"{label}: median {median:.2f} ms, 99th percentile {slow:.2f} ms, most {slowest:.1f} ms")
+
+
+def main():
+    with tempfile.TemporaryDirectory(dir=BUILD) as folder, Server(Path(folder, "store")) as server:
+        mixsense = Mixsense(folder, MIXSENSE_SERVER=server.address)
+        mixsense("simulate", "--shape", "120x120", "--samples", 16_000, "--noise", 0.1,
+                 "--out", "data")
+        client = RawClient(server)
+        client.create("scans", (120, 120), refresh=True, window=32_000)
+        mixsense("ingest", "scans", "data")
+        client.refine("scans")
+        server.wait_until_idle()
+        poll(client, "idle")
+
+        done = threading.Event()
+
+        def repeat(*command):
+            for count in range(MOST_REPEATS):
+                if done.is_set():
+                    return count
+                mixsense(*command, status=(0, 3))
+            raise RuntimeError("the load ended before the polls did")
+
+        with ThreadPoolExecutor(2) as pool:
+            loads = [pool.submit(repeat, "ingest", "scans", "data"),
+                     pool.submit(repeat, "refine", "scans")]
+            poll(client, "busy")
+            done.set()
+        print(f"load: {loads[0].result()} ingests of 0.9 GB and {loads[1].result()} refinements; "
+              f"{client.describe('scans').samples.end} samples in all")
+
+
+if __name__ == "__main__":
+    main()
