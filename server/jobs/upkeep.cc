@@ -19,6 +19,9 @@ constexpr int kRefreshThreads = 3;
 constexpr absl::Duration kShortestPause = absl::Seconds(1);
 constexpr int kPassesPerPause = 4;
 
+// Quicker full passes are not logged.
+constexpr absl::Duration kNotablePass = absl::Milliseconds(10);
+
 // How often a refresh that a Refine has put off looks again.
 constexpr absl::Duration kRefinePoll = absl::Milliseconds(200);
 // After a failure, such as a full disk.
@@ -118,7 +121,13 @@ absl::Time Upkeep::Refresh(Dataset& dataset) {
     status = dataset.Refresh(step, {.on_progress = nullptr, .cancelled = &notes->cancelled});
   });
   const absl::Time end = absl::Now();
-  if (step != RefreshStep::kUpdate && status.ok()) notes->last_pass = end - start;
+  if (step != RefreshStep::kUpdate && status.ok()) {
+    notes->last_pass = end - start;
+    if (notes->last_pass >= kNotablePass) {
+      LogInfo("dataset ", Quoted(dataset.id()), ": a refresh over all samples took ",
+              absl::ToInt64Milliseconds(notes->last_pass), " ms");
+    }
+  }
   if (!Failed(dataset, "a refresh", status, notes->refresh_failure)) return end;
   notes->retry_at = end + std::max(kRetryDelay, kPassesPerPause * (end - start));
   // Only new samples or settings can mend these.

@@ -17,7 +17,11 @@ namespace {
 using testing::ElementsAre;
 
 Mixture PlantedTruth(int components, uint64_t seed) {
-  return PlantMixture({.shape = {10, 8}, .components = components, .ranks = {1}, .noise_sd = 0.05, .seed = seed})
+  return PlantMixture({.shape = {10, 8},
+                       .components = components,
+                       .ranks = {1},
+                       .noise_sd = 0.05,
+                       .seed = seed})
       .value();
 }
 
@@ -81,7 +85,9 @@ Streamed Stream(const Samples& samples, int64_t batch, const FitOptions& options
     const RefreshStep step = refresher.Plan(held, samples.shape(), options);
     if (step != RefreshStep::kUpdate && step != RefreshStep::kFullPass) continue;
     const SampleRange needed = refresher.Needs(step, held);
-    EXPECT_TRUE(refresher.Take(step, samples.Slice(needed.begin, needed.end), needed, held, options, {}).ok());
+    EXPECT_TRUE(
+        refresher.Take(step, samples.Slice(needed.begin, needed.end), needed, held, options, {})
+            .ok());
     if (step == RefreshStep::kFullPass) streamed.samples_in_full_passes += held.count();
   }
   streamed.estimate = refresher.Current();
@@ -106,7 +112,9 @@ void ExpectNearAColdFit(const Samples& samples, int64_t batch, const FitOptions&
 }
 
 TEST(Refresher, TracksMatricesAtALinearCost) {
-  ExpectNearAColdFit(DrawSamples(PlantedTruth(2, 3), 0, 6000, 3).samples, 100, {});
+  FitOptions options;
+  options.components = 2;
+  ExpectNearAColdFit(DrawSamples(PlantedTruth(2, 3), 0, 6000, 3).samples, 100, options);
 }
 
 TEST(Refresher, TracksATableWhoseColumnsDifferInScaleAndLieFarFromZero) {

@@ -69,7 +69,8 @@ def tracking(client, seed):
 
 def newcomer(client, seed):
     planted = start(client, "joined", seed)
-    client.ingest("joined", *planted.draw(BATCHES // 2 * BATCH))
+    for _ in range(BATCHES // 2):
+        client.ingest("joined", *planted.draw(BATCH))
     ids = nearest(client.caught_up("joined"), planted.truths)[0]
     planted.truths.append(planted.new_matrix())
     own, warned, kept = 0, None, True
