@@ -13,26 +13,28 @@ namespace mixsense {
 namespace {
 
 // No search succeeds with fewer samples than this for each unknown.
-constexpr double kSamplesPerUnknown = 3;
+constexpr double kSamplesPerUnknown = 2.5;
+// Of the smallest possible model. Few real ones are that small, and a search that fails costs more
+// than one that succeeds; so with fewer samples than this, a fit waits for a pause in the stream.
+constexpr double kSamplesPerUnknownToHurry = 8;
 
 // A full pass is due when the samples since the last one reach this share of that one's.
-constexpr double kGrowthUntilConverged = 0.5;
+constexpr double kGrowthUntilConverged = 1;
 constexpr double kGrowthWhileTracking = 0.5;
 constexpr double kGrowthWithoutTracker = 0.2;  // The error is then at most 1.1 times the best.
 constexpr double kTurnover = 0.25;             // Dropped samples only fade, until a full pass.
 constexpr double kTurnoverAfterChange = 0.1;
 
 // A search that failed is repeated when the unexplained samples have grown by this share.
-constexpr double kGrowthBetweenSearches = 0.3;
+constexpr double kGrowthBetweenSearches = 0.25;
 // The samples on which the usual share of unexplained ones is measured.
 constexpr int64_t kBaselineSamples = 2048;
 
-// Enough for the smallest model that the options allow.
-double LeastSamples(Shape shape, const FitOptions& options) {
+// Of the smallest model that the options allow.
+double FewestUnknowns(Shape shape, const FitOptions& options) {
   const int rank =
       options.ranks.empty() ? 1 : *std::min_element(options.ranks.begin(), options.ranks.end());
-  return kSamplesPerUnknown * GivenComponents(options).value_or(1) *
-         (DegreesOfFreedom(shape, rank) + 2);
+  return GivenComponents(options).value_or(1) * (DegreesOfFreedom(shape, rank) + 2);
 }
 
 }  // namespace
@@ -65,9 +67,10 @@ RefreshStep Refresher::Plan(SampleRange held, Shape shape, const FitOptions& opt
   const double growth =
       static_cast<double>(held.end - last_pass_.end) / std::max<int64_t>(1, last_pass_.count());
   if (!Converged() || !Tracker::Suits(estimate_->mixture)) {
-    const bool enough = held.count() >= LeastSamples(shape, options);
-    if (growth <= 0 || (!enough && !estimate_)) return RefreshStep::kNone;
-    return enough && growth >= (Converged() ? kGrowthWithoutTracker : kGrowthUntilConverged)
+    const double per_unknown = held.count() / FewestUnknowns(shape, options);
+    if (growth <= 0 || (per_unknown < kSamplesPerUnknown && !estimate_)) return RefreshStep::kNone;
+    return per_unknown >= kSamplesPerUnknownToHurry &&
+                   growth >= (Converged() ? kGrowthWithoutTracker : kGrowthUntilConverged)
                ? RefreshStep::kFullPass
                : RefreshStep::kFullPassWhenQuiet;
   }
@@ -140,6 +143,9 @@ absl::StatusOr<bool> Refresher::FullPass(const Samples& samples, SampleRange ran
   if (found.status != EstimateStatus::kConverged && Converged() && tracker_ &&
       2 * (last_good_pass_.end - range.begin) >= range.count()) {
     return false;
+  }
+  if (Converged() && found.mixture.components.size() < estimate_->mixture.components.size()) {
+    changed_at_.reset();  // The component that was starving is gone.
   }
   estimate_ = std::move(found);
   samples_ = last_good_pass_ = range;

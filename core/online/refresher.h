@@ -1,8 +1,8 @@
 // The refresh policy: how the estimate of a stream is kept current at a cost in proportion to the
 // new samples.
 //
-// Until an estimate converges, a cold fit is tried each time the samples have grown by a fixed
-// share. From then on new samples are absorbed by a Tracker. A full pass, from a warm start, comes
+// Until an estimate converges, a cold fit is tried each time the samples have doubled.
+// From then on new samples are absorbed by a Tracker. A full pass, from a warm start, comes
 // when they have grown by half, when part of a window has turned over, or when enough of them are
 // unexplained for a search among them. The full passes form a geometric series.
 #ifndef CORE_ONLINE_REFRESHER_H_

@@ -31,7 +31,7 @@ struct ServerFlags {
   int max_calls = 1024;
   int max_streams = 128;
   int max_watchers = 4096;
-  int max_mib_in_flight = 1024;
+  int max_mib_in_flight = 512;
 };
 
 // The flags; or an exit status, once help, the version or a usage error has been printed.

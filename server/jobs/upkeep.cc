@@ -16,8 +16,8 @@ constexpr int kRefreshThreads = 3;
 
 // A stream has paused when it has been quiet for this long, and for this many times as long as a
 // full pass takes. The passes made in pauses then take a bounded share of the time.
-constexpr absl::Duration kShortestPause = absl::Seconds(1);
-constexpr int kPassesPerPause = 4;
+constexpr absl::Duration kShortestPause = absl::Seconds(2);
+constexpr int kPassesPerPause = 8;
 
 // Quicker full passes are not logged.
 constexpr absl::Duration kNotablePass = absl::Milliseconds(10);

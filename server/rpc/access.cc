@@ -80,7 +80,8 @@ absl::Status Access::Check(absl::string_view authorization, Role needed) const {
 
 Owned<EVP_PKEY> PrivateKeyIn(const std::string& pem) {
   const auto no_password = [](char*, int, int, void*) { return 0; };
-  return {PEM_read_bio_PrivateKey(ReaderOf(pem).get(), nullptr, no_password, nullptr), &EVP_PKEY_free};
+  return {PEM_read_bio_PrivateKey(ReaderOf(pem).get(), nullptr, no_password, nullptr),
+          &EVP_PKEY_free};
 }
 
 std::vector<Owned<X509>> CertificatesIn(const std::string& pem) {

@@ -25,9 +25,9 @@ void ByteBudget::Withdraw(int64_t ticket) {
   if (waiter) Adjust(0);
 }
 
-int64_t ByteBudget::used() const {
+int64_t ByteBudget::waiting() const {
   const absl::MutexLock lock(&mutex_);
-  return used_;
+  return std::ssize(waiters_);
 }
 
 void ByteBudget::Adjust(int64_t bytes) {

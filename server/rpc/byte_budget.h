@@ -37,7 +37,7 @@ class ByteBudget {
   int64_t Request(int64_t bytes, OnGrant on_grant);
   // Drops a request if it is still waiting.
   void Withdraw(int64_t ticket);
-  int64_t used() const;
+  int64_t waiting() const;
 
  private:
   struct Waiter {

@@ -14,6 +14,10 @@ namespace mixsense {
 
 struct Backend;
 
+// Calls that may wait for room for their batch; gRPC buffers the start of each. More are turned
+// away.
+inline constexpr int kMostWaitingBatches = 128;
+
 // Which limit a call counts against, and what a shutdown does to it.
 enum class CallKind {
   kUnary,     // Gets time to finish.

@@ -33,13 +33,15 @@ namespace {
 constexpr char kServiceName[] = "mixsense.v1.Mixsense";
 
 // Writers mostly wait for a sync, and as many as wait together share it.
-constexpr int kWriterThreads = 32;
+constexpr int kWriterThreads = 16;
 constexpr int kReaderThreads = 8;
 // Only reflection runs on gRPC's synchronous threads, which have no bound by default.
 constexpr int kReflectionThreads = 8;
-// What gRPC may buffer beyond the budget: unread requests, and replies to slow readers. Past that
-// it resets calls, so that even a request of gigabytes cannot exhaust memory.
-constexpr int64_t kTransportSlack = int64_t{512} << 20;
+// What a client may send on a call before the server reads it. gRPC would let this grow without
+// bound; fixed, it still carries 50 MB/s over a round trip of 40 ms.
+constexpr int kStreamWindowBytes = 2 << 20;
+// For gRPC's connections, and for replies to slow readers.
+constexpr int64_t kTransportBytes = 128 << 20;
 
 constexpr absl::Duration kDrainTime = absl::Seconds(3);
 constexpr absl::Duration kGoodbyeTime = absl::Milliseconds(50);
@@ -114,7 +116,7 @@ class GrpcServer : public RpcServer, private grpc::Service {
   GrpcServer(Engine& engine, RpcOptions options)
       : options_(std::move(options)),
         budget_(options_.max_bytes_in_flight),
-        backend_{engine, budget_, writers_, readers_} {
+        backend_{engine, budget_, writers_, readers_, small_ingests_} {
     // As generated code does, but with every method a stream of raw bytes.
     for (const Route& route : routes_) {
       const std::string& path =
@@ -150,9 +152,16 @@ class GrpcServer : public RpcServer, private grpc::Service {
     builder.AddListeningPort(options_.address, Credentials(options_.tls), &port_);
     builder.RegisterService(this);
     builder.SetMaxReceiveMessageSize(kMaxRequestBytes);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, kStreamWindowBytes);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_FRAME_SIZE, kStreamWindowBytes);
+    // gRPC takes in a whole request before it looks at the size. Past this quota it resets calls,
+    // so that even a request of gigabytes cannot exhaust memory.
+    const int64_t unread =
+        (int64_t{options_.max_streams} + kMostWaitingBatches) * kStreamWindowBytes;
     builder.SetResourceQuota(grpc::ResourceQuota("mixsense")
                                  .SetMaxThreads(kReflectionThreads)
-                                 .Resize(options_.max_bytes_in_flight + kTransportSlack));
+                                 .Resize(options_.max_bytes_in_flight + unread + kTransportBytes));
     // gRPC inflates a compressed request whole before it looks at the size.
     builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
     builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
@@ -248,6 +257,7 @@ class GrpcServer : public RpcServer, private grpc::Service {
   ByteBudget budget_;
   WorkerPool writers_{kWriterThreads};
   WorkerPool readers_{kReaderThreads};
+  GroupCommit small_ingests_{writers_};
   const Backend backend_;
 
   absl::Mutex mutex_;
@@ -263,9 +273,9 @@ class GrpcServer : public RpcServer, private grpc::Service {
 
 absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Start(Engine& engine, RpcOptions options) {
   // Never balanced: gRPC's last shutdown would wait 10 seconds for one of its pollers.
-grpc_init();
-SendLibraryLogsToOurs();
-auto server = std::make_unique<GrpcServer>(engine, std::move(options));
+  grpc_init();
+  SendLibraryLogsToOurs();
+  auto server = std::make_unique<GrpcServer>(engine, std::move(options));
   RETURN_IF_ERROR(server->Listen());
   return server;
 }

@@ -10,6 +10,7 @@
 #include "server/jobs/engine.h"
 #include "server/rpc/byte_budget.h"
 #include "server/rpc/call.h"
+#include "server/rpc/group_commit.h"
 #include "server/rpc/worker_pool.h"
 
 namespace mixsense {
@@ -21,6 +22,7 @@ struct Backend {
   // Apart, so that a slow disk does not hold up readers, nor slow readers the disk.
   WorkerPool& writers;
   WorkerPool& readers;
+  GroupCommit& small_ingests;
 };
 
 void ServeIngestStream(const Backend& backend, std::shared_ptr<Call> call);

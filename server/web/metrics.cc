@@ -57,8 +57,8 @@ void ReadEstimate(const v1::Estimate& estimate, int64_t samples_end, const Label
   readings.Add("mixsense_estimate_samples_behind", "Samples that are newer than it.", labels,
                samples_end - estimate.samples().end());
   readings.Add("mixsense_estimate_unexplained_ratio",
-               "The share of the newest samples that the version before it did not explain.", labels,
-               estimate.forecast().unexplained_fraction());
+               "The share of the newest samples that the version before it did not explain.",
+               labels, estimate.forecast().unexplained_fraction());
 }
 
 void ReadDatasets(Registry& registry, Readings& readings) {
@@ -126,7 +126,8 @@ Metrics::~Metrics() = default;
 
 void Metrics::CountCall(const std::string& method, absl::StatusCode code, absl::Duration duration) {
   calls_->counts.Add({{"method", method}, {"code", absl::StatusCodeToString(code)}}).Increment();
-  calls_->durations.Add({{"method", method}}, calls_->buckets).Observe(absl::ToDoubleSeconds(duration));
+  calls_->durations.Add({{"method", method}}, calls_->buckets)
+      .Observe(absl::ToDoubleSeconds(duration));
 }
 
 std::string Metrics::Text(Engine& engine) const {

@@ -62,7 +62,8 @@ absl::StatusOr<Page> EstimatePage(Dataset& dataset, const std::string& form,
   } else if (form == "factors") {
     page.body = JsonText(estimate, -1);
   } else {
-    ASSIGN_OR_RETURN(const nlohmann::ordered_json json, EstimateToJson(estimate, dataset.Describe()));
+    ASSIGN_OR_RETURN(const nlohmann::ordered_json json,
+                     EstimateToJson(estimate, dataset.Describe()));
     page.body = JsonText(json);
   }
   return page;

@@ -137,7 +137,8 @@ class HttpServer : public WebServer {
       return absl::PermissionDeniedError(
           "without tokens or TLS, this server answers only as localhost or by its address.");
     }
-    return options_.access.Check(AsBearer(request.get_header_value("Authorization")), Role::kReadOnly);
+    return options_.access.Check(AsBearer(request.get_header_value("Authorization")),
+                                 Role::kReadOnly);
   }
 
   absl::StatusOr<Page> Answer(const httplib::Request& request) const {

@@ -6,6 +6,7 @@ Usage: ./run study online [--seeds N] [--first-seed S] [--plot FILE.svg]
 import argparse
 import secrets
 import tempfile
+import time
 
 import numpy as np
 
@@ -16,6 +17,7 @@ SIDE, RANK, COMPONENTS, NOISE = 40, 2, 3, 0.1
 UNIT = SIDE * RANK * COMPONENTS  # c = samples / UNIT
 BATCHES, BATCH = 100, 216  # Up to c = 90.
 WINDOW = 30 * UNIT
+PAUSE_SECONDS = 3  # The "few seconds" in which the server catches up.
 
 
 def start(client, name, seed, **settings):
@@ -40,26 +42,30 @@ def timed_refine(client, name):
 
 def tracking(client, seed):
     planted = start(client, "stream", seed)
-    for name in ("cold", "moments"):
-        client.create(name, planted.shape)
+    batches = [planted.draw(BATCH) for _ in range(BATCHES)]
     curves = {"provisional": [], "refreshed": [], "cold fit": []}
-    ratios, ids = [], set()
-    for index in range(1, BATCHES + 1):
-        batch, count = planted.draw(BATCH), index * BATCH
+    polled, ids = {}, set()
+    for index, batch in enumerate(batches, 1):
         client.ingest("stream", *batch)
-        due = count >= 15 * UNIT
+        due = index * BATCH >= 15 * UNIT
         estimate = client.caught_up("stream") if due else settled(client, "stream")
         if estimate.status != PROVISIONAL:
-            curves["refreshed"].append((estimate.samples_used, error(estimate, planted)))
+            curves["refreshed"].append((index * BATCH, error(estimate, planted)))
         if due:
+            polled[index] = error(estimate, planted)
             ids.add(tuple(nearest(estimate, planted.truths)[0]))
+    for name in ("cold", "moments"):
+        client.create(name, planted.shape)
+    ratios = []
+    for index, batch in enumerate(batches, 1):
         for name in ("cold", "moments"):
             client.ingest(name, *batch)
-        curves["provisional"].append((count, error(client.caught_up("moments", PROVISIONAL), planted)))
-        if due and (index in (17, 18, 20, 23) or index % 10 == 0):
+        provisional = client.caught_up("moments", PROVISIONAL)
+        curves["provisional"].append((index * BATCH, error(provisional, planted)))
+        if index in polled and (index <= 20 or index % 5 == 0):
             cold, cold_seconds = timed_refine(client, "cold")
-            curves["cold fit"].append((count, error(cold, planted)))
-            ratios.append(error(estimate, planted) / error(cold, planted))
+            curves["cold fit"].append((index * BATCH, error(cold, planted)))
+            ratios.append(polled[index] / error(cold, planted))
     spent = client.describe("stream").refresh_duration.ToNanoseconds() / 1e9
     print(f"  tracking: error at most {max(ratios):.3f} times a cold fit's; "
           f"ids {'stable' if len(ids) == 1 else 'CHANGED'}; refreshes {spent:.2f} s, "
@@ -91,12 +97,15 @@ def newcomer(client, seed):
 
 def replacement(client, seed):
     planted = start(client, "window", seed, window=WINDOW)
-    client.ingest("window", *planted.draw(WINDOW))
+    for _ in range(WINDOW // UNIT):
+        client.ingest("window", *planted.draw(UNIT))
     ids = nearest(client.caught_up("window"), planted.truths)[0]
     planted.truths[0] = planted.new_matrix()
     right_since, disk = None, []
     for sent in range(UNIT, 2 * WINDOW + 1, UNIT):
         client.ingest("window", *planted.draw(UNIT))
+        if sent == WINDOW:
+            time.sleep(PAUSE_SECONDS)
         estimate = settled(client, "window")
         found, errors = nearest(estimate, planted.truths)
         right = (estimate.status == CONVERGED and len(estimate.components) == COMPONENTS
