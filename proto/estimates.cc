@@ -104,6 +104,8 @@ v1::ModelOptions ToProto(const FitOptions& options) {
   if (options.seed != defaults.seed) message.set_seed(options.seed);
   if (options.threads != defaults.threads) message.set_threads(options.threads);
   if (options.joint_rank) message.set_joint_rank(*options.joint_rank);
+  message.mutable_component_weights()->Assign(options.component_weights.begin(),
+                                              options.component_weights.end());
   if (options.split_samples) message.set_split_samples(true);
   if (options.max_iterations) message.set_max_iterations(*options.max_iterations);
   return message;
@@ -124,6 +126,8 @@ absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message) {
   if (message.has_seed()) options.seed = message.seed();
   if (message.has_threads()) options.threads = message.threads();
   if (message.has_joint_rank()) options.joint_rank = message.joint_rank();
+  options.component_weights.assign(message.component_weights().begin(),
+                                   message.component_weights().end());
   options.split_samples = message.split_samples();
   if (message.has_max_iterations()) options.max_iterations = message.max_iterations();
   return options;
@@ -131,6 +135,7 @@ absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message) {
 
 v1::ModelOptions Overlay(v1::ModelOptions defaults, const v1::ModelOptions& overrides) {
   if (!overrides.ranks().empty()) defaults.clear_ranks();
+  if (!overrides.component_weights().empty()) defaults.clear_component_weights();
   defaults.MergeFrom(overrides);
   return defaults;
 }

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/model/matching.h"
 #include "core/online/forecast.h"
 #include "core/solver/fit.h"
 #include "core/status/macros.h"
@@ -27,6 +28,8 @@ constexpr double kTurnoverAfterChange = 0.1;
 
 // A search that failed is repeated when the unexplained samples have grown by this share.
 constexpr double kGrowthBetweenSearches = 0.25;
+// A few strangers among hundreds of samples raise a noise level by more than this factor.
+constexpr double kBlur = 1.2;
 // The samples on which the usual share of unexplained ones is measured.
 constexpr int64_t kBaselineSamples = 2048;
 
@@ -35,6 +38,23 @@ double FewestUnknowns(Shape shape, const FitOptions& options) {
   const int rank =
       options.ranks.empty() ? 1 : *std::min_element(options.ranks.begin(), options.ranks.end());
   return GivenComponents(options).value_or(1) * (DegreesOfFreedom(shape, rank) + 2);
+}
+
+// True if a component is noisier than its partner in `before`, by more than chance allows.
+bool IsBlurred(const Estimate& estimate, const Mixture& before) {
+  const std::vector<Component>& now = estimate.mixture.components;
+  Matrix distances(now.size(), before.components.size());
+  for (int i = 0; i < distances.rows(); ++i) {
+    for (int j = 0; j < distances.cols(); ++j)
+      distances(i, j) = Distance(now[i], before.components[j]);
+  }
+  const std::vector<int> partners = CheapestAssignment(distances);
+  for (int i = 0; i < distances.rows(); ++i) {
+    // A noise level fitted to n samples scatters by 1 / sqrt(2 n) of itself.
+    const double chance = 4 / std::sqrt(2 * now[i].weight * estimate.samples_used);
+    if (*now[i].noise_sd > (kBlur + chance) * *before.components[partners[i]].noise_sd) return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -47,6 +67,28 @@ Refresher::Refresher(Estimate estimate, SampleRange samples)
 
 bool Refresher::Converged() const {
   return estimate_ && estimate_->status == EstimateStatus::kConverged;
+}
+
+// A tracker starts only from a full pass, whose samples must still be there. Only such a pass gives
+// a log-likelihood.
+bool Refresher::CanTrack(SampleRange held) const {
+  return Converged() && Tracker::Suits(estimate_->mixture) && held.begin < samples_.end &&
+         (tracker_ || estimate_->log_likelihood);
+}
+
+// A change is over once a full pass has seen none of the samples from before it.
+bool Refresher::Changing() const { return onset_ && onset_->end > last_pass_.begin; }
+
+// In the midst of a change, a fit may fail, or blur a component with a stranger's samples, which
+// would also hide those from the detector. The tracked estimate is then the better one, as long as
+// most of the samples are still those that it was fitted to.
+bool Refresher::IsSetback(const Estimate& found, SampleRange range,
+                          const FitOptions& options) const {
+  if (!CanTrack(range) || 2 * (last_good_pass_.end - range.begin) < range.count()) return false;
+  const int known = std::ssize(estimate_->mixture.components);
+  if (GivenComponents(options).value_or(known) != known) return false;
+  return found.status != EstimateStatus::kConverged ||
+         (std::ssize(found.mixture.components) <= known && IsBlurred(found, estimate_->mixture));
 }
 
 double Refresher::Unexplained() const { return detector_ ? detector_->UnexplainedExcess() : 0; }
@@ -74,18 +116,21 @@ RefreshStep Refresher::Plan(SampleRange held, Shape shape, const FitOptions& opt
                ? RefreshStep::kFullPass
                : RefreshStep::kFullPassWhenQuiet;
   }
-  // A change is over once a full pass has seen none of the samples from before it.
   const bool dropping = held.begin > last_pass_.begin;
-  const bool changing = changed_at_ && *changed_at_ > last_pass_.begin;
-  const double due = !dropping ? kGrowthWhileTracking : changing ? kTurnoverAfterChange : kTurnover;
-  if (growth >= due || (growth > 0 && WantsSearch())) return RefreshStep::kFullPass;
-  if (held.end > samples_.end) {
-    // A tracker starts only from a full pass, whose samples must still be there. Only such a pass
-    // gives a log-likelihood.
-    const bool trackable = held.begin < samples_.end && (tracker_ || estimate_->log_likelihood);
-    return trackable ? RefreshStep::kUpdate : RefreshStep::kFullPass;
+  const double due = !dropping    ? kGrowthWhileTracking
+                     : Changing() ? kTurnoverAfterChange
+                                  : kTurnover;
+  const auto has_just_dropped = [&](int64_t sample) {
+    return last_pass_.begin < sample && sample <= held.begin;
+  };
+  const bool change_is_complete =
+      onset_ && (has_just_dropped(onset_->begin) || has_just_dropped(onset_->end));
+  if (growth >= due || (growth > 0 && (WantsSearch() || change_is_complete))) {
+    return RefreshStep::kFullPass;
   }
-  const bool unsettled = Unexplained() > 0 || (changing && dropping);
+  if (held.end > samples_.end)
+    return CanTrack(held) ? RefreshStep::kUpdate : RefreshStep::kFullPass;
+  const bool unsettled = Unexplained() > 0 || (Changing() && dropping);
   return growth > 0 && unsettled ? RefreshStep::kFullPassWhenQuiet : RefreshStep::kNone;
 }
 
@@ -122,7 +167,9 @@ absl::Status Refresher::Update(const Samples& samples, SampleRange range, Sample
   ASSIGN_OR_RETURN(const Forecast forecast, ScoreForecast(*estimate_, fresh));
   tracker_->Absorb(fresh, forecast.classification, held.count(), *estimate_);
   detector_->Observe(forecast);
-  if (Unexplained() > 0 || detector_->HasStarvedComponent()) changed_at_ = held.end;
+  if (!Changing() && (Unexplained() > 0 || detector_->HasStarvedComponent())) {
+    onset_ = {samples_.end, held.end};
+  }
   samples_ = held;
   return absl::OkStatus();
 }
@@ -138,15 +185,7 @@ absl::StatusOr<bool> Refresher::FullPass(const Samples& samples, SampleRange ran
                      found.mixture.components.size() > estimate_->mixture.components.size();
   searched_ = grown || Unexplained() == 0 ? 0 : searched_ + Unexplained();
   if (detector_) detector_->ForgetUnexplained();
-  // In the midst of a change, the components that are known serve better than a failed search, as
-  // long as at least half of the samples are those that they were fitted to.
-  if (found.status != EstimateStatus::kConverged && Converged() && tracker_ &&
-      2 * (last_good_pass_.end - range.begin) >= range.count()) {
-    return false;
-  }
-  if (Converged() && found.mixture.components.size() < estimate_->mixture.components.size()) {
-    changed_at_.reset();  // The component that was starving is gone.
-  }
+  if (IsSetback(found, range, options)) return false;
   estimate_ = std::move(found);
   samples_ = last_good_pass_ = range;
   tracker_.reset();

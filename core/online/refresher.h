@@ -53,6 +53,9 @@ class Refresher {
 
  private:
   bool Converged() const;
+  bool CanTrack(SampleRange held) const;
+  bool Changing() const;
+  bool IsSetback(const Estimate& found, SampleRange range, const FitOptions& options) const;
   double Unexplained() const;
   bool WantsSearch() const;
   absl::Status Update(const Samples& samples, SampleRange range, SampleRange held,
@@ -69,8 +72,8 @@ class Refresher {
   std::optional<ChangeDetector> detector_;
   // The unexplained samples that full passes have searched without finding a component.
   double searched_ = 0;
-  // The end of the stream when it was last seen to change.
-  std::optional<int64_t> changed_at_;
+  // The batch in which the latest change first showed.
+  std::optional<SampleRange> onset_;
 };
 
 }  // namespace mixsense
