@@ -165,5 +165,6 @@ class RawClient:
         """Waits for an estimate of this status that covers every sample."""
         def current():
             estimate = self.describe(name).estimate_version and self.estimate(name)
-            return estimate and estimate.status == status and not estimate.samples_behind and estimate
+            if estimate and estimate.status == status and not estimate.samples_behind:
+                return estimate
         return wait_for(current)

@@ -91,7 +91,8 @@ def test_estimates_and_jobs_survive_a_restart(server, client, planted, filled):
 def test_an_estimate_comes_dense_by_component_or_only_if_newer(client, filled):
     estimate = client.refine("d")
     key = estimate.components[1].id
-    (only,) = client.estimate("d", view=estimate_pb2.ESTIMATE_VIEW_DENSE, component_id=key).components
+    dense = client.estimate("d", view=estimate_pb2.ESTIMATE_VIEW_DENSE, component_id=key)
+    (only,) = dense.components
     assert np.allclose(from_array(only.matrix), matrices(estimate)[key])
     assert not client.GetEstimate(dataset="datasets/d",
                                   newer_than=estimate.version).HasField("estimate")

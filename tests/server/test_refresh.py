@@ -74,7 +74,8 @@ def test_the_history_is_bounded(client):
     planted, _ = converged_stream(client)
     for _ in range(130):
         newest = feed(client, planted, 1)
-    versions = [e.version for e in client.ListEstimates(parent="datasets/d", page_size=999).estimates]
+    history = client.ListEstimates(parent="datasets/d", page_size=999).estimates
+    versions = [estimate.version for estimate in history]
     assert versions == list(range(newest.version, newest.version - 128, -1))
 
 
@@ -84,7 +85,8 @@ def test_a_stalled_watcher_holds_up_none_of_500_and_threads_stay_bounded(server,
     feed(client, planted, 1500)
     threads, memory = server.status("Threads"), server.status("RssAnon")
     slow_client = RawClient(server, options=[("grpc.http2.bdp_probe", 0)])
-    stalled = slow_client.WatchEstimates(dataset="datasets/d", view=estimate_pb2.ESTIMATE_VIEW_DENSE)
+    stalled = slow_client.WatchEstimates(dataset="datasets/d",
+                                         view=estimate_pb2.ESTIMATE_VIEW_DENSE)
     first = next(stalled).version
     clients = [RawClient(server) for _ in range(10)]
     watchers = [clients[i % 10].WatchEstimates(dataset="datasets/d") for i in range(499)]

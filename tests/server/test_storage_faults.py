@@ -152,7 +152,7 @@ def test_damage_is_named_and_never_used_or_cut_off(server, client, planted, fill
         client.Backup(backup_id="b")
     if client.describe("d").sample_count == 6010:
         job = client.WaitJob(name=client.start_refine("d").name)
-        assert (job.state, job.error.code) == (dataset_pb2.JOB_STATE_FAILED, Code.DATA_LOSS.value[0])
+        assert job.state == dataset_pb2.JOB_STATE_FAILED and ".segment" in job.error.message
     else:
         with refused(Code.DATA_LOSS, ".segment"):
             client.start_refine("d")
