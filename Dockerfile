@@ -1,21 +1,25 @@
-# docs/deployment.md says how to start this image safely.
+# The server refuses to start without TLS and credentials, or --insecure: see docs/deployment.md.
 FROM debian:12-slim AS build
 WORKDIR /src
 COPY run .
-RUN ./run install-packages build
+RUN ./run install-packages
 COPY . .
-RUN ./run build && strip build/bin/mixsense build/bin/mixsense-server
+RUN ./run package
 
 FROM debian:12-slim
-COPY run /tmp/run
-RUN /tmp/run install-packages runtime \
-    && rm -r /tmp/run /var/lib/apt/lists/* \
-    && useradd --system --uid 10001 --user-group mixsense \
+COPY --from=build /src/build/dist/*.deb /tmp/
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends curl /tmp/*.deb \
+    && rm -r /tmp/*.deb /var/lib/apt/lists/* \
+    && groupadd --gid 10001 mixsense \
+    && useradd --uid 10001 --gid mixsense --no-create-home mixsense \
     && install -d -o mixsense -g mixsense /var/lib/mixsense
-COPY --from=build /src/build/bin/mixsense /src/build/bin/mixsense-server /usr/bin/
-USER 10001
+USER 10001:10001
+ENV MIXSENSE_DATA_DIR=/var/lib/mixsense/data \
+    MIXSENSE_LISTEN=0.0.0.0:50051 \
+    MIXSENSE_HTTP_LISTEN=0.0.0.0:8080
 VOLUME /var/lib/mixsense
-EXPOSE 50051
-HEALTHCHECK --start-period=60s CMD ["mixsense", "list", "--server", "127.0.0.1:50051"]
-ENTRYPOINT ["mixsense-server", "--data-dir", "/var/lib/mixsense"]
-CMD ["--listen", "0.0.0.0:50051"]
+EXPOSE 50051 8080
+HEALTHCHECK --start-period=5m \
+    CMD curl -fsk https://127.0.0.1:8080/readyz || curl -fs http://127.0.0.1:8080/readyz
+ENTRYPOINT ["mixsense-server"]

@@ -5,7 +5,8 @@ include(CMakePackageConfigHelpers)
 
 install(TARGETS mixsense mixsense-server COMPONENT programs)
 install(FILES LICENSE TYPE DOC RENAME copyright COMPONENT programs)
-install(DIRECTORY docs deploy TYPE DOC COMPONENT programs)
+install(DIRECTORY docs deploy TYPE DOC COMPONENT programs USE_SOURCE_PERMISSIONS
+        PATTERN secrets EXCLUDE)
 install(DIRECTORY proto/mixsense DESTINATION ${CMAKE_INSTALL_DATADIR}/mixsense/proto
         COMPONENT programs)
 
