@@ -128,4 +128,6 @@ int main(int argc, char** argv) {
   // their page faults once.
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 256 << 20);
-  mallopt(M_TOP_PAD, 64 << 20); return static_cast<int>(mixsense::Main(argc, argv)); }
+  mallopt(M_TOP_PAD, 64 << 20);
+  return static_cast<int>(mixsense::Main(argc, argv));
+}

@@ -58,6 +58,10 @@ void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
              [&](int steps) { options.set_max_iterations(steps); });
   flags.Call("--joint-rank", "R", "Paper's method: the rank of the components' weighted sum",
              ParseCount, [&](int rank) { options.set_joint_rank(rank); });
+  flags.Call("--component-weights", "W,W,...", "Paper's method: the weights. Default: estimated",
+             ParseAmounts, [&](const std::vector<double>& weights) {
+               options.mutable_component_weights()->Assign(weights.begin(), weights.end());
+             });
   flags.Switch("--split-samples", "Paper's method: give Stage 2 samples of its own",
                [&] { options.set_split_samples(true); });
 }

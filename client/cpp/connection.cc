@@ -116,6 +116,7 @@ std::unique_ptr<grpc::ClientContext> Connection::NewContext() const {
 absl::Status Connection::Retry(const std::function<grpc::Status(bool&)>& attempt, bool forever) {
   absl::Time since = absl::InfiniteFuture();  // When the present run of failures began.
   absl::Duration pause = kFirstPause;
+  bool announced = false;
   for (std::minstd_rand jitter(absl::GetCurrentTimeNanos()); !IsCancelled();) {
     bool progressed = false;
     const absl::Status status = FromGrpc(attempt(progressed));
@@ -128,12 +129,15 @@ absl::Status Connection::Retry(const std::function<grpc::Status(bool&)>& attempt
     if (progressed || since == absl::InfiniteFuture()) {
       since = absl::Now();
       pause = kFirstPause;
-      if (reached_ && options_.on_retry) options_.on_retry(Explain(status));
+      announced = false;
     }
     const absl::Duration timeout = !reached_ ? kFirstContactTimeout
                                    : forever ? absl::InfiniteDuration()
                                              : options_.retry_timeout;
     if (absl::Now() - since >= timeout) return Explain(status);
+    if (reached_ && options_.on_retry && !std::exchange(announced, true)) {
+      options_.on_retry(Explain(status));
+    }
     absl::SleepFor(pause * std::uniform_real_distribution(0.5, 1.0)(jitter));
     pause = std::min(2 * pause, kLongestPause);
   }

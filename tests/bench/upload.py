@@ -30,21 +30,24 @@ def send_from_python(address, data):
         client.ingest("scans", np.load(data / "A.npy", mmap_mode="r"), np.load(data / "y.npy"))
 
 
-def seconds_of(action, *arguments):
+def seconds_of(size, action, *arguments):
     os.sync()
+    # A virtual machine may hand free memory back to its host, and then pays for touching it again.
+    # That would be most of what is timed, and whichever way ran first would pay the most.
+    np.ones(size, np.uint8)
     begin = time.perf_counter()
     action(*arguments)
     return time.perf_counter() - begin
 
 
-def measure(way, data):
+def measure(way, data, size):
     with tempfile.TemporaryDirectory(dir=data.parent) as folder:
         if way == "plain":
-            return seconds_of(write_plainly, data / "A.npy", Path(folder, "copy"))
+            return seconds_of(size, write_plainly, data / "A.npy", Path(folder, "copy"))
         with Server(Path(folder, "store")) as server:
             if way == "python":
-                return seconds_of(send_from_python, server.address, data)
-            return seconds_of(Mixsense(folder, MIXSENSE_SERVER=server.address),
+                return seconds_of(size, send_from_python, server.address, data)
+            return seconds_of(size, Mixsense(folder, MIXSENSE_SERVER=server.address),
                               "ingest", "scans", data)
 
 
@@ -62,7 +65,7 @@ def main():
         rates = {"plain": [], "command": [], "python": []}
         for _ in range(options.rounds):
             for way, seen in rates.items():
-                seen.append(size / measure(way, data) / 1e6)
+                seen.append(size / measure(way, data, size) / 1e6)
     for way, seen in rates.items():
         print(f"{way:8}", *(f"{rate:6.0f}" for rate in seen), "MB/s")
     plain, command, python = map(statistics.median, rates.values())

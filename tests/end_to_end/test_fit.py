@@ -19,7 +19,8 @@ def test_simulate_writes_samples_of_its_truth(planted):
     np.testing.assert_allclose(np.einsum("nij,nij->n", designs, truth[labels]), y, atol=1e-12)
 
 
-@pytest.mark.parametrize("flags", [[], ["--method", "paper", "--components", 3, "--rank", 2]])
+@pytest.mark.parametrize("flags", [[], ["--method", "paper", "--components", 3, "--rank", 2],
+                                   ["--method", "paper", "--component-weights", "1,1,1"]])
 def test_recovers_a_planted_mixture(offline, planted, tmp_path, flags):
     printed = offline("fit", planted, *flags, "--out", "model", "--json").stdout
     assert worst_error(tmp_path / "model", planted) < 1e-8

@@ -116,6 +116,8 @@ def test_the_regressor_follows_scikit_learn(frame, lines_table):
     assert min(cross_val_score(mixsense.MixtureRegressor(), X[first], y[first], cv=3)) > 0.99
     with pytest.raises(ValueError, match="rank"):
         mixsense.MixtureRegressor(rank=2).fit(X, y)
+    with pytest.raises(ValueError, match="Reshape your data"):
+        model.predict([1, 2])
 
 
 def test_the_regressor_folds_flat_designs(arrays, planted, tmp_path):

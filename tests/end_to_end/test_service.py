@@ -102,7 +102,7 @@ def long_upload(tmp_path_factory):
     (folder / "A.npy").unlink()
 
 
-def start_and_hold(mixsense, server, folder, *flags):
+def start_and_hold(mixsense, folder, *flags):
     """Starts an upload, and freezes it once the server has some of it."""
     mixsense("create", "scans", "--shape", "100x100", "--refresh", "off")
     upload = mixsense.start("ingest", "scans", folder, *flags)
@@ -114,7 +114,7 @@ def start_and_hold(mixsense, server, folder, *flags):
 
 
 def test_an_upload_outlasts_a_killed_server(mixsense, server, long_upload):
-    upload = start_and_hold(mixsense, server, long_upload)
+    upload = start_and_hold(mixsense, long_upload)
     server.kill()
     upload.send_signal(signal.SIGCONT)
     assert "Waiting for the server" in upload.stderr.readline()
@@ -126,7 +126,7 @@ def test_an_upload_outlasts_a_killed_server(mixsense, server, long_upload):
 
 @pytest.mark.parametrize("cause", ["interrupt", "lost server"])
 def test_a_broken_upload_says_how_to_go_on(mixsense, server, long_upload, cause):
-    upload = start_and_hold(mixsense, server, long_upload, "--retry-timeout", "0s")
+    upload = start_and_hold(mixsense, long_upload, "--retry-timeout", "0s")
     if cause == "interrupt":
         upload.send_signal(signal.SIGINT)
     else:
@@ -138,6 +138,18 @@ def test_a_broken_upload_says_how_to_go_on(mixsense, server, long_upload, cause)
         server.start()
     mixsense("ingest", "scans", long_upload, *complaint.split("repeat the command with")[1].split())
     assert_holds(mixsense, "scans", long_upload)
+
+
+def test_an_upload_waits_while_the_server_is_overloaded(long_upload, planted, tmp_path):
+    with Server(tmp_path / "store", "--max-streams", 1) as server:
+        mixsense = Mixsense(tmp_path, MIXSENSE_SERVER=server.address)
+        first = start_and_hold(mixsense, long_upload)
+        mixsense.refusal("ingest", "other", planted, "--retry-timeout", "0s", status=1)
+        second = mixsense.start("ingest", "other", planted)
+        assert "Waiting for the server" in second.stderr.readline()
+        first.send_signal(signal.SIGCONT)
+        assert [first.wait(60), second.wait(60)] == [0, 0]
+        assert_holds(mixsense, "other", planted)
 
 
 def test_a_pipe_is_sent_while_it_stays_open(mixsense, tmp_path):

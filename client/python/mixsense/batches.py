@@ -15,6 +15,8 @@ BATCH_BYTES = 2 << 20
 
 
 def _numbers(values: Any, what: str, keep_float32: bool = False) -> Array:
+    if hasattr(values, "toarray"):
+        raise InvalidArgument(f"{what} is sparse. Give a dense array, from toarray().")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "fiubO":

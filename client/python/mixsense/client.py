@@ -59,7 +59,7 @@ class Client:
     `retry_timeout` seconds while the server is overloaded or restarting. Thread-safe.
 
     Model options are keywords: components, rank (one or a list), method, intercept, outliers,
-    ridge, seed, threads, max_iterations, joint_rank and split_samples.
+    ridge, seed, threads, max_iterations, joint_rank, component_weights and split_samples.
     """
 
     def __init__(self, server: str | None = None, *, token: str | None = None, tls: bool = False,

@@ -42,11 +42,14 @@ def local(data_dir: PathLike | None = None, *, progress: bool | None = None) -> 
     with tempfile.TemporaryDirectory(prefix="mixsense-") as scratch:
         log, token_file = Path(scratch, "log"), Path(scratch, "token")
         token_file.write_text(token := secrets.token_hex(16))
+        # This stops the server even if Python is killed, as a notebook's kernel often is.
+        setpriv = shutil.which("setpriv")
+        guard = [setpriv, "--pdeathsig", "TERM"] if setpriv else []
         with log.open("w") as sink:
             # A session of its own keeps a Ctrl-C in Python from stopping the server.
             server = subprocess.Popen(
-                [find_program("mixsense-server"), "--data-dir", data_dir or Path(scratch, "data"),
-                 "--listen", "127.0.0.1:0", "--token-file", token_file],
+                [*guard, find_program("mixsense-server"), "--listen", "127.0.0.1:0",
+                 "--data-dir", data_dir or Path(scratch, "data"), "--token-file", token_file],
                 stdin=subprocess.DEVNULL, stderr=sink, env=own_environment(),
                 start_new_session=True)
         try:

@@ -20,6 +20,12 @@ from .results import Array
 EXIT_BAD_INPUT, EXIT_UNTRUSTED = 2, 3
 
 
+def _require_two_axes(X: ArrayLike) -> None:
+    if np.ndim(X) == 1:
+        raise InvalidArgument("X has one axis. Reshape your data with X.reshape(-1, 1) for one "
+                              "feature, or X.reshape(1, -1) for one sample.")
+
+
 class MixtureRegressor(RegressorMixin, BaseEstimator):
     """A mixture of regressions with low-rank coefficients, fitted by `mixsense fit`.
 
@@ -56,6 +62,7 @@ class MixtureRegressor(RegressorMixin, BaseEstimator):
             sample_weight: ArrayLike | None = None) -> "MixtureRegressor":
         if y is None:
             raise InvalidArgument("fit requires y to be passed, but the target y is None")
+        _require_two_axes(X)
         samples = Input.check(X, y, sample_weight)
         with tempfile.TemporaryDirectory(prefix="mixsense-") as folder:
             for name, array in [("A", samples.designs), ("y", samples.responses),
@@ -87,6 +94,7 @@ class MixtureRegressor(RegressorMixin, BaseEstimator):
     def predict_components(self, X: ArrayLike) -> Array:
         """N x K: each component's prediction. A data frame's columns are matched by name."""
         check_is_fitted(self)
+        _require_two_axes(X)
         names = list(getattr(self, "feature_names_in_", []))
         designs = Input.check(X, expected_features=names).designs
         if designs.shape[1:] not in [self.coef_.shape[1:], (self.n_features_in_,)]:
