@@ -19,10 +19,11 @@ def test_simulate_writes_samples_of_its_truth(planted):
     np.testing.assert_allclose(np.einsum("nij,nij->n", designs, truth[labels]), y, atol=1e-12)
 
 
-@pytest.mark.parametrize("flags", [[], ["--method", "paper", "--components", 3, "--rank", 2],
-                                   ["--method", "paper", "--component-weights", "1,1,1"]])
+@pytest.mark.parametrize("flags", [
+    "", "--method paper --components 3 --rank 2",
+    "--method paper --components 3 --rank 2 --component-weights 0.333,0.333,0.334"])
 def test_recovers_a_planted_mixture(offline, planted, tmp_path, flags):
-    printed = offline("fit", planted, *flags, "--out", "model", "--json").stdout
+    printed = offline("fit", planted, *flags.split(), "--out", "model", "--json").stdout
     assert worst_error(tmp_path / "model", planted) < 1e-8
     assert printed == (tmp_path / "model/estimate.json").read_text()
     estimate = json.loads(printed)
