@@ -52,6 +52,7 @@ absl::StatusOr<std::shared_ptr<Mapping>> Mapping::Open(const std::string& path) 
   if (status.st_size > 0) {
     data = mmap(nullptr, status.st_size, PROT_READ, MAP_SHARED, file.get(), 0);
     if (data == MAP_FAILED) return FileError(errno, "map", path);
+madvise(data, status.st_size, MADV_HUGEPAGE);  // For what is read from the disk.
   }
   return std::shared_ptr<Mapping>(new Mapping(path, static_cast<char*>(data), status.st_size));
 }
@@ -76,7 +77,10 @@ absl::Status Mapping::CheckIntact() const {
       absl::StrCat(path_, " shrank, or its disk failed, while it was read."));
 }
 
-void Mapping::ExpectScatteredReads() const { madvise(data_, size_, MADV_RANDOM); }
+void Mapping::ExpectScatteredReads() const {
+madvise(data_, size_, MADV_NOHUGEPAGE);
+madvise(data_, size_, MADV_RANDOM);
+}
 
 void Mapping::Populate(absl::string_view part) {
   // Before Linux 5.14 this fails, and the pages are faulted in as they are read.

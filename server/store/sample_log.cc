@@ -1,6 +1,7 @@
 #include "server/store/sample_log.h"
 
 #include <algorithm>
+#include <array>
 #include <optional>
 #include <utility>
 
@@ -18,6 +19,16 @@ namespace {
 constexpr int64_t kSegmentsPerLog = 4;
 constexpr int64_t kLeastSegmentBytes = 256 << 10;
 constexpr int64_t kMostSegmentBytes = 256 << 20;
+
+// The zeros to write after a record that ends at `end`. The kernel caches a stretch of a file in
+// one huge page only if a single write covers it whole; writing and the first pass are then several
+// times faster. Later records overwrite the zeros. Small segments go without.
+absl::string_view ZerosAhead(int64_t end, int64_t file_bytes) {
+  constexpr int64_t kHugePage = 2 << 20;
+  static std::array<char, kHugePage> zeros;  // Not const, so that it takes no room in the program.
+  if (end <= std::max(file_bytes, kHugePage)) return {};
+  return {zeros.data(), static_cast<size_t>(-end & (kHugePage - 1))};
+}
 
 }  // namespace
 
@@ -68,7 +79,11 @@ absl::Status SampleLog::Load(int64_t begin) {
     disk_bytes_ += sizeof(SegmentHeader);
     for (const RecordHeader& record : scan.records) Index(record);
     RETURN_IF_ERROR(scan.damage);
-    torn_bytes_ = std::ssize(mapping->bytes()) - scan.sound_bytes;
+    // Zeros that were written ahead are not a torn record.
+const absl::string_view tail = mapping->bytes().substr(scan.sound_bytes);
+const bool blank = tail.substr(0, sizeof(RecordHeader)).find_first_not_of('\0') == tail.npos;
+torn_bytes_ = blank ? 0 : std::ssize(tail);
+file_bytes_ = std::ssize(mapping->bytes());
   }
   if (segments_.empty() || segments_.back().header.sealed != 0 || written_end_ < begin) {
     return absl::DataLossError(
@@ -110,7 +125,7 @@ absl::Status SampleLog::RepairTail() {
   RETURN_IF_ERROR(place_.files->SyncDirectory(place_.directory));
   auto& [header, bytes] = segments_.back();
   ASSIGN_OR_RETURN(file_, place_.files->Open(PathOf(header.first_sample)));
-  if (torn_bytes_ == 0 && header.synced_bytes == bytes) return absl::OkStatus();
+  if (std::exchange(file_bytes_, bytes) == bytes && header.synced_bytes == bytes) return absl::OkStatus();
   RETURN_IF_ERROR(file_->Truncate(bytes));
   // Whole records past the mark are kept, since a power cut may have lost only the mark. They are
   // written again: after a failed sync they would be in memory alone, yet look clean.
@@ -161,14 +176,19 @@ absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::strin
   const std::shared_ptr<WritableFile> file = file_;
   const int64_t offset = segments_.back().bytes;
   record.first_sample = written_end_;
+const int64_t end = offset + record.RecordBytes(place_.design.width());
+const absl::string_view zeros = ZerosAhead(end, file_bytes_);
   mutex_.Unlock();
   record.time_micros = absl::ToUnixMicros(absl::Now());
-  const absl::Status written = file->Write(offset, record.Encode(block, place_.design.width()));
+  std::vector<absl::string_view> pieces = record.Encode(block, place_.design.width());
+pieces.push_back(zeros);
+const absl::Status written = file->Write(offset, std::move(pieces));
   const absl::Status undone = written.ok() ? absl::OkStatus() : file->Truncate(offset);
 
   const absl::MutexLock lock(&mutex_);
   if (!undone.ok()) return Fail(written);
-  RETURN_IF_ERROR(written);
+  file_bytes_ = written.ok() ? std::max(file_bytes_, end + std::ssize(zeros)) : offset;
+RETURN_IF_ERROR(written);
   Index(record);
   return Appended{.samples = record.samples()};
 }
@@ -218,10 +238,12 @@ absl::Status SampleLog::StartSegment() {
   absl::Status status = file.status();
   if (status.ok()) status = place_.files->SyncDirectory(place_.directory);
   if (status.ok()) status = old_file->Write(0, {old_header.Encode()});
+if (status.ok()) status = old_file->Truncate(old_header.synced_bytes);
 
   const absl::MutexLock lock(&mutex_);
   if (!status.ok()) return Fail(status);
   file_ = *std::move(file);
+file_bytes_ = sizeof(SegmentHeader);
   segments_.push_back({.header = header});
   disk_bytes_ += sizeof(SegmentHeader);
   return absl::OkStatus();

@@ -117,7 +117,8 @@ class SampleLog {
   std::deque<Record> records_ ABSL_GUARDED_BY(mutex_);
   Receipts receipts_ ABSL_GUARDED_BY(mutex_);
   std::shared_ptr<WritableFile> file_ ABSL_GUARDED_BY(mutex_);  // The last segment's.
-  int64_t disk_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  int64_t file_bytes_ ABSL_GUARDED_BY(mutex_) = 0;  // Its size, with the zeros written ahead.
+int64_t disk_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   int64_t written_end_ ABSL_GUARDED_BY(mutex_) = 0;
   int64_t synced_end_ ABSL_GUARDED_BY(mutex_) = 0;
   bool syncing_ ABSL_GUARDED_BY(mutex_) = false;

@@ -30,6 +30,11 @@ class FaultyFile : public WritableFile {
     if (!faults_.IsOn("volatile") && !faults_.IsOn("failing_sync")) {
       return real_->WriteSome(offset, {bytes});
     }
+    // This write replaces the end of an earlier one, such as zeros that were written ahead.
+    if (auto earlier = unsynced_.lower_bound(offset); earlier != unsynced_.begin()) {
+      --earlier;
+      earlier->second.resize(std::min<size_t>(earlier->second.size(), offset - earlier->first));
+    }
     return std::ssize(unsynced_[offset] = std::move(bytes));
   }
 

@@ -121,6 +121,21 @@ TEST_F(StoreTest, APowerCutLosesOnlyWhatWasNotAcknowledged) {
   EXPECT_EQ(ReadAll().value(), (SampleRange{0, 40'000}));
 }
 
+TEST_F(StoreTest, ZerosWrittenAheadAreNeitherATornTailNorKeptInAClosedSegment) {
+  Acknowledge({0, 150'000});
+  EXPECT_EQ(fs::file_size(segment_), 4 << 20);
+  const std::string padded = Contents(segment_);
+  const int64_t bytes = log_->disk_bytes();
+  Reopen();
+  EXPECT_EQ(log_->torn_bytes(), 0);
+  Acknowledge({150'000, 300'000});
+  Acknowledge({300'000, 300'001});
+  EXPECT_LT(fs::file_size(segment_.parent_path() / SegmentName(150'000)), bytes + 1);
+  std::ofstream(segment_) << padded;  // As if a crash had come before it was cut.
+  Reopen();
+  EXPECT_EQ(ReadAll().value(), (SampleRange{0, 300'001}));
+}
+
 TEST_F(StoreTest, ASnapshotOutlivesItsFiles) {
   for (int64_t begin = 0; begin < 60'000; begin += 20'000) Acknowledge({begin, begin + 20'000});
   Snapshot snapshot = log_->Map({100, 50'000}).value();
