@@ -113,7 +113,7 @@ absl::Status Dataset::Update(const v1::Dataset& changes, const google::protobuf:
     if (new_options) refresh_options_ = settings.options();
     settings_ = std::move(settings);
   }
-  on_change_(shared_from_this());
+  on_change_(shared_from_this(), 0);
   return absl::OkStatus();
 }
 
@@ -144,7 +144,7 @@ absl::Status Dataset::Sync(const Appended& appended) {
     const absl::MutexLock lock(&mutex_);
     last_ingest_ = absl::Now();
   }
-  on_change_(shared_from_this());
+  on_change_(shared_from_this(), appended.samples.count());
   return absl::OkStatus();
 }
 

@@ -27,7 +27,7 @@ namespace mixsense {
 // Maintain and Refresh.
 class Dataset : public std::enable_shared_from_this<Dataset> {
  public:
-  using OnChange = std::function<void(const std::shared_ptr<Dataset>&)>;
+  using OnChange = std::function<void(const std::shared_ptr<Dataset>&, int64_t new_samples)>;
 
   static absl::StatusOr<std::shared_ptr<Dataset>> Open(Store& store, v1::Dataset settings,
                                                        std::shared_ptr<SampleLog> log,

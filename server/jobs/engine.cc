@@ -22,7 +22,9 @@ Engine::Engine(Store& store, EngineOptions options)
     : store_(store),
       options_(std::move(options)),
       datasets_(store, options_.max_datasets,
-                [this](const std::shared_ptr<Dataset>& dataset) { upkeep_->Poke(dataset); }),
+                [this](const auto& dataset, int64_t new_samples) {
+                  upkeep_->Poke(dataset, new_samples);
+                }),
       upkeep_(std::make_unique<Upkeep>()),
       jobs_(store.catalog(), *upkeep_, options_.max_queued_jobs) {}
 

@@ -1,6 +1,7 @@
 #include "server/jobs/upkeep.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "absl/time/clock.h"
 #include "core/samples/threads.h"
@@ -22,12 +23,23 @@ constexpr int kPassesPerPause = 8;
 // Quicker full passes are not logged.
 constexpr absl::Duration kNotablePass = absl::Milliseconds(10);
 
-// How often a refresh that a Refine has put off looks again.
-constexpr absl::Duration kRefinePoll = absl::Milliseconds(200);
+// Ingestion is a bulk upload above this many design entries a second: 100 MB of float32.
+constexpr double kBulkRate = 25e6;
+constexpr absl::Duration kRateMemory = absl::Milliseconds(250);
+// On a busy server, the rest after a turn is this many times the turn. It has a cap, so that the
+// estimate of a stream that never slows down still keeps up.
+constexpr int kRestPerWork = 20;
+constexpr absl::Duration kLongestBusyRest = absl::Seconds(10);
+// How often work that was put off looks again.
+constexpr absl::Duration kBusyPoll = absl::Milliseconds(100);
 // After a failure, such as a full disk.
 constexpr absl::Duration kRetryDelay = absl::Seconds(5);
 // How late after their age samples may still be on disk.
 constexpr absl::Duration kExpiryPoll = absl::Seconds(1);
+
+absl::Time RestedAt(absl::Time start, absl::Time end) {
+  return end + std::min(kRestPerWork * (end - start), kLongestBusyRest);
+}
 
 // True if the work failed. A failure that repeats is logged once.
 bool Failed(const Dataset& dataset, absl::string_view work, const absl::Status& status,
@@ -53,7 +65,24 @@ Upkeep::~Upkeep() {
   BeginRefine();
 }
 
-void Upkeep::Poke(const std::shared_ptr<Dataset>& dataset) {
+double Upkeep::RecentEntries(absl::Time now) const {
+  return recent_entries_ *
+         std::exp(-std::max(0.0, absl::FDivDuration(now - last_batch_, kRateMemory)));
+}
+
+bool Upkeep::Busy() const {
+  return refines_ > 0 ||
+         RecentEntries(absl::Now()) > kBulkRate * absl::ToDoubleSeconds(kRateMemory);
+}
+
+void Upkeep::Poke(const std::shared_ptr<Dataset>& dataset, int64_t new_samples) {
+  {
+    const absl::Time now = absl::Now();
+    const absl::MutexLock lock(&mutex_);
+    if (!Busy()) busy_since_ = now;
+    recent_entries_ = RecentEntries(now) + new_samples * dataset->design().width();
+    last_batch_ = now;
+  }
   maintenance_.Poke(dataset);
   refreshes_.Poke(dataset);
 }
@@ -84,9 +113,16 @@ std::shared_ptr<Upkeep::Notes> Upkeep::NotesOf(const Dataset& dataset) {
 absl::Time Upkeep::Maintain(Dataset& dataset) {
   mutex_.Lock();
   const std::shared_ptr<Notes> notes = NotesOf(dataset);
+  const bool busy = Busy();
   mutex_.Unlock();
   if (!notes) return absl::InfiniteFuture();
-  const absl::Status status = dataset.Maintain({.on_progress = nullptr, .cancelled = &stopping_});
+  const absl::Time start = absl::Now();
+  if (busy && start < notes->maintain_rested) return start + kBusyPoll;
+  absl::Status status;
+  WithThreads(busy ? 1 : 0, [&] {
+    status = dataset.Maintain({.on_progress = nullptr, .cancelled = &stopping_});
+  });
+  notes->maintain_rested = RestedAt(start, absl::Now());
   if (Failed(dataset, "updating the moments", status, notes->maintain_failure) &&
       !absl::IsDataLoss(status)) {
     return absl::Now() + kRetryDelay;
@@ -106,8 +142,13 @@ absl::Time Upkeep::Refresh(Dataset& dataset) {
     const absl::MutexLock lock(&mutex_);
     notes = NotesOf(dataset);
     if (!notes) return absl::InfiniteFuture();
-    if (refines_ > 0 && step != RefreshStep::kUpdate) return start + kRefinePoll;
-    if (refines_ > 0) threads = 1;
+    if (refines_ > 0 && step != RefreshStep::kUpdate) return start + kBusyPoll;
+    // A full pass may take longer than the upload that it would slow down, so it rests first.
+    const absl::Time rested = step == RefreshStep::kUpdate
+                                  ? notes->refresh_rested
+                                  : std::max(notes->refresh_rested, busy_since_ + kLongestBusyRest);
+    if (Busy() && start < rested) return start + kBusyPoll;
+    if (Busy()) threads = 1;
     notes->cancelled = false;
   }
   if (start < notes->retry_at) return notes->retry_at;
@@ -121,6 +162,7 @@ absl::Time Upkeep::Refresh(Dataset& dataset) {
     status = dataset.Refresh(step, {.on_progress = nullptr, .cancelled = &notes->cancelled});
   });
   const absl::Time end = absl::Now();
+  notes->refresh_rested = RestedAt(start, end);
   if (step != RefreshStep::kUpdate && status.ok()) {
     notes->last_pass = end - start;
     if (notes->last_pass >= kNotablePass) {

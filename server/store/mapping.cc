@@ -52,7 +52,7 @@ absl::StatusOr<std::shared_ptr<Mapping>> Mapping::Open(const std::string& path) 
   if (status.st_size > 0) {
     data = mmap(nullptr, status.st_size, PROT_READ, MAP_SHARED, file.get(), 0);
     if (data == MAP_FAILED) return FileError(errno, "map", path);
-madvise(data, status.st_size, MADV_HUGEPAGE);  // For what is read from the disk.
+    madvise(data, status.st_size, MADV_HUGEPAGE);  // For what is read from the disk.
   }
   return std::shared_ptr<Mapping>(new Mapping(path, static_cast<char*>(data), status.st_size));
 }
@@ -78,8 +78,8 @@ absl::Status Mapping::CheckIntact() const {
 }
 
 void Mapping::ExpectScatteredReads() const {
-madvise(data_, size_, MADV_NOHUGEPAGE);
-madvise(data_, size_, MADV_RANDOM);
+  madvise(data_, size_, MADV_NOHUGEPAGE);
+  madvise(data_, size_, MADV_RANDOM);
 }
 
 void Mapping::Populate(absl::string_view part) {

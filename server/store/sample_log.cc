@@ -80,10 +80,10 @@ absl::Status SampleLog::Load(int64_t begin) {
     for (const RecordHeader& record : scan.records) Index(record);
     RETURN_IF_ERROR(scan.damage);
     // Zeros that were written ahead are not a torn record.
-const absl::string_view tail = mapping->bytes().substr(scan.sound_bytes);
-const bool blank = tail.substr(0, sizeof(RecordHeader)).find_first_not_of('\0') == tail.npos;
-torn_bytes_ = blank ? 0 : std::ssize(tail);
-file_bytes_ = std::ssize(mapping->bytes());
+    const absl::string_view tail = mapping->bytes().substr(scan.sound_bytes);
+    const bool blank = tail.substr(0, sizeof(RecordHeader)).find_first_not_of('\0') == tail.npos;
+    torn_bytes_ = blank ? 0 : std::ssize(tail);
+    file_bytes_ = std::ssize(mapping->bytes());
   }
   if (segments_.empty() || segments_.back().header.sealed != 0 || written_end_ < begin) {
     return absl::DataLossError(
@@ -125,7 +125,8 @@ absl::Status SampleLog::RepairTail() {
   RETURN_IF_ERROR(place_.files->SyncDirectory(place_.directory));
   auto& [header, bytes] = segments_.back();
   ASSIGN_OR_RETURN(file_, place_.files->Open(PathOf(header.first_sample)));
-  if (std::exchange(file_bytes_, bytes) == bytes && header.synced_bytes == bytes) return absl::OkStatus();
+  if (std::exchange(file_bytes_, bytes) == bytes && header.synced_bytes == bytes)
+    return absl::OkStatus();
   RETURN_IF_ERROR(file_->Truncate(bytes));
   // Whole records past the mark are kept, since a power cut may have lost only the mark. They are
   // written again: after a failed sync they would be in memory alone, yet look clean.
@@ -176,19 +177,19 @@ absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::strin
   const std::shared_ptr<WritableFile> file = file_;
   const int64_t offset = segments_.back().bytes;
   record.first_sample = written_end_;
-const int64_t end = offset + record.RecordBytes(place_.design.width());
-const absl::string_view zeros = ZerosAhead(end, file_bytes_);
+  const int64_t end = offset + record.RecordBytes(place_.design.width());
+  const absl::string_view zeros = ZerosAhead(end, file_bytes_);
   mutex_.Unlock();
   record.time_micros = absl::ToUnixMicros(absl::Now());
   std::vector<absl::string_view> pieces = record.Encode(block, place_.design.width());
-pieces.push_back(zeros);
-const absl::Status written = file->Write(offset, std::move(pieces));
+  pieces.push_back(zeros);
+  const absl::Status written = file->Write(offset, std::move(pieces));
   const absl::Status undone = written.ok() ? absl::OkStatus() : file->Truncate(offset);
 
   const absl::MutexLock lock(&mutex_);
   if (!undone.ok()) return Fail(written);
   file_bytes_ = written.ok() ? std::max(file_bytes_, end + std::ssize(zeros)) : offset;
-RETURN_IF_ERROR(written);
+  RETURN_IF_ERROR(written);
   Index(record);
   return Appended{.samples = record.samples()};
 }
@@ -238,12 +239,12 @@ absl::Status SampleLog::StartSegment() {
   absl::Status status = file.status();
   if (status.ok()) status = place_.files->SyncDirectory(place_.directory);
   if (status.ok()) status = old_file->Write(0, {old_header.Encode()});
-if (status.ok()) status = old_file->Truncate(old_header.synced_bytes);
+  if (status.ok()) status = old_file->Truncate(old_header.synced_bytes);
 
   const absl::MutexLock lock(&mutex_);
   if (!status.ok()) return Fail(status);
   file_ = *std::move(file);
-file_bytes_ = sizeof(SegmentHeader);
+  file_bytes_ = sizeof(SegmentHeader);
   segments_.push_back({.header = header});
   disk_bytes_ += sizeof(SegmentHeader);
   return absl::OkStatus();
@@ -251,6 +252,7 @@ file_bytes_ = sizeof(SegmentHeader);
 
 absl::StatusOr<Snapshot> SampleLog::Map(SampleRange range) const {
   const absl::ReaderMutexLock removal_lock(&removal_mutex_);
+  RETURN_IF_ERROR(closed_);
   const SampleRange stored = this->range();
   Snapshot snapshot;
   snapshot.design_ = place_.design;
@@ -329,8 +331,9 @@ absl::Status SampleLog::DropBefore(int64_t begin) {
 
 void SampleLog::Close(absl::Status reason) {
   const absl::MutexLock write_lock(&write_mutex_);
+  const absl::MutexLock removal_lock(&removal_mutex_);
   const absl::MutexLock lock(&mutex_);
-  failure_ = std::move(reason);
+  failure_ = closed_ = std::move(reason);
   file_.reset();
 }
 

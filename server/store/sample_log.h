@@ -64,7 +64,7 @@ class SampleLog {
       ABSL_LOCKS_EXCLUDED(write_mutex_, mutex_);
   // Removes the segments that hold only samples before `begin`.
   absl::Status DropBefore(int64_t begin) ABSL_LOCKS_EXCLUDED(mutex_);
-  // Makes every later write fail with `reason`.
+  // Makes every later write and Map fail with `reason`, so that the files may be removed.
   void Close(absl::Status reason) ABSL_LOCKS_EXCLUDED(write_mutex_, mutex_);
 
   int64_t dataset() const { return place_.dataset; }
@@ -112,13 +112,14 @@ class SampleLog {
   absl::Mutex write_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);
   // Keeps files from being removed while they are being mapped.
   mutable absl::Mutex removal_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);
+  absl::Status closed_ ABSL_GUARDED_BY(removal_mutex_);
   mutable absl::Mutex mutex_;
   std::deque<Segment> segments_ ABSL_GUARDED_BY(mutex_);
   std::deque<Record> records_ ABSL_GUARDED_BY(mutex_);
   Receipts receipts_ ABSL_GUARDED_BY(mutex_);
   std::shared_ptr<WritableFile> file_ ABSL_GUARDED_BY(mutex_);  // The last segment's.
   int64_t file_bytes_ ABSL_GUARDED_BY(mutex_) = 0;  // Its size, with the zeros written ahead.
-int64_t disk_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+  int64_t disk_bytes_ ABSL_GUARDED_BY(mutex_) = 0;
   int64_t written_end_ ABSL_GUARDED_BY(mutex_) = 0;
   int64_t synced_end_ ABSL_GUARDED_BY(mutex_) = 0;
   bool syncing_ ABSL_GUARDED_BY(mutex_) = false;

@@ -98,7 +98,7 @@ def main():
                                                          *np.max(seen, axis=0)), flush=True)
         print(*(f"{action.__name__} {run.result()}" for (action, _), run in zip(actions, runs)),
               sep=", ")
-        assert " error: " not in server.log(), server.log()
+        assert not [line for line in server.log().splitlines() if " error: " in line]
 
 
 if __name__ == "__main__":

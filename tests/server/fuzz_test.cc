@@ -28,7 +28,10 @@ int FuzzRounds() {
 
 int64_t Awkward(std::mt19937_64& random) {
   const int64_t power = int64_t{1} << random() % 63;
-  const std::array<int64_t, 6> values = {static_cast<int64_t>(random() % 9), power, -power, power - 1,
+  const std::array<int64_t, 6> values = {static_cast<int64_t>(random() % 9),
+                                         power,
+                                         -power,
+                                         power - 1,
                                          std::numeric_limits<int64_t>::max(),
                                          static_cast<int64_t>(random())};
   return values[random() % values.size()];

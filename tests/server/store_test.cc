@@ -146,6 +146,13 @@ TEST_F(StoreTest, ASnapshotOutlivesItsFiles) {
   EXPECT_EQ(ReadAll().value(), (SampleRange{40'000, 60'000}));
 }
 
+TEST_F(StoreTest, ADeletedLogIsNotMistakenForADamagedOne) {
+  Acknowledge({0, 5});
+  ASSERT_TRUE(store_->DeleteDataset(log_->dataset()).ok());
+  EXPECT_TRUE(absl::IsNotFound(log_->Map({0, 5}).status()));
+  EXPECT_TRUE(absl::IsNotFound(log_->Append(Numbered({5, 6}).blocks()[0], "").status()));
+}
+
 TEST_F(StoreTest, AFileThatShrinksUnderAPassIsReported) {
   Acknowledge({0, 10'000});
   Snapshot snapshot = log_->Map({0, 10'000}).value();
