@@ -8,9 +8,11 @@
 
 #include <algorithm>
 #include <csignal>
+#include <cstdlib>
 #include <functional>
 #include <iostream>
 #include <memory>
+#include <thread>
 #include <variant>
 
 #include "absl/cleanup/cleanup.h"
@@ -58,6 +60,17 @@ sigset_t PrepareProcess() {
   sigaddset(&stops, SIGINT);
   pthread_sigmask(SIG_BLOCK, &stops, nullptr);
   return stops;
+}
+
+// Whatever was acknowledged is on disk already, so a slow fit or backup is not worth the SIGKILL
+// that container runtimes send after 10 seconds.
+void ExitSoonRegardless() {
+  std::thread([] {
+    constexpr std::chrono::seconds kLongestStop(8);
+    std::this_thread::sleep_for(kLongestStop);
+    LogWarning("stopped without waiting for the work that was still running");
+    std::_Exit(0);
+  }).detach();
 }
 
 // `metrics` may be null.
@@ -114,6 +127,7 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
   int signal_number = 0;
   sigwait(&stops, &signal_number);
   LogInfo("stopping");
+  ExitSoonRegardless();
   if (web) web->SetReady(false);
   return absl::OkStatus();
 }

@@ -19,6 +19,9 @@ int AvailableCores();
 // it.
 void YieldToRequests();
 
+// Lets quick calls interrupt the calling thread, which keeps its share of the cores.
+void YieldToQuickCalls();
+
 }  // namespace mixsense
 
 #endif  // SERVER_JOBS_CORES_H_

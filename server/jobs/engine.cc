@@ -40,18 +40,24 @@ absl::Status Engine::Start() {
 }
 
 void Engine::Stop() {
-  jobs_.Stop();
-  upkeep_.reset();
   std::atomic<bool> late = false;
-  const std::future<void> saved = std::async(std::launch::async, [&] {
+  const auto save = [&] {
     for (const std::shared_ptr<Dataset>& dataset : datasets_.All()) {
       const absl::Status status = dataset->Checkpoint({.on_progress = nullptr, .cancelled = &late});
       if (!status.ok()) LogWarning("dataset ", Quoted(dataset->id()), ": ", status.message());
     }
+  };
+  // Side by side, so that the moments are saved even if a fit is slow to stop.
+  const std::future<void> stopped = std::async(std::launch::async, [&] {
+    jobs_.Stop();
+    upkeep_.reset();
   });
+  const std::future<void> saved = std::async(std::launch::async, save);
   saved.wait_for(kCatchUpTime);
   late = true;
   saved.wait();
+  stopped.wait();
+  save();
 }
 
 absl::Status Engine::DeleteDataset(absl::string_view name) {

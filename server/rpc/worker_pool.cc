@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "core/samples/threads.h"
+#include "server/jobs/cores.h"
 
 namespace mixsense {
 
@@ -31,6 +32,7 @@ void WorkerPool::Stop() {
 }
 
 void WorkerPool::Work() {
+  YieldToQuickCalls();
   while (true) {
     std::function<void()> task;
     {

@@ -33,7 +33,8 @@ def main():
         mixsense("simulate", "--shape", "120x120", "--samples", 16_000, "--noise", 0.1,
                  "--out", "data")
         client = RawClient(server)
-        client.create("scans", (120, 120), refresh=True, window=32_000)
+        client.create("scans", (120, 120), refresh=True)
+        client.create("bulk", (120, 120), window=32_000)
         mixsense("ingest", "scans", "data")
         client.refine("scans")
         server.wait_until_idle()
@@ -49,12 +50,12 @@ def main():
             raise RuntimeError("the load ended before the polls did")
 
         with ThreadPoolExecutor(2) as pool:
-            loads = [pool.submit(repeat, "ingest", "scans", "data"),
+            loads = [pool.submit(repeat, "ingest", "bulk", "data"),
                      pool.submit(repeat, "refine", "scans")]
             poll(client, "busy")
             done.set()
         print(f"load: {loads[0].result()} ingests of 0.9 GB and {loads[1].result()} refinements; "
-              f"{client.describe('scans').samples.end} samples in all")
+              f"{client.describe('bulk').samples.end} samples ingested")
 
 
 if __name__ == "__main__":

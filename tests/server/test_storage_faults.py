@@ -108,6 +108,15 @@ def test_nothing_is_acknowledged_or_seen_before_its_sync(client, planted, fault)
     assert call.result().samples.end == 10
 
 
+def test_sigterm_does_not_wait_for_work_that_is_stuck(server, client, planted, fault):
+    client.create("d", planted.shape)
+    with fault("slow_sync"):
+        call = client.stub.Ingest.future(ingest_request("d", *planted.draw(10)))
+        wait_for(lambda: client.describe("d").disk_bytes > 1000)
+        server.stop()
+    assert call.code() != Code.OK and "without waiting" in server.log()
+
+
 def test_a_torn_tail_is_dropped(server, client, planted, filled):
     server.kill()
     with open(segments(server)[-1], "ab") as file:
