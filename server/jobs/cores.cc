@@ -22,6 +22,7 @@ constexpr int kBackgroundNiceness = 10;
 
 // Since Linux 6.12 a waking thread interrupts one that has a longer time slice; the default is at
 // most 3 ms. Older kernels ignore the slice.
+constexpr uint64_t kQuickSliceNanoseconds = 300'000;
 constexpr uint64_t kBulkSliceNanoseconds = 4'000'000;
 constexpr uint64_t kBackgroundSliceNanoseconds = 12'000'000;
 
@@ -88,6 +89,8 @@ int AvailableCores() {
 }
 
 void YieldToRequests() { Schedule(kBackgroundNiceness, kBackgroundSliceNanoseconds); }
+
+void InterruptOthers() { Schedule(0, kQuickSliceNanoseconds); }
 
 void YieldToQuickCalls() { Schedule(0, kBulkSliceNanoseconds); }
 

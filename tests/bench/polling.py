@@ -1,5 +1,6 @@
 """GetEstimate's latency on an idle server, and while a refinement and an ingest run."""
 
+import os
 import tempfile
 import threading
 import time
@@ -12,7 +13,7 @@ from command_line import BUILD, Mixsense
 from raw_client import RawClient
 from server_process import Server
 
-POLLS = 3000
+POLLS = 2000
 MOST_REPEATS = 30
 
 
@@ -25,6 +26,26 @@ def poll(client, label):
         times.append(time.perf_counter() - begin)
     median, slow, slowest = 1000 * np.quantile(times, [0.5, 0.99, 1])
     print(f"{label}: median {median:.2f} ms, 99th percentile {slow:.2f} ms, most {slowest:.1f} ms")
+
+
+def poll_under_load(client, mixsense, label, niceness):
+    """The clients share the server's cores. When nice, they are more like remote ones."""
+    done = threading.Event()
+
+    def repeat(*command):
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), niceness)
+        for count in range(MOST_REPEATS):
+            if done.is_set():
+                return count
+            mixsense(*command)
+        raise RuntimeError("the load ended before the polls did")
+
+    with ThreadPoolExecutor(2) as pool:
+        loads = [pool.submit(repeat, "ingest", "bulk", "data"),
+                 pool.submit(repeat, "refine", "scans")]
+        poll(client, label)
+        done.set()
+    print(f"  meanwhile: {loads[0].result()} ingests of 0.9 GB, {loads[1].result()} refinements")
 
 
 def main():
@@ -40,22 +61,8 @@ def main():
         server.wait_until_idle()
         poll(client, "idle")
 
-        done = threading.Event()
-
-        def repeat(*command):
-            for count in range(MOST_REPEATS):
-                if done.is_set():
-                    return count
-                mixsense(*command, status=(0, 3))
-            raise RuntimeError("the load ended before the polls did")
-
-        with ThreadPoolExecutor(2) as pool:
-            loads = [pool.submit(repeat, "ingest", "bulk", "data"),
-                     pool.submit(repeat, "refine", "scans")]
-            poll(client, "busy")
-            done.set()
-        print(f"load: {loads[0].result()} ingests of 0.9 GB and {loads[1].result()} refinements; "
-              f"{client.describe('bulk').samples.end} samples ingested")
+        poll_under_load(client, mixsense, "busy", 0)
+        poll_under_load(client, mixsense, "busy, the loading clients at niceness 19", 19)
 
 
 if __name__ == "__main__":
