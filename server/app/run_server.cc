@@ -52,7 +52,6 @@ sigset_t PrepareProcess() {
     setrlimit(RLIMIT_NOFILE, &files);
   }
   umask(umask(0) | S_IRWXO);  // SQLite would let everyone read the catalog.
-  InterruptOthers();
   signal(SIGPIPE, SIG_IGN);
   signal(SIGXFSZ, SIG_IGN);  // The write fails instead, as on a full disk.
   sigset_t stops;

@@ -2,12 +2,10 @@
 
 #include <sched.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
 #include <fstream>
 #include <thread>
 #include <vector>
@@ -19,31 +17,6 @@ namespace {
 
 // A thread this much nicer gets a tenth of a core that a request also wants.
 constexpr int kBackgroundNiceness = 10;
-
-// Since Linux 6.12 a waking thread interrupts one that has a longer time slice; the default is at
-// most 3 ms. Older kernels ignore the slice.
-constexpr uint64_t kQuickSliceNanoseconds = 300'000;
-constexpr uint64_t kBulkSliceNanoseconds = 4'000'000;
-constexpr uint64_t kBackgroundSliceNanoseconds = 12'000'000;
-
-// On Linux each thread has a niceness of its own. If this fails, the thread only runs too eagerly.
-void Schedule(int extra_niceness, uint64_t slice_nanoseconds) {
-  // The kernel's sched_attr, which glibc does not declare.
-  struct {
-    uint32_t size = 48;
-    uint32_t policy = SCHED_OTHER;
-    uint64_t flags = 0;
-    int32_t niceness = 0;
-    uint32_t priority = 0;
-    uint64_t runtime = 0;
-    uint64_t deadline = 0;
-    uint64_t period = 0;
-  } attributes;
-  attributes.niceness = std::min(19, getpriority(PRIO_PROCESS, getpid()) + extra_niceness);
-  attributes.runtime = slice_nanoseconds;
-  setpriority(PRIO_PROCESS, gettid(), attributes.niceness);
-  if (sched_getscheduler(0) == SCHED_OTHER) syscall(SYS_sched_setattr, 0, &attributes, 0);
-}
 
 // A group without a quota has "max" or -1.
 std::optional<double> QuotaOf(const std::string& group) {
@@ -88,10 +61,9 @@ int AvailableCores() {
   return std::max(1, static_cast<int>(cores));
 }
 
-void YieldToRequests() { Schedule(kBackgroundNiceness, kBackgroundSliceNanoseconds); }
-
-void InterruptOthers() { Schedule(0, kQuickSliceNanoseconds); }
-
-void YieldToQuickCalls() { Schedule(0, kBulkSliceNanoseconds); }
+void YieldToRequests() {
+  // On Linux each thread has a niceness of its own.
+  setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, getpid()) + kBackgroundNiceness);
+}
 
 }  // namespace mixsense

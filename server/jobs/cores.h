@@ -19,12 +19,6 @@ int AvailableCores();
 // it.
 void YieldToRequests();
 
-// Lets quick calls interrupt the calling thread, which keeps its share of the cores.
-void YieldToQuickCalls();
-
-// The reverse, for the calling thread and those that it starts, such as gRPC's.
-void InterruptOthers();
-
 }  // namespace mixsense
 
 #endif  // SERVER_JOBS_CORES_H_

@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "core/samples/threads.h"
-#include "server/jobs/cores.h"
 
 namespace mixsense {
 
@@ -32,7 +31,6 @@ void WorkerPool::Stop() {
 }
 
 void WorkerPool::Work() {
-  YieldToQuickCalls();
   while (true) {
     std::function<void()> task;
     {
