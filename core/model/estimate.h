@@ -44,7 +44,7 @@ struct Estimate {
   // Roughly how many samples would do, when the status is kInsufficientSamples.
   std::optional<int64_t> samples_needed;
   std::vector<SelectionRow> selection;  // By rising K. Empty if K was given.
-  std::vector<double> loss_history;     // Progress::loss at each step of the last refinement.
+  std::vector<double> loss_history;     // Progress::loss at each step on the way to this model.
   std::vector<std::string> warnings;    // Whole sentences. They name components by id.
 };
 

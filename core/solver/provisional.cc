@@ -13,8 +13,10 @@ namespace {
 
 // Whether the projected designs have mean 0 and variance 1, within what sampling allows. The basis
 // was fitted to the same samples, which adds a little to each.
-bool LooksStandard(const ProjectedMoments& moments, int64_t count) {
-  const double allowed = 0.2 + 8 / std::sqrt(static_cast<double>(count));
+bool LooksStandard(const RunningMoments& running) {
+  const ProjectedMoments& moments = running.projected();
+  const auto sides = static_cast<double>(running.first().sum.rows() + running.first().sum.cols());
+  const double allowed = 0.2 + (8 + 2 * std::sqrt(sides)) / std::sqrt(static_cast<double>(running.count()));
   return (moments.a / moments.weight).cwiseAbs().maxCoeff() < allowed &&
          (moments.aa.array() / moments.weight - 1).abs().maxCoeff() < allowed;
 }
@@ -47,7 +49,7 @@ absl::StatusOr<Estimate> ProvisionalEstimate(const RunningMoments& moments,
   estimate.method = Method::kPaper;
   estimate.mixture = LiftToMatrices(*regression, moments.basis(), options.ranks);
   estimate.samples_used = moments.count();
-  if (!LooksStandard(moments.projected(), moments.count())) {
+  if (!LooksStandard(moments)) {
     estimate.warnings.emplace_back(
         "The designs are not standard Gaussian, which the running moments assume, so this estimate "
         "may be far off. Refine to get one that holds for any designs.");

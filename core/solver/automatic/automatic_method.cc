@@ -16,7 +16,7 @@
 #include "core/solver/automatic/report.h"
 #include "core/solver/automatic/ridge.h"
 #include "core/solver/automatic/selection.h"
-#include "core/solver/automatic/tune.h"
+#include "core/solver/automatic/ties.h"
 #include "core/solver/automatic/vector_search.h"
 
 namespace mixsense {
@@ -30,7 +30,7 @@ int64_t FirstSubsampleSize(const Samples& samples, const FitOptions& options) {
   const Shape shape = samples.shape();
   const double unknowns = AssumedUnknowns(shape, options);
   if (shape.is_vector()) return std::max<int64_t>(2000, std::lround(30 * unknowns));
-  return std::max<int64_t>(8'000'000 / shape.size(), std::lround(Tune("LEVEL", 4.5) * unknowns));
+  return std::max<int64_t>(8'000'000 / shape.size(), std::lround(4.5 * unknowns));
 }
 
 Problem ProblemFor(const Samples& all, const Samples& part, const FitOptions& options) {
@@ -55,38 +55,11 @@ Rules SearchRules(const Problem& problem, const FitOptions& options, const Monit
   return rules;
 }
 
-// A variance at which a flat component gains nothing from tied responses: for scores and labels,
-// that of half the gap between neighbouring values.
-double VarianceAgainstTies(const Problem& problem) {
-  Vector sorted = problem.responses();
-  std::sort(sorted.begin(), sorted.end());
-  const auto distinct = std::unique(sorted.begin(), sorted.end()) - sorted.begin();
-  const double gap = (sorted[distinct - 1] - sorted[0]) / std::max<double>(distinct - 1, 1);
-  return std::max(std::pow(gap / 2, 2), 0.01);
-}
-
-Outcome SearchTable(Contest& contest, Random& random) {
-  SearchVectors(random, contest);
-  const Problem& problem = contest.problem();
-  if (!contest.given() || contest.IsSound(*contest.given()) ||
-      CommonestResponse(problem, problem.weights()).share < 0.1) {
-    return Choose(contest);
-  }
-  Rules rules = contest.rules();
-  rules.least_variance = VarianceAgainstTies(problem);
-  Contest bounded(problem, rules, contest.given());
-  SearchVectors(random, bounded);
-  if (!bounded.IsSound(*contest.given())) return Choose(contest);
-  Outcome outcome = Choose(bounded);
-  outcome.bounded_noise = true;
-  return outcome;
-}
-
 // Whether more samples would only sharpen this outcome, and not change its structure.
 bool IsSettled(const Contest& contest, const Outcome& outcome) {
   const Candidate& candidate = outcome.candidate;
   if (outcome.rival || candidate.size() < contest.given().value_or(1)) return false;
-  if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < 0.3) return true;
+  if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < kMostOutlierWeight) return true;
   if (!contest.given()) return false;
   return outcome.problem.is_vector() ? WorstPredictionError(outcome) < 0.2 : IsDetermined(contest);
 }
@@ -140,6 +113,17 @@ std::optional<Outcome> Resume(const Samples& samples, const Mixture& start,
   return outcome;
 }
 
+void Search(const std::optional<Mixture>& incumbent, bool thorough, Random& random, Contest& contest) {
+  if (incumbent && static_cast<int>(incumbent->components.size()) <= contest.most_parts()) {
+    contest.Try(FromMixture(contest.problem(), *incumbent));
+  }
+  if (contest.problem().is_vector()) {
+    SearchVectors(random, contest);
+  } else {
+    SearchMatrices(thorough, random, contest);
+  }
+}
+
 Outcome SearchAndPolish(const Samples& samples, std::optional<Mixture> incumbent,
                         const FitOptions& options, const Monitor& monitor) {
   Random random(options.seed);
@@ -147,11 +131,17 @@ Outcome SearchAndPolish(const Samples& samples, std::optional<Mixture> incumbent
     const bool last = 2 * size > samples.count() || monitor.IsCancelled();
     const Problem problem = ProblemFor(samples, last ? samples : samples.Spread(size), options);
     Contest contest(problem, SearchRules(problem, options, monitor), GivenComponents(options));
-    if (incumbent && static_cast<int>(incumbent->components.size()) <= contest.most_parts()) {
-      contest.Try(FromMixture(problem, *incumbent));
+    Search(incumbent, last, random, contest);
+    Outcome outcome = Choose(contest);
+    if (const std::optional<double> floor = FloorAgainstTies(contest, outcome.candidate)) {
+      Rules rules = contest.rules();
+      rules.least_variance = *floor;
+      contest = Contest(problem, rules, contest.given());
+      Search(incumbent, last, random, contest);
+      outcome = Choose(contest);
+      // A lone component has no way to collapse.
+      if (outcome.candidate.size() == 1) outcome.rules.least_variance = 0;
     }
-    if (!problem.is_vector()) SearchMatrices(last, random, contest);
-    Outcome outcome = problem.is_vector() ? SearchTable(contest, random) : Choose(contest);
     if (last) {
       Finish(options, outcome);
       return outcome;

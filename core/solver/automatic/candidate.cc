@@ -78,7 +78,7 @@ void FitNoise(const Problem& problem, const Rules& rules, int rounds, Candidate&
     for (Part& part : candidate.parts) {
       // A table gets the plain maximum likelihood. A matrix has so many unknowns that they would
       // draw the variance down, and with it ever fewer samples, if they were not taken off.
-      const double spent = problem.is_vector() || rules.least_variance > 0
+      const double spent = problem.is_vector() || rules.fresh_residuals
                                ? 0
                                : std::min(problem.Unknowns(part.matrix.rank()) / part.mass, 0.9);
       const double variance = std::max(part.mean_square / (1 - spent), least);

@@ -20,6 +20,8 @@ struct Rules {
   bool fixed_ranks = false;
   double ridge = 0;  // In the working coordinates.
   double least_variance = 0;
+  // Whether the residuals are as they would be on fresh samples, so that variances need no correction.
+  bool fresh_residuals = false;
   // The polish ends when a step gains less log-likelihood than this for each unknown.
   double tolerance = 1e-2;
   int max_iterations = 30;
@@ -55,7 +57,7 @@ struct Candidate {
   double log_likelihood = 0;
 
   bool converged = false;
-  std::vector<double> loss_history;
+  std::vector<double> loss_history;  // Of the search and the polish that led here.
 
   int size() const { return static_cast<int>(parts.size()); }
 };

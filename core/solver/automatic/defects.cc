@@ -22,13 +22,25 @@ double VarianceOf(const Problem& problem, const Array& weights) {
   return (weights * (responses - (weights * responses).sum() / mass).square()).sum() / mass;
 }
 
+// Twice the nats that it takes to state the responses with the model's help, and the model itself to
+// the precision that the samples give it. A search that only fits noise cannot shorten this.
+double CodeLength(const Problem& problem, const Candidate& candidate) {
+  double length = -2 * candidate.log_likelihood;
+  for (int k = 0; k < candidate.size(); ++k) {
+    const Part& part = candidate.parts[k];
+    length += problem.Unknowns(part.matrix.rank()) *
+              (1 + std::log1p(Signal(problem, candidate, k) / PredictionError(problem, part)));
+  }
+  return length;
+}
+
 bool RestsOnTies(const Problem& problem, const Candidate& candidate, int k) {
   // Only a part that is flat next to its noise can rest on one value; the test needs a sort.
   const Part& part = candidate.parts[k];
   const Vector weights =
       candidate.posterior.responsibilities.col(k).cwiseProduct(problem.weights());
   if (VarianceOf(problem, weights) > 4 * part.variance) return false;
-  return CommonestResponse(problem, weights).share > 0.8;
+  return CommonestResponse(problem, weights).share > (part.variance < 0.01 ? 0.5 : 0.8);
 }
 
 }  // namespace
@@ -95,6 +107,8 @@ std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
 }
 
 bool HasGrossOutliers(const Problem& problem, const Candidate& candidate) {
+  // So many are a component. A search for matrices may miss one, and must then say so.
+  if (problem.is_vector() && candidate.outliers.weight > kMostOutlierWeight) return false;
   const Vector& shares = candidate.posterior.outliers;
   const double spread =
       std::sqrt(VarianceOf(problem, (1 - shares.array()) * problem.weights().array()));
@@ -139,6 +153,7 @@ double Bic(const Problem& problem, const Candidate& candidate) {
 }
 
 bool IsEvident(const Problem& problem, const Candidate& larger, const Candidate& smaller) {
+  if (!problem.is_vector()) return CodeLength(problem, larger) < CodeLength(problem, smaller);
   const double added =
       std::max(CountParameters(problem, larger) - CountParameters(problem, smaller),
                problem.Unknowns(1) * (larger.size() - smaller.size()));

@@ -8,6 +8,9 @@
 
 namespace mixsense {
 
+// A candidate that leaves more than this to the outlier class has missed a component.
+inline constexpr double kMostOutlierWeight = 0.3;
+
 struct Defect {
   enum Kind {
     kCollapsed,  // It holds too few samples, or mostly one tied response: its likelihood is false.

@@ -15,7 +15,7 @@ namespace {
 
 // Without K, the first start has this many parts. Spare parts die out or merge, which costs far
 // less than a failed search for each smaller K.
-const int kFirstParts = Tune("FIRST", 4);
+constexpr int kFirstParts = 4;
 // Noise below this share of the signal leaves no room for two matrices to hide in one part.
 constexpr double kSharpShare = 0.03;
 // Parts whose predictions are this good, next to their size, are not an accident of the search.
@@ -33,6 +33,17 @@ bool NoiseIsBelow(double share, const Problem& problem, const Candidate& candida
     }
   }
   return true;
+}
+
+// Two parts may share the samples of one component between them, each fitting its half of the
+// noise. They are then apart by about that noise.
+bool HasOverlap(const Candidate& candidate) {
+  for (const Part& a : candidate.parts) {
+    for (const Part& b : candidate.parts) {
+      if (&a < &b && SquaredDistance(a, b) < 4 * (a.variance + b.variance)) return true;
+    }
+  }
+  return false;
 }
 
 class MatrixSearch {
@@ -57,7 +68,7 @@ class MatrixSearch {
   bool IsDone() const {
     if (contest_.stopped()) return true;
     const Candidate& leader = contest_.Leader();
-    return IsSharp(problem_, leader) && leader.outliers.weight < 0.3;
+    return IsSharp(problem_, leader) && leader.outliers.weight < kMostOutlierWeight;
   }
 
   int AffordableParts(int parts) const {
@@ -143,9 +154,8 @@ class MatrixSearch {
       if (TryAdopting(leader)) continue;
       if (NoiseIsBelow(kPreciseShare, problem_, leader)) return;
       const bool sharp = IsSharp(problem_, leader);
-      if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader)))) {
-        continue;
-      }
+      if (HasOverlap(leader) && contest_.Try(MergeNearest(leader))) continue;
+      if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader)))) continue;
       const std::vector<int> suspects = SplitSuspects(leader, sharp);
       if (std::none_of(suspects.begin(), suspects.end(),
                        [&](int k) { return TrySplitting(leader, k); }))
@@ -186,7 +196,7 @@ bool IsSharp(const Problem& problem, const Candidate& candidate) {
 
 bool IsDetermined(const Contest& contest) {
   const Candidate& leader = contest.Leader();
-  if (leader.size() < contest.given().value_or(2) || leader.outliers.weight > 0.3) return false;
+  if (leader.size() < contest.given().value_or(2) || leader.outliers.weight > kMostOutlierWeight) return false;
   for (int k = 0; k < leader.size(); ++k) {
     if (PredictionError(contest.problem(), leader.parts[k]) >
         kDeterminedShare * Signal(contest.problem(), leader, k)) {

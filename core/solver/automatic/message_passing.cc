@@ -12,19 +12,26 @@ namespace mixsense {
 namespace {
 
 // The share of each update that is taken; whole updates oscillate on finite problems.
-const double kDamping = Tune("DAMP", 0.8);
+constexpr double kDamping = 0.8;
 // A part's leading directions keep this much even within the noise, so that it can start to grow.
-const int kSeedDirections = Tune("SEEDS", 2);
-const double kSeedGain = Tune("GAIN", 0.15);
+constexpr int kSeedDirections = 2;
+constexpr double kSeedGain = 0.2;
 // With residuals this small next to the responses, the polish converges faster.
-const double kHandOverVariance = Tune("HAND", 2e-3);
-const int kMostRounds = Tune("ROUNDS", 200);
+constexpr double kHandOverVariance = 2e-3;
+constexpr int kMostRounds = 200;
 // Progress is judged over this many rounds, since the search may crawl before it takes off.
-const int kPatience = Tune("PAT", 12);
+constexpr int kPatience = 12;
 
 constexpr int kForgettingRounds = 3;
 // A fall of the log-likelihood by this much for each sample means that the residuals have doubled.
 constexpr double kDivergence = 0.7;
+
+// The outlier class can hide that by taking the samples over.
+constexpr double kMostOutliers = 0.7;
+
+// A part that is exact waits here for the others. Any narrower, its own ripples would cost it its
+// samples.
+constexpr double kLeastVariance = 1e-4;
 
 struct Shrunk {
   Svd matrix;
@@ -34,7 +41,7 @@ struct Shrunk {
 
 // The best estimate of a low-rank matrix seen in white noise of this variance (Gavish and Donoho's
 // shrinker for the Frobenius norm), and its divergence, which is the error in units of the noise.
-Shrunk Shrink(const Matrix& noisy, double variance, int highest_rank) {
+Shrunk Shrink(const Matrix& noisy, double variance) {
   const auto low = static_cast<double>(std::min(noisy.rows(), noisy.cols()));
   const auto high = static_cast<double>(std::max(noisy.rows(), noisy.cols()));
   const double ratio = low / high;
@@ -43,7 +50,7 @@ Shrunk Shrink(const Matrix& noisy, double variance, int highest_rank) {
   const Array squares = svd.values.array().square() / (variance * high);
   Array gains = Array::Zero(squares.size());
   int rank = 0;
-  for (; rank < std::min<int>(svd.rank(), highest_rank); ++rank) {
+  for (; rank < svd.rank(); ++rank) {
     const double x = squares[rank];
     if (x <= edge && rank >= kSeedDirections) break;
     if (x > edge) gains[rank] = std::sqrt(std::pow(x - ratio - 1, 2) - 4 * ratio) / x;
@@ -70,7 +77,7 @@ Matrix Damping(const Matrix& scores) {
   const Vector sizes = gram.diagonal().cwiseMax(1e-300).cwiseSqrt();
   const Vector inverses = sizes.cwiseInverse();
   const EigenPairs modes = SymmetricEigen(inverses.asDiagonal() * gram * inverses.asDiagonal());
-  const Vector shares = (Tune("MODE", 1.0) / modes.values.array().max(1e-9)).min(kDamping);
+  const Vector shares = (1 / modes.values.array().max(1e-9)).min(kDamping);
   return inverses.asDiagonal() *
          TimesTranspose(modes.vectors * shares.asDiagonal(), modes.vectors) * sizes.asDiagonal();
 }
@@ -83,21 +90,27 @@ class MessagePasser {
         sound_(candidate),
         state_(candidate),
         memory_(Matrix::Zero(problem.count(), candidate.size())) {
-    for (const Part& part : candidate.parts) matrices_.push_back(part.matrix.Dense());
+    for (Part& part : state_.parts) {
+      matrices_.push_back(part.matrix.Dense());
+      part.variance = std::max(part.variance, kLeastVariance);
+    }
     if (rules.outliers != OutlierMode::kOff) SetOutlierWeight(0.01, state_);
     sound_.residuals.resize(0, 0);
   }
 
   bool Run() {
-    // These residuals are free of overfitting already, and a floor turns the correction off.
+    
     Rules noise_rules = rules_;
-    noise_rules.least_variance = 1e-9;
+    noise_rules.least_variance = std::max(rules_.least_variance, kLeastVariance);
+    noise_rules.fresh_residuals = true;
     std::vector<double> best;  // The highest log-likelihood up to each round.
+    const Candidate start = sound_;
     double first = 0;
     for (int round = 0; round < kMostRounds && !rules_.monitor.IsCancelled(); ++round) {
       UpdateResiduals();
       FitNoise(problem_, noise_rules, 2, state_);
-      rules_.monitor.Report({rules_.stage, round, Loss(problem_, state_)});
+      sound_.loss_history.push_back(Loss(problem_, state_));
+      rules_.monitor.Report({rules_.stage, round, sound_.loss_history.back()});
       const double likelihood = state_.log_likelihood / problem_.mass();
       if (Tune("TRACE", 0) > 1) {
         fprintf(stderr, "  amp %d ll %.4f out %.3f:", round, likelihood, state_.outliers.weight);
@@ -106,8 +119,11 @@ class MessagePasser {
         fprintf(stderr, "\n");
       }
       if (round == 0) first = likelihood;
-      if (!(likelihood > std::max(first, best.empty() ? first : best.back()) - kDivergence))
+      if (!(likelihood > std::max(first, best.empty() ? first : best.back()) - kDivergence) ||
+          state_.outliers.weight > kMostOutliers) {
+        if (round <= 2 * kForgettingRounds) sound_ = start;
         return false;
+      }
       // A start was fitted to these samples, and it takes the memory a few rounds to forget that.
       if (round == kForgettingRounds) best.assign(best.size(), likelihood);
       if (round <= kForgettingRounds || likelihood > best.back()) {
@@ -145,7 +161,7 @@ class MessagePasser {
                                     [](const Part& part) { return part.variance < 0.1; });
     const size_t span = narrow ? 1 : kPatience;
     return best.size() > kForgettingRounds + 1 + span &&
-           best.back() - best[best.size() - 1 - span] < (narrow ? 0.03 : Tune("STALL", 2e-3));
+           best.back() - best[best.size() - 1 - span] < (narrow ? 0.03 : 2e-3);
   }
 
   void DropDeadPart() {
@@ -165,15 +181,15 @@ class MessagePasser {
     Vector information(state_.size());
     for (int k = 0; k < state_.size(); ++k) {
       scores.col(k) /= state_.parts[k].variance;
-      information[k] = scores.col(k).cwiseAbs2().dot(problem_.weights()) + 1e-300;
+      const Part& part = state_.parts[k];
+      information[k] = part.variance > kLeastVariance ? scores.col(k).cwiseAbs2().dot(problem_.weights()) + 1e-300 : part.mass / part.variance;
       scores.col(k) = scores.col(k).cwiseProduct(problem_.weights()) / information[k];
     }
     const std::vector<Matrix> steps = problem_.Correlate(scores);
     Matrix changes(problem_.shape().size(), state_.size());
     Vector divergences(state_.size());
     ParallelFor(state_.size(), [&](int64_t k) {
-      const Shrunk shrunk = Shrink(matrices_[k] + steps[k], scores.col(k).squaredNorm() + 1e-300,
-                                   Tune("CAP", 0) ? rules_.highest_rank : 1000);
+      const Shrunk shrunk = Shrink(matrices_[k] + steps[k], scores.col(k).squaredNorm() + 1e-300);
       changes.col(k) = (shrunk.matrix.Dense() - matrices_[k]).reshaped();
       divergences[k] = shrunk.divergence;
       state_.parts[k].matrix =

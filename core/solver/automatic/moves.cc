@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -132,6 +133,16 @@ Candidate Merge(const Candidate& parent, int kept, int removed) {
   part.weight += other.weight;
   RemovePart(removed, child);
   return child;
+}
+
+Candidate MergeNearest(const Candidate& parent) {
+  std::tuple<double, int, int> nearest(HUGE_VAL, 0, 1);
+  for (int a = 0; a < parent.size(); ++a) {
+    for (int b = a + 1; b < parent.size(); ++b) {
+      nearest = std::min(nearest, std::tuple(SquaredDistance(parent.parts[a], parent.parts[b]), a, b));
+    }
+  }
+  return Merge(parent, std::get<1>(nearest), std::get<2>(nearest));
 }
 
 Candidate Drop(const Rules& rules, const Candidate& parent, int k) {

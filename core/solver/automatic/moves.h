@@ -29,6 +29,9 @@ Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, 
 // One part in place of two, at their weighted mean.
 Candidate Merge(const Candidate& parent, int kept, int removed);
 
+// The same for the two parts that are nearest to each other.
+Candidate MergeNearest(const Candidate& parent);
+
 // Without part k, whose samples go to the outlier class if the rules allow one.
 Candidate Drop(const Rules& rules, const Candidate& parent, int k);
 

@@ -17,8 +17,7 @@ struct Outcome {
   std::vector<SelectionRow> selection = {};
   // A model with another K that the samples do not rule out.
   std::optional<Mixture> rival = std::nullopt;
-  // Whether noise levels had to be bounded from below, to keep components off tied responses.
-  bool bounded_noise = false;
+  
 };
 
 }  // namespace mixsense

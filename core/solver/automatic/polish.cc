@@ -2,14 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
+
 #include <optional>
 #include <utility>
 
 #include "core/samples/threads.h"
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/ranks.h"
-#include "core/solver/automatic/tune.h"
+
 
 namespace mixsense {
 namespace {
@@ -19,27 +19,11 @@ constexpr Eigen::Index kLargestCurvature = 4200;
 // Samples below this share of the mean weight are left out of a curvature. It only guides the step
 // and sizes the errors, and most samples then count for one part alone.
 constexpr double kLeastCurvatureShare = 0.02;
-// On a costly problem it is also read from no more samples than give it to within a fifth.
-const double kCurvatureSamplesPerUnknown = Tune("CURV", 16);
 // A curvature is measured again once this share of its weight, or this angle, has changed.
 constexpr double kStaleShare = 0.25;
 // Any longer multiple of the exact step would gain little, and from 2 on it would lose.
 constexpr double kLongestStep = 1.8;
 constexpr int kHalvings = 6;
-
-// Keeps about `mass` of the weights, in evenly spread runs, and scales them to stand for all.
-void ThinOut(double mass, Eigen::Ref<Vector> weights) {
-  constexpr Eigen::Index kRun = 16;
-  const double share = mass / weights.sum();
-  if (share > 0.7) return;
-  const double total = weights.sum();
-  for (Eigen::Index first = 0, run = 0; first < weights.size(); first += kRun, ++run) {
-    if (std::fmod(static_cast<double>(run) * std::numbers::phi, 1) >= share) {
-      weights.segment(first, std::min(kRun, weights.size() - first)).setZero();
-    }
-  }
-  weights *= total / std::max(weights.sum(), 1e-300);
-}
 
 class Polisher {
  public:
@@ -48,7 +32,7 @@ class Polisher {
 
   void Run() {
     candidate_.converged = false;
-    candidate_.loss_history.clear();
+    
     double last_likelihood = 0;
     double promised = HUGE_VAL;
     double shrinking = 1;
@@ -261,9 +245,7 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
     const double least = (problem.is_vector() ? 1e-3 : 1) * kLeastCurvatureShare *
                          own.square().sum() / std::max(own.sum(), 1e-300);
     kept.col(slots.back()) = (own < least).select(0.0, own);
-    if (problem.is_costly())
-      ThinOut(kCurvatureSamplesPerUnknown * static_cast<double>(tangent.size()),
-              kept.col(slots.back()));
+    
   }
   kept.conservativeResize(Eigen::NoChange, static_cast<Eigen::Index>(pairs.size()));
   std::vector<Matrix> grams = pairs.empty() ? std::vector<Matrix>() : problem.Grams(pairs, kept);
@@ -294,16 +276,18 @@ void OpenOutlierClass(const Problem& problem, const Rules& rules, Candidate& can
 void Settle(const Problem& problem, const Rules& rules, Candidate& candidate) {
   OpenOutlierClass(problem, rules, candidate);
   Polish(problem, rules, candidate);
-  if (rules.outliers != OutlierMode::kAuto || HasGrossOutliers(problem, candidate)) return;
+  // A lone part that has lost its samples to the class would never win them back.
+  const bool lost = candidate.size() == 1 && candidate.parts[0].mass < LeastMass(problem, rules, 1);
+  if (!lost && (rules.outliers != OutlierMode::kAuto || HasGrossOutliers(problem, candidate))) return;
   const bool was_empty = candidate.posterior.outliers.dot(problem.weights()) < 0.5;
   SetOutlierWeight(0, candidate);
   if (was_empty && !problem.is_vector()) {
     FitNoise(problem, rules, 1, candidate);
     return;
   }
-  std::vector<double> history = std::move(candidate.loss_history);
+  
   Polish(problem, rules, candidate);
-  candidate.loss_history.insert(candidate.loss_history.begin(), history.begin(), history.end());
+  
 }
 
 }  // namespace mixsense

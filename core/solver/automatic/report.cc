@@ -65,7 +65,7 @@ void AllowForRival(const Mixture& rival, Estimate& estimate) {
   if (rival.components.size() > components.size()) {
     for (const Component& other : rival.components) {
       Component& own = components[&Nearest(other, estimate.mixture) - components.data()];
-      CoverError(Distance(own, other), own);
+      CoverError(std::min(Distance(own, other), own.Norm()), own);
     }
     estimate.warnings.push_back(
         absl::StrCat("The samples hint at ", rival.components.size(),
@@ -131,7 +131,8 @@ void WarnOfParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estima
         candidate.outliers.weight * static_cast<double>(outcome.problem.count()),
         100 * candidate.outliers.weight));
   }
-  if (outcome.bounded_noise) {
+  const auto at_floor = [&](const Part& part) { return part.variance == outcome.rules.least_variance; };
+  if (candidate.size() > 1 && std::any_of(candidate.parts.begin(), candidate.parts.end(), at_floor)) {
     estimate.warnings.push_back(absl::StrFormat(
         "Components would collapse on tied responses, so no noise level is let below %.3g.",
         std::sqrt(outcome.rules.least_variance) * outcome.problem.coordinates().response_scale));

@@ -66,6 +66,7 @@ Rules RidgeRules(double ridge) {
   rules.fixed_ranks = true;
   rules.ridge = ridge;
   rules.least_variance = 1e-3;
+  rules.fresh_residuals = true;  // In the end the floor is the cross-validated variance.
   rules.tolerance = 1e-4;
   rules.max_iterations = 4;  // Each ridge starts from the last one's fit.
   return rules;

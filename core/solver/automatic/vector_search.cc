@@ -10,7 +10,7 @@
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/moves.h"
 #include "core/solver/automatic/polish.h"
-#include "core/solver/automatic/tune.h"
+
 
 namespace mixsense {
 namespace {
@@ -19,7 +19,7 @@ namespace {
 constexpr int kMostWaves = 8;
 constexpr int kWidestWave = 48;
 // The work that the starts for one K may take, in samples times parts times (unknowns + 20).
-const double kStartBudget = Tune("BUDGET", 3e6);
+constexpr double kStartBudget = 3e6;
 // Every start gets this many steps, and the best quarter of them go on.
 constexpr int kTrialSteps = 12;
 

@@ -13,9 +13,14 @@ namespace {
 // The search needs about this many samples for each unknown when there is little noise.
 constexpr double kSamplesPerUnknown = 4;
 // With fewer samples for each unknown than this, choosing labels can hide a poor fit as low noise.
-constexpr double kLeastNoisySamplesPerUnknown = 2.5;
-// A matrix whose predictions are off by more than this share of their size is not determined.
-constexpr double kLargestPredictionError = 0.5;
+constexpr double kLeastNoisySamplesPerUnknown = 1.6;
+// A matrix whose predictions are off by more than this share of their size is not determined: it
+// could as well be the blur of several. In a small matrix the search would have found those.
+constexpr double kLargestPredictionError = 0.25;
+constexpr double kLargestPredictionErrorIfSmall = 0.5;
+constexpr double kSmallUnknowns = 30;
+// A part this many times as noisy as another is suspect until it has the samples to be split.
+constexpr double kSuspectVarianceRatio = 100;
 // Below this variance no choice of labels could make a fit by chance.
 constexpr double kExactVariance = 1e-8;
 
@@ -66,12 +71,22 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
     }
   }
   const double error = WorstPredictionError(outcome);
-  if (problem.is_vector() ? !BeatsAConstant(problem, outcome.candidate)
-                          : !(error < kLargestPredictionError)) {
+  const double largest = problem.Unknowns(1) < kSmallUnknowns ? kLargestPredictionErrorIfSmall : kLargestPredictionError;
+  if (problem.is_vector() ? !BeatsAConstant(problem, outcome.candidate) : !(error < largest)) {
     return TooFew(samples,
-                  usual > 2 * count ? usual : count * std::min(std::pow(error / 0.25, 2), 10.0),
+                  usual > 2 * count ? usual : count * std::min(std::pow(error / 0.15, 2), 10.0),
                   "The fit does not stand out clearly from the noise: either the responses do not "
                   "depend on the designs, or the samples are too few to show how.");
+  }
+  if (problem.is_vector() || GivenComponents(options)) return std::nullopt;
+  double least_variance = HUGE_VAL;
+  for (const Part& part : outcome.candidate.parts) least_variance = std::min(least_variance, part.variance);
+  for (const Part& part : outcome.candidate.parts) {
+    const double enough = 3 * kSamplesPerUnknown * problem.Unknowns(part.matrix.rank());
+    if (part.variance > std::max(kSuspectVarianceRatio * least_variance, 0.01) && part.mass < enough) {
+      return TooFew(samples, count * enough / part.mass,
+                    "One component is far noisier than another, and may be several that are not told apart.");
+    }
   }
   return std::nullopt;
 }
@@ -117,9 +132,10 @@ Verdict Judge(const Outcome& outcome, const FitOptions& options) {
   const double usual = kSamplesPerUnknown * AssumedUnknowns(problem.samples().shape(), options);
   const bool exact = std::all_of(candidate.parts.begin(), candidate.parts.end(),
                                  [](const Part& part) { return part.variance < kExactVariance; });
-  if (candidate.size() < wanted && count < usual && !exact) {
-    return TooFew(problem.samples(), usual,
-                  absl::StrCat("The samples do not separate ", wanted, " components."));
+  if (candidate.size() < wanted && (!exact || candidate.outliers.weight > 0.01)) {
+    const std::string reason = absl::StrCat("The samples do not separate ", wanted, " components.");
+    if (count < 2 * usual) return TooFew(problem.samples(), 2 * usual, reason);
+    return {EstimateStatus::kNotConverged, std::nullopt, absl::StrCat(reason, " Ask for fewer, or add samples.")};
   }
   // Outliers that look like ordinary responses may be a component that was missed.
   const double stray = candidate.outliers.weight;
@@ -131,7 +147,7 @@ Verdict Judge(const Outcome& outcome, const FitOptions& options) {
       return TooFew(problem.samples(), enough / stray,
                     absl::StrCat(reason, " They may be one more, but are too few to tell."));
     }
-    if (stray > 0.3) {
+    if (stray > kMostOutlierWeight) {
       return {EstimateStatus::kNotConverged, std::nullopt,
               absl::StrCat(reason,
                            " Try more samples, another seed, or give the number of components.")};
@@ -141,7 +157,7 @@ Verdict Judge(const Outcome& outcome, const FitOptions& options) {
     return {
         EstimateStatus::kNotConverged, std::nullopt,
         absl::StrCat(
-            "The fit was still moving after ", candidate.loss_history.size() - 1,
+            "The fit was still moving after ", outcome.rules.max_iterations,
             " iterations. Allow more iterations, or ask for fewer components or a lower rank.")};
   }
   return {};
