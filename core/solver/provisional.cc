@@ -16,7 +16,8 @@ namespace {
 bool LooksStandard(const RunningMoments& running) {
   const ProjectedMoments& moments = running.projected();
   const auto sides = static_cast<double>(running.first().sum.rows() + running.first().sum.cols());
-  const double allowed = 0.2 + (8 + 2 * std::sqrt(sides)) / std::sqrt(static_cast<double>(running.count()));
+  const double allowed =
+      0.2 + (8 + 2 * std::sqrt(sides)) / std::sqrt(static_cast<double>(running.count()));
   return (moments.a / moments.weight).cwiseAbs().maxCoeff() < allowed &&
          (moments.aa.array() / moments.weight - 1).abs().maxCoeff() < allowed;
 }

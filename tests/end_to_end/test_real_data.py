@@ -64,3 +64,10 @@ def test_life_expectancy_says_what_it_left_out(offline, real_data, tmp_path):
     assert "Skipped 1289 of 2938 rows" in done.stderr and '"Population" (652)' in done.stderr
     np.testing.assert_array_equal(np.load(tmp_path / "model/rows.npy"),
                                   pd.read_csv(path).dropna().index)
+
+
+def test_wine_scores_do_not_become_flat_components(offline, real_data):
+    estimate = offline.json("fit", real_data / "wine.csv", "--response", "quality")
+    designs = pd.read_csv(real_data / "wine.csv").values[:, :-1]
+    for component in estimate["components"]:
+        assert np.std(designs @ component["coefficients"]) > 0.1 and component["noise_sd"] > 0.1

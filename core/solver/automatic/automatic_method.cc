@@ -59,7 +59,8 @@ Rules SearchRules(const Problem& problem, const FitOptions& options, const Monit
 bool IsSettled(const Contest& contest, const Outcome& outcome) {
   const Candidate& candidate = outcome.candidate;
   if (outcome.rival || candidate.size() < contest.given().value_or(1)) return false;
-  if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < kMostOutlierWeight) return true;
+  if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < kMostOutlierWeight)
+    return true;
   if (!contest.given()) return false;
   return outcome.problem.is_vector() ? WorstPredictionError(outcome) < 0.2 : IsDetermined(contest);
 }
@@ -113,7 +114,8 @@ std::optional<Outcome> Resume(const Samples& samples, const Mixture& start,
   return outcome;
 }
 
-void Search(const std::optional<Mixture>& incumbent, bool thorough, Random& random, Contest& contest) {
+void Search(const std::optional<Mixture>& incumbent, bool thorough, Random& random,
+            Contest& contest) {
   if (incumbent && static_cast<int>(incumbent->components.size()) <= contest.most_parts()) {
     contest.Try(FromMixture(contest.problem(), *incumbent));
   }

@@ -70,25 +70,29 @@ void Evaluate(const Problem& problem, Candidate& candidate) {
   }
 }
 
-void FitNoise(const Problem& problem, const Rules& rules, int rounds, Candidate& candidate) {
+double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {
   const double least = std::max(rules.least_variance, problem.coordinates().rounding_variance);
+  double change = 0;
+  for (Part& part : candidate.parts) {
+    // A table gets the plain maximum likelihood. A matrix has so many unknowns that they would
+    // draw the variance down, and with it ever fewer samples, if they were not taken off.
+    const double spent = problem.is_vector() || rules.fresh_residuals
+                             ? 0
+                             : std::min(problem.Unknowns(part.matrix.rank()) / part.mass, 0.9);
+    const double variance = std::max(part.mean_square / (1 - spent), least);
+    change = std::max(change, std::abs(std::log(variance / part.variance)));
+    part.variance = variance;
+    part.weight = part.mass / problem.mass();
+  }
+  if (candidate.outliers.weight > 0) FitOutlierClass(problem, candidate);
+  Evaluate(problem, candidate);
+  return change;
+}
+
+void FitNoise(const Problem& problem, const Rules& rules, int rounds, Candidate& candidate) {
   Evaluate(problem, candidate);
   for (int round = 0; round < rounds; ++round) {
-    double change = 0;
-    for (Part& part : candidate.parts) {
-      // A table gets the plain maximum likelihood. A matrix has so many unknowns that they would
-      // draw the variance down, and with it ever fewer samples, if they were not taken off.
-      const double spent = problem.is_vector() || rules.fresh_residuals
-                               ? 0
-                               : std::min(problem.Unknowns(part.matrix.rank()) / part.mass, 0.9);
-      const double variance = std::max(part.mean_square / (1 - spent), least);
-      change = std::max(change, std::abs(std::log(variance / part.variance)));
-      part.variance = variance;
-      part.weight = part.mass / problem.mass();
-    }
-    if (candidate.outliers.weight > 0) FitOutlierClass(problem, candidate);
-    Evaluate(problem, candidate);
-    if (change < 0.1) break;
+    if (UpdateNoise(problem, rules, candidate) < 0.1) break;
   }
 }
 

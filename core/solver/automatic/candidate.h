@@ -20,7 +20,8 @@ struct Rules {
   bool fixed_ranks = false;
   double ridge = 0;  // In the working coordinates.
   double least_variance = 0;
-  // Whether the residuals are as they would be on fresh samples, so that variances need no correction.
+  // Whether the residuals are as they would be on fresh samples, so that variances need no
+  // correction.
   bool fresh_residuals = false;
   // The polish ends when a step gains less log-likelihood than this for each unknown.
   double tolerance = 1e-2;
@@ -68,7 +69,11 @@ Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts);
 // Sets the posterior and what follows from it, computing the residuals if there are none.
 void Evaluate(const Problem& problem, Candidate& candidate);
 
-// EM on the weights and noise levels alone, for at most `rounds` rounds. It needs no pass.
+// One step of EM on the weights and noise levels of an evaluated candidate, which needs no pass.
+// Returns the largest change in the logarithm of a variance.
+double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate);
+
+// Evaluates, and takes at most `rounds` such steps.
 void FitNoise(const Problem& problem, const Rules& rules, int rounds, Candidate& candidate);
 
 // Gives the outlier class this weight, which may be 0, and the parts the rest.

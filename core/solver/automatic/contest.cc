@@ -6,7 +6,6 @@
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/moves.h"
 #include "core/solver/automatic/polish.h"
-#include "core/solver/automatic/tune.h"
 
 namespace mixsense {
 namespace {
@@ -24,15 +23,6 @@ Contest::Contest(Problem problem, Rules rules, std::optional<int> given)
 bool Contest::Offer(Candidate candidate) {
   const std::optional<Defect> defect = FindDefect(problem_, rules_, candidate);
   const double bic = Bic(problem_, candidate);
-  if (Tune("TRACE", 0) > 0) {
-    fprintf(stderr, "offer N %ld K %d bic %.1f ll %.3f its %zu conv %d out %.3f defect %d:",
-            problem_.count(), candidate.size(), bic, candidate.log_likelihood,
-            candidate.loss_history.size(), candidate.converged, candidate.outliers.weight,
-            defect ? defect->kind : -1);
-    for (auto& p : candidate.parts)
-      fprintf(stderr, " [w %.3f v %.2g r %d]", p.weight, p.variance, p.matrix.rank());
-    fprintf(stderr, "\n");
-  }
   if (!std::isfinite(bic) || (defect && defect->kind == Defect::kCollapsed)) return false;
   const int size = candidate.size();
   // A table with K given gets the plain maximum likelihood, even where components overlap.

@@ -22,8 +22,8 @@ double VarianceOf(const Problem& problem, const Array& weights) {
   return (weights * (responses - (weights * responses).sum() / mass).square()).sum() / mass;
 }
 
-// Twice the nats that it takes to state the responses with the model's help, and the model itself to
-// the precision that the samples give it. A search that only fits noise cannot shorten this.
+// Twice the nats that it takes to state the responses with the model's help, and the model itself
+// to the precision that the samples give it. A search that only fits noise cannot shorten this.
 double CodeLength(const Problem& problem, const Candidate& candidate) {
   double length = -2 * candidate.log_likelihood;
   for (int k = 0; k < candidate.size(); ++k) {

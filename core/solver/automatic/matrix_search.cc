@@ -8,7 +8,6 @@
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/message_passing.h"
 #include "core/solver/automatic/moves.h"
-#include "core/solver/automatic/tune.h"
 
 namespace mixsense {
 namespace {
@@ -90,14 +89,12 @@ class MatrixSearch {
   bool Search(Candidate start) {
     if (messages_diverge_) return TryPatiently(std::move(start));
     if (PassMessages(problem_, rules_, start)) return contest_.Try(std::move(start));
-    if (Tune("TRACE", 0) > 0) fprintf(stderr, "diverged\n");
     // One failure may be bad luck; two are the designs' doing.
     messages_diverge_ = ++divergences_ >= 2;
     return TryPatiently(std::move(start));
   }
 
   bool Restart(int parts) {
-    if (Tune("TRACE", 0) > 0) fprintf(stderr, "restart %d\n", parts);
     return Search(
         RandomStart(problem_, AffordableParts(parts), messages_diverge_ ? 2 : 1, random_));
   }
@@ -106,7 +103,6 @@ class MatrixSearch {
     if (parent.size() >= contest_.most_parts()) return false;
     std::optional<Problem> rest = Unexplained(problem_, rules_, parent);
     if (!rest) return false;
-    if (Tune("TRACE", 0) > 0) fprintf(stderr, "adopt among %ld\n", rest->count());
     const int room = contest_.most_parts() - parent.size();
     const double samples_per_part = 4 * problem_.Unknowns(2);
     const int parts = std::clamp(static_cast<int>(rest->mass() / samples_per_part), 1,
@@ -118,7 +114,6 @@ class MatrixSearch {
 
   bool TrySplitting(const Candidate& parent, int part) {
     if (parent.size() >= AffordableParts(kMaxComponents)) return false;
-    if (Tune("TRACE", 0) > 0) fprintf(stderr, "split %d\n", parent.size());
 
     return Search(messages_diverge_ ? SplitAtRandom(problem_, parent, part, random_)
                                     : Split(problem_, parent, part));
@@ -155,7 +150,8 @@ class MatrixSearch {
       if (NoiseIsBelow(kPreciseShare, problem_, leader)) return;
       const bool sharp = IsSharp(problem_, leader);
       if (HasOverlap(leader) && contest_.Try(MergeNearest(leader))) continue;
-      if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader)))) continue;
+      if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader))))
+        continue;
       const std::vector<int> suspects = SplitSuspects(leader, sharp);
       if (std::none_of(suspects.begin(), suspects.end(),
                        [&](int k) { return TrySplitting(leader, k); }))
@@ -196,7 +192,8 @@ bool IsSharp(const Problem& problem, const Candidate& candidate) {
 
 bool IsDetermined(const Contest& contest) {
   const Candidate& leader = contest.Leader();
-  if (leader.size() < contest.given().value_or(2) || leader.outliers.weight > kMostOutlierWeight) return false;
+  if (leader.size() < contest.given().value_or(2) || leader.outliers.weight > kMostOutlierWeight)
+    return false;
   for (int k = 0; k < leader.size(); ++k) {
     if (PredictionError(contest.problem(), leader.parts[k]) >
         kDeterminedShare * Signal(contest.problem(), leader, k)) {

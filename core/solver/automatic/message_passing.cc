@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "core/samples/threads.h"
-#include "core/solver/automatic/tune.h"
 
 namespace mixsense {
 namespace {
@@ -99,7 +98,6 @@ class MessagePasser {
   }
 
   bool Run() {
-    
     Rules noise_rules = rules_;
     noise_rules.least_variance = std::max(rules_.least_variance, kLeastVariance);
     noise_rules.fresh_residuals = true;
@@ -112,12 +110,6 @@ class MessagePasser {
       sound_.loss_history.push_back(Loss(problem_, state_));
       rules_.monitor.Report({rules_.stage, round, sound_.loss_history.back()});
       const double likelihood = state_.log_likelihood / problem_.mass();
-      if (Tune("TRACE", 0) > 1) {
-        fprintf(stderr, "  amp %d ll %.4f out %.3f:", round, likelihood, state_.outliers.weight);
-        for (auto& p : state_.parts)
-          fprintf(stderr, " [w %.3f v %.2g r %d]", p.weight, p.variance, p.matrix.rank());
-        fprintf(stderr, "\n");
-      }
       if (round == 0) first = likelihood;
       if (!(likelihood > std::max(first, best.empty() ? first : best.back()) - kDivergence) ||
           state_.outliers.weight > kMostOutliers) {
@@ -182,7 +174,9 @@ class MessagePasser {
     for (int k = 0; k < state_.size(); ++k) {
       scores.col(k) /= state_.parts[k].variance;
       const Part& part = state_.parts[k];
-      information[k] = part.variance > kLeastVariance ? scores.col(k).cwiseAbs2().dot(problem_.weights()) + 1e-300 : part.mass / part.variance;
+      information[k] = part.variance > kLeastVariance
+                           ? scores.col(k).cwiseAbs2().dot(problem_.weights()) + 1e-300
+                           : part.mass / part.variance;
       scores.col(k) = scores.col(k).cwiseProduct(problem_.weights()) / information[k];
     }
     const std::vector<Matrix> steps = problem_.Correlate(scores);

@@ -139,7 +139,8 @@ Candidate MergeNearest(const Candidate& parent) {
   std::tuple<double, int, int> nearest(HUGE_VAL, 0, 1);
   for (int a = 0; a < parent.size(); ++a) {
     for (int b = a + 1; b < parent.size(); ++b) {
-      nearest = std::min(nearest, std::tuple(SquaredDistance(parent.parts[a], parent.parts[b]), a, b));
+      nearest =
+          std::min(nearest, std::tuple(SquaredDistance(parent.parts[a], parent.parts[b]), a, b));
     }
   }
   return Merge(parent, std::get<1>(nearest), std::get<2>(nearest));

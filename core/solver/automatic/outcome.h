@@ -17,7 +17,6 @@ struct Outcome {
   std::vector<SelectionRow> selection = {};
   // A model with another K that the samples do not rule out.
   std::optional<Mixture> rival = std::nullopt;
-  
 };
 
 }  // namespace mixsense

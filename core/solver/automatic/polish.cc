@@ -2,14 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-
 #include <optional>
 #include <utility>
 
 #include "core/samples/threads.h"
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/ranks.h"
-
 
 namespace mixsense {
 namespace {
@@ -24,6 +22,8 @@ constexpr double kStaleShare = 0.25;
 // Any longer multiple of the exact step would gain little, and from 2 on it would lose.
 constexpr double kLongestStep = 1.8;
 constexpr int kHalvings = 6;
+// Squared residuals below this may be nothing but rounding.
+constexpr double kRoundingLevel = 1e-17;
 
 class Polisher {
  public:
@@ -32,12 +32,12 @@ class Polisher {
 
   void Run() {
     candidate_.converged = false;
-    
+
     double last_likelihood = 0;
     double promised = HUGE_VAL;
     double shrinking = 1;
     for (int iteration = 0;; ++iteration) {
-      FitNoise(problem_, rules_, problem_.is_vector() ? 1 : 6, candidate_);
+      Reweigh(iteration);
       candidate_.loss_history.push_back(Loss(problem_, candidate_));
       rules_.monitor.Report({rules_.stage, iteration, candidate_.loss_history.back()});
       if (rules_.monitor.IsCancelled() || HasCollapsed()) return;
@@ -73,6 +73,20 @@ class Polisher {
     bool stalled = false;  // No step lowers its residuals: they are rounding errors.
     double last_mean_square = 0;
   };
+
+  // Next to a pass over matrices, rounds of EM on the noise are free. On vectors they are most of
+  // the work, so the noise levels move once with the step, as in plain EM.
+  void Reweigh(int iteration) {
+    if (!problem_.is_vector() || iteration == 0) {
+      FitNoise(problem_, rules_, problem_.is_vector() ? 1 : 6, candidate_);
+      return;
+    }
+    for (int k = 0; k < candidate_.size(); ++k) {
+      Part& part = candidate_.parts[k];
+      part.mean_square = weights_.col(k).dot(candidate_.residuals.col(k).cwiseAbs2()) / part.mass;
+    }
+    UpdateNoise(problem_, rules_, candidate_);
+  }
 
   bool AnyNearFloor() const {
     return std::any_of(candidate_.parts.begin(), candidate_.parts.end(), [&](const Part& part) {
@@ -113,7 +127,7 @@ class Polisher {
     Part& part = candidate_.parts[k];
     State& state = states_[k];
     const Shape shape = problem_.shape();
-    part.unfitted = 0;
+    if (part.mean_square < kRoundingLevel) return;
     if (state.rank < part.matrix.rank() || state.rank == std::min(shape.rows, shape.cols)) return;
     const MissingDirection missing = FindMissingDirection(problem_, part, gradient, gradient_noise);
     if (!missing.stands_out) return;
@@ -132,8 +146,9 @@ class Polisher {
   double PlanSteps(int iteration) {
     std::vector<int> moving;
     for (int k = 0; k < candidate_.size(); ++k) {
-      const Part& part = candidate_.parts[k];
+      Part& part = candidate_.parts[k];
       State& state = states_[k];
+      part.unfitted = 0;
       // A start's singular values are guesses; the first step gives them their size.
       const bool keeps = rules_.fixed_ranks || (iteration == 0 && !IsDone(k, 0));
       state.rank = keeps ? part.matrix.rank() : SupportedRank(problem_, part);
@@ -213,8 +228,8 @@ class Polisher {
       });
     }
     for (int k = 0; k < candidate_.size(); ++k) {
-      states_[k].stalled =
-          states_[k].stalled || (states_[k].misled && candidate_.parts[k].mean_square < 1e-17);
+      states_[k].stalled = states_[k].stalled ||
+                           (states_[k].misled && candidate_.parts[k].mean_square < kRoundingLevel);
     }
   }
 
@@ -245,7 +260,6 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
     const double least = (problem.is_vector() ? 1e-3 : 1) * kLeastCurvatureShare *
                          own.square().sum() / std::max(own.sum(), 1e-300);
     kept.col(slots.back()) = (own < least).select(0.0, own);
-    
   }
   kept.conservativeResize(Eigen::NoChange, static_cast<Eigen::Index>(pairs.size()));
   std::vector<Matrix> grams = pairs.empty() ? std::vector<Matrix>() : problem.Grams(pairs, kept);
@@ -278,16 +292,16 @@ void Settle(const Problem& problem, const Rules& rules, Candidate& candidate) {
   Polish(problem, rules, candidate);
   // A lone part that has lost its samples to the class would never win them back.
   const bool lost = candidate.size() == 1 && candidate.parts[0].mass < LeastMass(problem, rules, 1);
-  if (!lost && (rules.outliers != OutlierMode::kAuto || HasGrossOutliers(problem, candidate))) return;
+  if (!lost && (rules.outliers != OutlierMode::kAuto || HasGrossOutliers(problem, candidate)))
+    return;
   const bool was_empty = candidate.posterior.outliers.dot(problem.weights()) < 0.5;
   SetOutlierWeight(0, candidate);
   if (was_empty && !problem.is_vector()) {
     FitNoise(problem, rules, 1, candidate);
     return;
   }
-  
+
   Polish(problem, rules, candidate);
-  
 }
 
 }  // namespace mixsense

@@ -30,7 +30,8 @@ Matrix Outside(const Matrix& basis, const Matrix& vectors) {
 int SupportedRank(const Problem& problem, const Part& part) {
   int rank = part.matrix.rank();
   const double free = std::max(part.mass - problem.Unknowns(rank), 0.1 * part.mass);
-  const double precision = free * part.information / part.variance;
+  // Rounding errors are not white: a direction that the designs hardly see can hold far more.
+  const double precision = std::min(free * part.information / part.variance, 1e18);
   while (rank > 1 && std::pow(part.matrix.values[rank - 1], 2) * precision <
                          kEdgeToStay * NoiseEdge(problem, rank - 1)) {
     --rank;

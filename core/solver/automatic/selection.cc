@@ -54,7 +54,9 @@ Outcome Choose(const Contest& contest) {
   if (!contest.given()) {
     outcome.selection = TableOf(contest);
     for (const auto& [parts, larger] : contest.entries()) {
-      const auto is_supported = [&](const Part& part) { return part.mass > 2 * problem.Unknowns(part.matrix.rank()); };
+      const auto is_supported = [&](const Part& part) {
+        return part.mass > 2 * problem.Unknowns(part.matrix.rank());
+      };
       if (parts > leader.size() && contest.IsSound(parts) && IsEvident(problem, larger, leader) &&
           std::all_of(larger.parts.begin(), larger.parts.end(), is_supported)) {
         outcome.rival = ToMixture(problem, larger);

@@ -30,9 +30,9 @@ std::optional<double> FloorAgainstTies(const Contest& contest, const Candidate& 
       std::all_of(chosen.parts.begin(), chosen.parts.end(), is_below(1e-8))) {
     return std::nullopt;
   }
-  const bool drawn =
-      scores && std::any_of(chosen.parts.begin(), chosen.parts.end(), is_below(floor)) &&
-      (chosen.size() > 1 || chosen.outliers.weight > 0.01);
+  const bool drawn = scores &&
+                     std::any_of(chosen.parts.begin(), chosen.parts.end(), is_below(floor)) &&
+                     (chosen.size() > 1 || chosen.outliers.weight > 0.01);
   const bool collapsed = problem.is_vector() && chosen.size() < contest.given().value_or(1);
   return drawn || collapsed ? std::optional(floor) : std::nullopt;
 }

@@ -38,7 +38,7 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
     // Column j: the posterior covariance of belonging to k and to j, with its sign turned.
     Matrix doubt = own.asDiagonal() * shares;
     doubt.col(k) -= own;
-    doubt = (doubt.array().abs() < 1e-7).select(0.0, doubt);
+    doubt = (doubt.array().abs() < 1e-5).select(0.0, doubt);
     const Matrix by_slope = slopes.col(k).asDiagonal() * doubt;
     Matrix gram_weights = by_slope.cwiseProduct(slopes);
     gram_weights.col(k) += (own.array() < 1e-7).select(0.0, own * precisions[k]).matrix();
@@ -162,7 +162,7 @@ Mixture WithUncertainty(const Problem& problem, const Rules& rules, Candidate ca
   std::vector<int> unmeasured;
   for (int k = 0; k < candidate.size(); ++k) {
     const Part& part = candidate.parts[k];
-    if (problem.is_vector() || part.curvature == nullptr ||
+    if ((problem.is_vector() && candidate.size() == 1) || part.curvature == nullptr ||
         part.curvature->tangent.AngleTo(Tangent(part.matrix)) > 0.3) {
       unmeasured.push_back(k);
     }

@@ -11,7 +11,6 @@
 #include "core/solver/automatic/moves.h"
 #include "core/solver/automatic/polish.h"
 
-
 namespace mixsense {
 namespace {
 
@@ -98,15 +97,17 @@ class VectorSearch {
     const int width = std::clamp(static_cast<int>(starts / 4) / 2 * 2, minor ? 2 : 4, kWidestWave);
     const int waves = std::clamp(static_cast<int>(starts / width), minor ? 1 : 2, kMostWaves);
     for (int wave = 0; wave < waves && !contest_.stopped(); ++wave) {
-      RunWave(parts, width, wave);
+      const bool agreed = RunWave(parts, width, wave);
       const Candidate* best = contest_.At(parts);
       if (best == nullptr) continue;
       contest_.rules().monitor.Report({"search", wave, Loss(problem_, *best)});
-      if (IsExact(*best)) return;
+      // With many samples for each unknown the landscape is smooth, and agreement means the end.
+      if (IsExact(*best) || (agreed && problem_.mass() > 25 * parts * problem_.Unknowns(1))) return;
     }
   }
 
-  void RunWave(int parts, int width, int wave) {
+  // Returns whether its best starts all ended in the best optimum known, and were two or more.
+  bool RunWave(int parts, int width, int wave) {
     const uint64_t seed = random_.Bits();
     std::vector<Candidate> starts(width);
     std::vector<std::pair<double, int>> ranking(width);
@@ -138,7 +139,14 @@ class VectorSearch {
       Candidate& start = starts[finalists[place]];
       (start.outliers.weight > 0 ? Settle : Polish)(problem_, quiet_, start);
     });
-    for (const int index : finalists) contest_.Offer(std::move(starts[index]));
+    std::vector<double> scores;
+    for (const int index : finalists) {
+      scores.push_back(Bic(problem_, starts[index]));
+      contest_.Offer(std::move(starts[index]));
+    }
+    const Candidate* best = contest_.At(parts);
+    return best != nullptr && scores.size() > 1 &&
+           *std::max_element(scores.begin(), scores.end()) < Bic(problem_, *best) + 1;
   }
 
   Candidate MakeStart(int parts, int wave, int index, Random& random) const {

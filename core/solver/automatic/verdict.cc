@@ -71,7 +71,8 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
     }
   }
   const double error = WorstPredictionError(outcome);
-  const double largest = problem.Unknowns(1) < kSmallUnknowns ? kLargestPredictionErrorIfSmall : kLargestPredictionError;
+  const double largest = problem.Unknowns(1) < kSmallUnknowns ? kLargestPredictionErrorIfSmall
+                                                              : kLargestPredictionError;
   if (problem.is_vector() ? !BeatsAConstant(problem, outcome.candidate) : !(error < largest)) {
     return TooFew(samples,
                   usual > 2 * count ? usual : count * std::min(std::pow(error / 0.15, 2), 10.0),
@@ -80,12 +81,15 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
   }
   if (problem.is_vector() || GivenComponents(options)) return std::nullopt;
   double least_variance = HUGE_VAL;
-  for (const Part& part : outcome.candidate.parts) least_variance = std::min(least_variance, part.variance);
+  for (const Part& part : outcome.candidate.parts)
+    least_variance = std::min(least_variance, part.variance);
   for (const Part& part : outcome.candidate.parts) {
     const double enough = 3 * kSamplesPerUnknown * problem.Unknowns(part.matrix.rank());
-    if (part.variance > std::max(kSuspectVarianceRatio * least_variance, 0.01) && part.mass < enough) {
-      return TooFew(samples, count * enough / part.mass,
-                    "One component is far noisier than another, and may be several that are not told apart.");
+    if (part.variance > std::max(kSuspectVarianceRatio * least_variance, 0.01) &&
+        part.mass < enough) {
+      return TooFew(
+          samples, count * enough / part.mass,
+          "One component is far noisier than another, and may be several that are not told apart.");
     }
   }
   return std::nullopt;
@@ -135,7 +139,8 @@ Verdict Judge(const Outcome& outcome, const FitOptions& options) {
   if (candidate.size() < wanted && (!exact || candidate.outliers.weight > 0.01)) {
     const std::string reason = absl::StrCat("The samples do not separate ", wanted, " components.");
     if (count < 2 * usual) return TooFew(problem.samples(), 2 * usual, reason);
-    return {EstimateStatus::kNotConverged, std::nullopt, absl::StrCat(reason, " Ask for fewer, or add samples.")};
+    return {EstimateStatus::kNotConverged, std::nullopt,
+            absl::StrCat(reason, " Ask for fewer, or add samples.")};
   }
   // Outliers that look like ordinary responses may be a component that was missed.
   const double stray = candidate.outliers.weight;
