@@ -14,3 +14,4 @@ mixsense_test(server_test FOLDER server DEPS server_jobs core_simulate faulty_fi
 mixsense_test(online_test FOLDER online DEPS core_online core_simulate)
 mixsense_program(ingest-load SOURCES bench/ingest_load.cc DEPS proto_conversion
                  absl::synchronization)
+mixsense_test(core_test FOLDER core DEPS core_solver core_simulate)

@@ -1,10 +1,12 @@
 // The `mixsense` command.
 #include <malloc.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
 #include <list>
 #include <new>
 #include <string_view>
@@ -24,6 +26,20 @@ Examples:
   mixsense COMMAND --help                                a command's flags and examples
 
 Exit status: 0 done; 2 bad input or usage; 3 a result that cannot be trusted; 1 anything else.)";
+
+// Page faults can cost a fit a quarter of its time. Each step frees large buffers and takes them
+// again, so the allocator keeps them; and it grows the heap once, in huge pages where it may.
+void PrepareHeap() {
+  constexpr int kReserve = 256 << 20;
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 2 * kReserve);
+  mallopt(M_TOP_PAD, kReserve);
+  char* const old_end = static_cast<char*>(sbrk(0));
+  void* volatile block = std::malloc(1 << 20);
+  madvise(old_end, static_cast<char*>(sbrk(0)) - old_end, MADV_HUGEPAGE);
+  std::free(block);
+  mallopt(M_TOP_PAD, 16 << 20);
+}
 
 struct DeclaredCommand {
   std::unique_ptr<Command> command;
@@ -124,10 +140,6 @@ ExitStatus Main(int argc, char** argv) {
 }  // namespace mixsense
 
 int main(int argc, char** argv) {
-  // Each step of a fit frees large buffers and takes them again. Kept by the allocator, they cost
-  // their page faults once.
-  mallopt(M_MMAP_THRESHOLD, 32 << 20);
-  mallopt(M_TRIM_THRESHOLD, 256 << 20);
-  mallopt(M_TOP_PAD, 64 << 20);
+  mixsense::PrepareHeap();
   return static_cast<int>(mixsense::Main(argc, argv));
 }

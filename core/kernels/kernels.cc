@@ -311,6 +311,8 @@ double SumOfMagnitudes(const double* values, int64_t count) {
   return HWY_DYNAMIC_DISPATCH(MagnitudesDouble)(values, count);
 }
 
+std::vector<int64_t> KernelTargets() { return hwy::SupportedAndGeneratedTargets(); }
+
 void Exponentiate(double* values, int64_t count) { HWY_DYNAMIC_DISPATCH(ExpDouble)(values, count); }
 void TakeLogarithms(double* values, int64_t count) {
   HWY_DYNAMIC_DISPATCH(LogDouble)(values, count);

@@ -4,6 +4,7 @@
 #define CORE_KERNELS_KERNELS_H_
 
 #include <cstdint>
+#include <vector>
 
 namespace mixsense {
 
@@ -44,6 +45,9 @@ double SumOfMagnitudes(const double* values, int64_t count);
 void Exponentiate(double* values, int64_t count);
 // Replaces each value, positive and finite, by its natural logarithm.
 void TakeLogarithms(double* values, int64_t count);
+
+// Highway's ids of the instruction sets that are compiled in and that this processor can run.
+std::vector<int64_t> KernelTargets();
 
 }  // namespace mixsense
 

@@ -177,6 +177,13 @@ std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
 Matrix SideGram(const Samples& samples, const Matrix& center, Side side, const Matrix& other,
                 const Vector& weights) {
   const int64_t size = side == Side::kRows ? samples.shape().rows : samples.shape().cols;
+  if (size == samples.shape().size() && other.size() == 0) {
+    // A vector is its own features, and that pass has far less to do for each sample.
+    const Matrix one = Matrix::Ones(1, 1);
+    const FactorPair pair = side == Side::kRows ? FactorPair{{}, one} : FactorPair{one, {}};
+    return FeatureGrams(samples, center, {pair}, weights, Precision::kDouble)[0].topLeftCorner(
+        size, size);
+  }
   const PassCost cost{.per_sample = size * samples.shape().size(), .result_size = size * size};
   Matrix gram = MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
     GramSum<double> sum(size);

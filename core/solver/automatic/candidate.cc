@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/samples/threads.h"
+
 namespace mixsense {
 namespace {
 
@@ -20,6 +22,15 @@ void FitOutlierClass(const Problem& problem, Candidate& candidate) {
   }
   // A trace of weight lets the class come back as soon as a sample needs it.
   SetOutlierWeight(std::clamp(mass, 0.01, 0.999 * problem.mass()) / problem.mass(), candidate);
+}
+
+// On all threads, if there are samples enough to pay for that.
+void ForEachPart(const Problem& problem, int count, absl::FunctionRef<void(int64_t)> task) {
+  if (problem.count() > 20'000) {
+    ParallelFor(count, task);
+    return;
+  }
+  for (int k = 0; k < count; ++k) task(k);
 }
 
 // <center, M>, which the intercept takes up when the designs are centered.
@@ -57,7 +68,7 @@ void Evaluate(const Problem& problem, Candidate& candidate) {
   }
   candidate.posterior = ComputePosterior(candidate.residuals, problem.responses(), noise);
   candidate.log_likelihood = candidate.posterior.log_likelihoods.dot(problem.weights());
-  for (int k = 0; k < candidate.size(); ++k) {
+  ForEachPart(problem, candidate.size(), [&](int64_t k) {
     Part& part = candidate.parts[k];
     const auto shares = candidate.posterior.responsibilities.col(k).array();
     const auto weighted = shares * problem.weights().array();
@@ -67,7 +78,7 @@ void Evaluate(const Problem& problem, Candidate& candidate) {
     // Louis: hidden labels cost the variance of the score under the posterior.
     const double lost = (weighted * (1 - shares) * squares).sum() / (part.mass * part.variance);
     part.information = std::clamp(1 - lost, 0.05, 1.0);
-  }
+  });
 }
 
 double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {

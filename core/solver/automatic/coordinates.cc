@@ -190,7 +190,7 @@ Coordinates WhiteCoordinates(const Samples& all, const Samples& part, bool inter
     coordinates = Centered(all, intercept);
     WhitenSides(all, coordinates);
   }
-  JudgePrecision(all.shape(), MeanVariance(some, coordinates.center), coordinates);
+  JudgePrecision(all.shape(), MeanVariance(some.Spread(2000), coordinates.center), coordinates);
   return coordinates;
 }
 
