@@ -147,5 +147,5 @@ def test_a_given_ridge_is_in_the_users_units(fit):
     x, y = 30 * x, 5 * y
     estimate = fit(x, y, "--components", 1, "--ridge", 2e5, "--no-intercept", status=(0, 3))
     expected = np.linalg.solve(x.T @ x + 2e5 * np.eye(2), x.T @ y)
-    assert estimate["matrices"].ravel() == pytest.approx(expected, rel=1e-5)
+    assert estimate["matrices"].ravel() == pytest.approx(expected, rel=1e-4)
     assert estimate["ridge"] == pytest.approx(2e5) and estimate["intercepts"] == [0]

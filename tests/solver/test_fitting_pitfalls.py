@@ -33,7 +33,8 @@ def test_a_third_of_the_responses_at_zero_gives_finite_numbers_and_a_warning(fit
     x, y = lines(2)
     y[::3] = 0
     estimate = fit(x, y + (y != 0), *flags, status=(0, 3))
-    assert np.isfinite(estimate["log_likelihood"]) and min(estimate["noise_sds"]) > 0.03
+    assert np.isfinite(estimate["log_likelihood"]) and np.isfinite(estimate["matrices"]).all()
+    assert abs(estimate["matrices"]).min() > 0.1  # No component lies flat on the zeros.
     assert "tied at 0" in estimate["text"]
 
 

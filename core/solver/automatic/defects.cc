@@ -154,11 +154,8 @@ double Bic(const Problem& problem, const Candidate& candidate) {
 
 bool IsEvident(const Problem& problem, const Candidate& larger, const Candidate& smaller) {
   if (!problem.is_vector()) return CodeLength(problem, larger) < CodeLength(problem, smaller);
-  const double added =
-      std::max(CountParameters(problem, larger) - CountParameters(problem, smaller),
-               problem.Unknowns(1) * (larger.size() - smaller.size()));
-  return 2 * (larger.log_likelihood - smaller.log_likelihood) > kSignificance * added + 8 ||
-         Bic(problem, larger) < Bic(problem, smaller);
+  const double added = CountParameters(problem, larger) - CountParameters(problem, smaller);
+  return 2 * (larger.log_likelihood - smaller.log_likelihood) > kSignificance * added + 8;
 }
 
 }  // namespace mixsense

@@ -50,6 +50,10 @@ SelectionRow RowOf(const Problem& problem, const Candidate& candidate) {
 Outcome Choose(const Contest& contest) {
   const Problem& problem = contest.problem();
   const Candidate& leader = contest.Leader();
+  // Among vectors, a narrow part on a few lucky samples passes any test that is milder than BIC.
+  const auto is_evident = [&](const Candidate& larger) {
+    return !problem.is_vector() && IsEvident(problem, larger, leader);
+  };
   Outcome outcome{problem, contest.rules(), leader};
   if (!contest.given()) {
     outcome.selection = TableOf(contest);
@@ -57,7 +61,7 @@ Outcome Choose(const Contest& contest) {
       const auto is_supported = [&](const Part& part) {
         return part.mass > 2 * problem.Unknowns(part.matrix.rank());
       };
-      if (parts > leader.size() && contest.IsSound(parts) && IsEvident(problem, larger, leader) &&
+      if (parts > leader.size() && contest.IsSound(parts) && is_evident(larger) &&
           std::all_of(larger.parts.begin(), larger.parts.end(), is_supported)) {
         outcome.rival = ToMixture(problem, larger);
       }
@@ -66,7 +70,7 @@ Outcome Choose(const Contest& contest) {
   }
   for (int parts = contest.most_parts(); parts > leader.size(); --parts) {
     if (!contest.IsSound(parts)) continue;
-    const bool evident = IsEvident(problem, *contest.At(parts), leader);
+    const bool evident = is_evident(*contest.At(parts));
     // A table gets the maximum of the likelihood in any case, as from other tools.
     if (!evident && !problem.is_vector()) continue;
     outcome.candidate = *contest.At(parts);
