@@ -36,6 +36,14 @@ def test_each_component_has_its_own_noise_and_an_honest_error(fit):
     assert min(estimate["selection"], key=lambda row: row["bic"])["components"] == 3
 
 
+def test_samples_that_were_given_twice_add_no_rank_and_no_component(fit):
+    problem = draw(Case(3600, noise=0.1), 13)
+    estimate = fit(np.r_[problem.A, problem.A], np.r_[problem.y, problem.y])
+    assert estimate["ranks"] == [2, 2, 2]
+    errors = pair_up(estimate["matrices"], problem.truth)[1]
+    assert (errors < 2 * np.array(estimate["relative_errors"])).all()
+
+
 def test_two_close_components_are_told_apart(fit):
     problem = draw(Case(7200, spectra=((1, 1), (1, 1), (0.05,))), 4)
     problem.y += (problem.labels == 2) * np.einsum("nij,ij", problem.A, problem.truth[0])

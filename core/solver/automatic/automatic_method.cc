@@ -206,6 +206,7 @@ FitResult FitAutomatically(const Samples& samples, const Mixture* start, const F
     outcome = SearchAndPolish(samples, start == nullptr ? std::nullopt : std::optional(*start),
                               options, monitor);
   }
+  if (monitor.IsCancelled()) return {};
   if (!verdict) verdict = Judge(*outcome, options);
   const std::vector<std::string> warnings =
       outcome ? WarnOfSamples(outcome->problem, options) : std::vector<std::string>();

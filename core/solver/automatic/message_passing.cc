@@ -46,7 +46,12 @@ Shrunk Shrink(const Matrix& noisy, double variance) {
   const double ratio = low / high;
   const double edge = std::pow(1 + std::sqrt(ratio), 2);
   const Svd svd = QuickSvd(noisy);
-  const Array squares = svd.values.array().square() / (variance * high);
+  Array squares = svd.values.array().square() / (variance * high);
+  // Repeated samples add up their noise, and their pull on the estimate, faster than others do.
+  // That shows in the middle of the spectrum, whose place for pure noise is known.
+  const double excess = squares[squares.size() / 2] / (1 - 0.35 * ratio);
+  const double repetition = low >= 24 && excess > 1.3 ? std::min(excess, 8.0) : 1;
+  squares /= repetition;
   Array gains = Array::Zero(squares.size());
   int rank = 0;
   for (; rank < svd.rank(); ++rank) {
@@ -64,6 +69,7 @@ Shrunk Shrink(const Matrix& noisy, double variance) {
       shrunk.divergence += 2 * (gains[j] + squares[i] * (gains[i] - gains[j]) / gap);
     }
   }
+  shrunk.divergence *= repetition;
   shrunk.clear_rank =
       std::max<int>(1, static_cast<int>((squares.head(rank) > 1.25 * edge).count()));
   return shrunk;

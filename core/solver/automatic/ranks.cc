@@ -46,6 +46,10 @@ MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
   const Matrix right = LeadingEigen(TimesTranspose(transposed, transposed), 1).vectors;
   const Matrix left = TransposeTimes(transposed, right);
   const double value = left.norm();
+  // Repeated samples make the gradient noisier than independent ones, which its bulk shows.
+  const auto entries = static_cast<double>((gradient.rows() - part.matrix.rank()) *
+                                           (gradient.cols() - part.matrix.rank()));
+  noise = std::clamp((transposed.squaredNorm() - value * value) / entries, noise, 8 * noise);
   return {
       .direction = {left, Vector::Constant(1, value / (part.mass * part.information)), right},
       .stands_out = value * value > kEdgeToJoin * NoiseEdge(problem, part.matrix.rank()) * noise};

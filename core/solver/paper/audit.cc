@@ -66,8 +66,9 @@ void SetStatus(const Samples& samples, const FitOptions& options, const std::str
 
 FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const FitOptions& options,
                 const Monitor& monitor, std::string failure) {
-  const Problem problem =
-      Problem(samples, WhiteCoordinates(samples, samples.Spread(4096), /*intercept=*/false));
+  if (monitor.IsCancelled()) return {};
+  const Problem problem(samples,
+                        WhiteCoordinates(samples, samples.Spread(4096), /*intercept=*/false));
   Outcome polished{problem, {.monitor = monitor}, FromMixture(problem, descent.mixture)};
   for (Part& part : polished.candidate.parts) {
     // From a broad start, the noise levels' EM would crawl; the kept residuals are nearly there.
