@@ -26,8 +26,10 @@ bool Contest::Offer(Candidate candidate) {
   if (!std::isfinite(bic) || (defect && defect->kind == Defect::kCollapsed)) return false;
   const int size = candidate.size();
   // A table with K given gets the plain maximum likelihood, even where components overlap.
-  const bool sound =
+  const bool allowed =
       !defect || (given_ && problem_.is_vector() && defect->kind == Defect::kDuplicate);
+  // A part that only the floor keeps off tied responses is no reason to choose a larger K.
+  const bool sound = allowed && (given_ || !IsHeldByFloor(rules_, candidate));
   const Candidate* holder = At(size);
   double gain = HUGE_VAL;
   if (holder != nullptr) {
@@ -46,9 +48,14 @@ bool Contest::Try(Candidate start, const Rules& rules) {
     Settle(problem_, rules, start);
     const std::optional<Defect> defect = FindDefect(problem_, rules_, start);
     Offer(start);
-    if (!defect) break;
-    start = defect->kind == Defect::kDuplicate ? Merge(start, defect->other, defect->part)
-                                               : Drop(rules_, start, defect->part);
+    if (defect) {
+      start = defect->kind == Defect::kDuplicate ? Merge(start, defect->other, defect->part)
+                                                 : Drop(rules_, start, defect->part);
+    } else if (!given_ && IsHeldByFloor(rules_, start)) {
+      start = MergeNearest(start);
+    } else {
+      break;
+    }
   }
   return has_leader() && Bic(problem_, Leader()) < before - BicMargin(problem_, rules_, Leader());
 }

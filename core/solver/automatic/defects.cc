@@ -45,6 +45,12 @@ bool RestsOnTies(const Problem& problem, const Candidate& candidate, int k) {
 
 }  // namespace
 
+bool IsHeldByFloor(const Rules& rules, const Candidate& candidate) {
+  const auto at_floor = [&](const Part& part) { return part.variance == rules.least_variance; };
+  return candidate.size() > 1 &&
+         std::any_of(candidate.parts.begin(), candidate.parts.end(), at_floor);
+}
+
 double LeastMass(const Problem& problem, const Rules& rules, int rank) {
   if (rules.ridge > 0) return 3;
   const double unknowns = problem.Unknowns(rank);

@@ -26,6 +26,9 @@ struct Defect {
 std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
                                  const Candidate& candidate);
 
+// Whether one of several parts has the least variance that the rules allow.
+bool IsHeldByFloor(const Rules& rules, const Candidate& candidate);
+
 // The fewest samples that a part of this rank may rest on.
 double LeastMass(const Problem& problem, const Rules& rules, int rank);
 

@@ -104,15 +104,12 @@ class MessagePasser {
   }
 
   bool Run() {
-    Rules noise_rules = rules_;
-    noise_rules.least_variance = std::max(rules_.least_variance, kLeastVariance);
-    noise_rules.fresh_residuals = true;
     std::vector<double> best;  // The highest log-likelihood up to each round.
     const Candidate start = sound_;
     double first = 0;
     for (int round = 0; round < kMostRounds && !rules_.monitor.IsCancelled(); ++round) {
-      UpdateResiduals();
-      FitNoise(problem_, noise_rules, 2, state_);
+      Reweigh();
+
       sound_.loss_history.push_back(Loss(problem_, state_));
       rules_.monitor.Report({rules_.stage, round, sound_.loss_history.back()});
       const double likelihood = state_.log_likelihood / problem_.mass();
@@ -137,12 +134,31 @@ class MessagePasser {
     return true;
   }
 
+  std::optional<Vector> Relax() {
+    constexpr int kRounds = 20;
+    constexpr double kDivergedVariance = 4;
+    Vector variances(state_.size());
+    for (int round = 0; round < kRounds && !rules_.monitor.IsCancelled(); ++round) {
+      if (round > 0) UpdateMatrices();
+      Reweigh();
+      for (int k = 0; k < state_.size(); ++k) {
+        variances[k] = state_.parts[k].variance;
+        if (!(variances[k] < kDivergedVariance) || state_.parts[k].mass < 1) return std::nullopt;
+      }
+    }
+    return variances;
+  }
+
  private:
-  void UpdateResiduals() {
+  void Reweigh() {
     state_.residuals = memory_ - problem_.Predict(matrices_, problem_.coordinates().precision);
     for (int k = 0; k < state_.size(); ++k) {
       state_.residuals.col(k).array() += problem_.responses().array() - state_.parts[k].intercept;
     }
+    Rules noise_rules = rules_;
+    noise_rules.least_variance = std::max(rules_.least_variance, kLeastVariance);
+    noise_rules.fresh_residuals = true;
+    FitNoise(problem_, noise_rules, 2, state_);
   }
 
   bool IsNearlyExact() const {
@@ -217,6 +233,11 @@ class MessagePasser {
 
 bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate) {
   return MessagePasser(problem, rules, candidate).Run();
+}
+
+std::optional<Vector> FreshVariances(const Problem& problem, const Rules& rules,
+                                     Candidate candidate) {
+  return MessagePasser(problem, rules, candidate).Relax();
 }
 
 }  // namespace mixsense

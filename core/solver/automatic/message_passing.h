@@ -9,6 +9,8 @@
 #ifndef CORE_SOLVER_AUTOMATIC_MESSAGE_PASSING_H_
 #define CORE_SOLVER_AUTOMATIC_MESSAGE_PASSING_H_
 
+#include <optional>
+
 #include "core/solver/automatic/candidate.h"
 
 namespace mixsense {
@@ -16,6 +18,12 @@ namespace mixsense {
 // Moves the candidate to where the polish can take over; it may lose parts that die out, and is
 // left unevaluated. Returns false, with the last sound state, if the iteration diverged.
 bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate);
+
+// The variance that each part's residuals settle at once the memory has taken all overfitting out
+// of them. A true optimum keeps about its own; one that rests on a lucky choice of labels falls
+// apart. Nothing if the iteration diverges or a part dies.
+std::optional<Vector> FreshVariances(const Problem& problem, const Rules& rules,
+                                     Candidate candidate);
 
 }  // namespace mixsense
 

@@ -131,11 +131,7 @@ void WarnOfParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estima
         candidate.outliers.weight * static_cast<double>(outcome.problem.count()),
         100 * candidate.outliers.weight));
   }
-  const auto at_floor = [&](const Part& part) {
-    return part.variance == outcome.rules.least_variance;
-  };
-  if (candidate.size() > 1 &&
-      std::any_of(candidate.parts.begin(), candidate.parts.end(), at_floor)) {
+  if (IsHeldByFloor(outcome.rules, candidate)) {
     estimate.warnings.push_back(absl::StrFormat(
         "Components would collapse on tied responses, so no noise level is let below %.3g.",
         std::sqrt(outcome.rules.least_variance) * outcome.problem.coordinates().response_scale));

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/message_passing.h"
 
 namespace mixsense {
 namespace {
@@ -54,6 +56,31 @@ bool BeatsAConstant(const Problem& problem, const Candidate& candidate) {
   return IsEvident(problem, candidate, constant);
 }
 
+// With few samples for each unknown and noise that blurs the labels, EM can find a mixture whose
+// small residuals come only from giving each sample to the part that happens to fit it.
+bool RestsOnLuckyLabels(const Outcome& outcome) {
+  // Above the first number of samples for each unknown there is no such freedom. Below the second,
+  // a fit is not trusted if its designs do not allow the test.
+  constexpr double kAmple = 15;
+  constexpr double kEnoughUntested = 5;
+  const Problem& problem = outcome.problem;
+  const std::vector<Part>& parts = outcome.candidate.parts;
+  if (problem.is_vector() || parts.size() == 1 || outcome.rules.ridge > 0) return false;
+  double fewest = HUGE_VAL;
+  for (const Part& part : parts) {
+    if (part.variance > 2e-3)
+      fewest = std::min(fewest, part.mass / problem.Unknowns(part.matrix.rank()));
+  }
+  if (fewest > kAmple) return false;
+  const std::optional<Vector> fresh = FreshVariances(problem, outcome.rules, outcome.candidate);
+  if (!fresh) return fewest < kEnoughUntested;
+  for (int k = 0; k < fresh->size(); ++k) {
+    if ((*fresh)[k] > 2 * (parts[k].variance + PredictionError(problem, parts[k])) + 0.02)
+      return true;
+  }
+  return false;
+}
+
 std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions& options) {
   const Problem& problem = outcome.problem;
   const Samples& samples = problem.samples();
@@ -78,6 +105,10 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
                   usual > 2 * count ? usual : count * std::min(std::pow(error / 0.15, 2), 10.0),
                   "The fit does not stand out clearly from the noise: either the responses do not "
                   "depend on the designs, or the samples are too few to show how.");
+  }
+  if (RestsOnLuckyLabels(outcome)) {
+    return TooFew(samples, std::max(usual, 3 * count),
+                  "The fit holds only for these very samples, and would not for others.");
   }
   if (problem.is_vector() || GivenComponents(options)) return std::nullopt;
   double least_variance = HUGE_VAL;
