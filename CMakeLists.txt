@@ -20,6 +20,7 @@ include(cmake/targets.cmake)
 include(cmake/thread_sanitizer.cmake)
 
 add_subdirectory(core)
+add_subdirectory(machine)
 add_subdirectory(proto)
 add_subdirectory(pictures)
 add_subdirectory(server)

@@ -9,18 +9,19 @@ ROOT = Path(__file__).resolve().parent.parent
 # The project folders that each folder may include, besides itself. The longest match applies.
 ALLOWED_FOLDERS: dict[str, list[str]] = {
     "core": [],
+    "machine": [],
     "proto": ["core"],
     "pictures": ["core", "proto"],
     "server/store": ["core"],
     "server/log": [],
     "server/datasets": ["core", "proto", "server/log", "server/store"],
-    "server/jobs": ["core", "proto", "server/log", "server/store", "server/datasets"],
-    "server": ["core", "proto", "pictures"],
+    "server/jobs": ["core", "machine", "proto", "server/log", "server/store", "server/datasets"],
+    "server": ["core", "machine", "proto", "pictures"],
     "client/formats": ["core"],
     "client/cpp": ["core", "proto"],
-    "client": ["core", "proto", "pictures"],
+    "client": ["core", "machine", "proto", "pictures"],
 }
-PROJECT_FOLDERS = ("core/", "proto/", "pictures/", "server/", "client/", "tests/")
+PROJECT_FOLDERS = ("core/", "machine/", "proto/", "pictures/", "server/", "client/", "tests/")
 
 # The libraries that a folder must do without.
 FORBIDDEN_LIBRARIES = {
@@ -46,7 +47,7 @@ def may_include(source: str, header: str) -> bool:
 
 def main() -> int:
     faults = 0
-    for top in ("core", "proto", "pictures", "server", "client"):
+    for top in ("core", "machine", "proto", "pictures", "server", "client"):
         for path in sorted([*(ROOT / top).rglob("*.h"), *(ROOT / top).rglob("*.cc")]):
             source = path.relative_to(ROOT).as_posix()
             for header in re.findall(r'^#include [<"](.+?)[>"]', path.read_text(), re.MULTILINE):

@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+SOURCE_FOLDERS = "core|machine|proto|pictures|server|client|tests"
 
 
 def find_units(build: Path, folders: list[Path]) -> dict[tuple[str, ...], list[Path]]:
@@ -38,7 +39,7 @@ def find_units(build: Path, folders: list[Path]) -> dict[tuple[str, ...], list[P
 def check(unit: Path, flags: list[str]) -> bool:
     result = subprocess.run(
         ["clang-tidy-14", "--quiet", f"--config-file={ROOT / '.clang-tidy'}",
-         f"--header-filter=^{re.escape(str(ROOT))}/(core|proto|pictures|server|client|tests)/",
+         f"--header-filter=^{re.escape(str(ROOT))}/({SOURCE_FOLDERS})/",
          str(unit), "--", *flags],
         capture_output=True, text=True)
     if result.returncode != 0:
@@ -56,7 +57,8 @@ def main() -> int:
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         checks = []
         for (name, *flags), sources in find_units(build, folders).items():
-            unit = build / "lint" / f"{name}.cc"
+            # A file with flags of its own is a second unit of the same name.
+            unit = build / "lint" / f"{name}-{sources[0].stem}.cc"
             unit.write_text("".join(f'#include "{source}"\n' for source in sources))
             checks.append(pool.submit(check, unit, flags))
     failed = sum(not done.result() for done in checks)

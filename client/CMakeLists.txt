@@ -1,5 +1,6 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
+find_package(TBB REQUIRED)
 pkg_check_modules(file_formats REQUIRED IMPORTED_TARGET libzip pugixml uchardet zlib)
 
 mixsense_library(client_formats FOLDER formats DEPS core_samples PkgConfig::file_formats)
@@ -21,7 +22,7 @@ add_custom_command(
   DEPENDS ${protos})
 add_custom_target(python_protos DEPENDS ${python_folder}/mixsense/v1/service_pb2.py)
 
-mixsense_program(mixsense SOURCES cli/main.cc DEPS client_cli)
+mixsense_program(mixsense SOURCES cli/main.cc DEPS client_cli machine TBB::tbb)
 target_compile_options(mixsense PRIVATE -O1)
 target_compile_definitions(mixsense PRIVATE MIXSENSE_VERSION="${PROJECT_VERSION}")
 add_dependencies(mixsense python_protos)

@@ -11,7 +11,7 @@ mixsense_library(server_store FOLDER store DEPS core_samples PkgConfig::storage 
                  absl::synchronization absl::time)
 mixsense_library(server_datasets FOLDER datasets DEPS server_store server_log core_online
                  proto_conversion absl::flat_hash_set)
-mixsense_library(server_jobs FOLDER jobs DEPS server_datasets)
+mixsense_library(server_jobs FOLDER jobs DEPS server_datasets machine)
 mixsense_library(server_rpc FOLDER rpc DEPS server_jobs PkgConfig::crypto ${GRPC_REFLECTION})
 mixsense_library(server_web FOLDER web DEPS server_rpc pictures PkgConfig::web)
 mixsense_library(server_app FOLDER app DEPS server_web CLI11::CLI11 TBB::tbb absl::cleanup)

@@ -1,6 +1,7 @@
 // The `mixsense` command.
 #include <malloc.h>
 #include <sys/mman.h>
+#include <tbb/global_control.h>
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
@@ -15,6 +16,7 @@
 #include "client/cli/command.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
+#include "machine/cores.h"
 
 namespace mixsense {
 namespace {
@@ -123,6 +125,7 @@ ExitStatus Main(int argc, char** argv) {
   sigaction(SIGBUS, &on_bus_error, nullptr);
   std::set_new_handler([] { Die("mixsense: out of memory.\n"); });
 
+  const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, AvailableCores());
   absl::StatusOr<ExitStatus> result;
   try {
     result = Dispatch(argc, argv);

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
-#include "server/jobs/cores.h"
+#include "machine/cores.h"
 
 namespace mixsense {
 namespace {

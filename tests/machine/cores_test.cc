@@ -1,4 +1,4 @@
-#include "server/jobs/cores.h"
+#include "machine/cores.h"
 
 #include <gtest/gtest.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-#include "server/jobs/cores.h"
+#include "machine/cores.h"
 
 #include <sched.h>
 #include <sys/resource.h>

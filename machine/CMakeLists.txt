@@ -1,0 +1,1 @@
+mixsense_library(machine FOLDER . DEPS absl::strings)
