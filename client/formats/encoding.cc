@@ -3,6 +3,8 @@
 #include <iconv.h>
 #include <uchardet/uchardet.h>
 
+#include <algorithm>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <memory>
@@ -12,6 +14,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "client/formats/messages.h"
 
 namespace mixsense {
 namespace {
@@ -20,6 +23,9 @@ namespace {
 constexpr size_t kSniffedBytes = 64 << 10;
 // With fewer bytes beyond ASCII than this, a detector's guess is worse than the commonest page.
 constexpr int kEnoughToDetect = 16;
+// Text in a code page forms valid UTF-8 sequences by chance, but not this many for each invalid
+// one.
+constexpr int kLettersPerStray = 2;
 
 bool IsAscii(std::string_view text) {
   uint64_t bits = 0;
@@ -60,6 +66,39 @@ std::optional<std::string> WideEncoding(std::string_view text) {
   return std::nullopt;
 }
 
+int64_t LineAt(std::string_view text, size_t offset) {
+  return 1 + std::count(text.begin(), text.begin() + offset, '\n');
+}
+
+// The length of the UTF-8 sequence that starts the text, or 0 if none does.
+size_t SequenceLength(std::string_view text) {
+  const size_t length = std::countl_one(static_cast<unsigned char>(text.front()));
+  if (length == 0) return 1;
+  if (length < 2 || length > 4 || length > text.size()) return 0;
+  const auto continues = [](char c) { return (c & 0xC0) == 0x80; };
+  return std::all_of(text.begin() + 1, text.begin() + length, continues) ? length : 0;
+}
+
+// UTF-8 with a few stray bytes, as when a row is pasted in from an older file. Reading all of it in
+// a code page would garble every other letter beyond ASCII.
+std::optional<std::string> MendedUtf8(std::string_view text, std::vector<std::string>& notes) {
+  std::string mended;
+  int64_t letters = 0;
+  int64_t strays = 0;
+  int64_t first_line = 0;
+  for (size_t at = 0; at < text.size();) {
+    const size_t length = SequenceLength(text.substr(at));
+    mended += length > 0 ? text.substr(at, length) : "\uFFFD";
+    letters += length > 1 ? 1 : 0;
+    if (length == 0 && strays++ == 0) first_line = LineAt(text, at);
+    at += std::max<size_t>(length, 1);
+  }
+  if (letters <= kLettersPerStray * strays || !ToUtf8(mended, "UTF-8")) return std::nullopt;
+  notes.push_back(absl::StrCat("The text is UTF-8 but for ", Counted(strays, "byte"),
+                               ", the first on line ", first_line, "."));
+  return mended;
+}
+
 std::string GuessCodePage(std::string_view text) {
   text = text.substr(0, kSniffedBytes);
   int letters = 0;
@@ -83,13 +122,17 @@ absl::StatusOr<Bytes> DecodeText(Bytes bytes, std::vector<std::string>& notes) {
     }
     bytes = Bytes::Own(*std::move(text));
   }
-  if (bytes.view.substr(0, kSniffedBytes).find('\0') != std::string_view::npos) {
-    return absl::InvalidArgumentError(
-        "is in no format that can be read. Give a CSV, TSV, .xlsx or .npz file, or a folder of "
-        ".npy files.");
+  if (const size_t zero = bytes.view.substr(0, kSniffedBytes).find('\0'); zero != bytes.view.npos) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "is in no format that can be read: line ", LineAt(bytes.view, zero),
+        " has a zero byte, so it is not text. Give a CSV, TSV, .xlsx or .npz file, or a folder of "
+        ".npy files."));
   }
   if (bytes.view.starts_with("\xEF\xBB\xBF")) bytes.view.remove_prefix(3);
   if (IsAscii(bytes.view) || ToUtf8(bytes.view, "UTF-8")) return bytes;
+  if (std::optional<std::string> mended = MendedUtf8(bytes.view, notes)) {
+    return Bytes::Own(*std::move(mended));
+  }
   std::string page = GuessCodePage(bytes.view);
   std::optional<std::string> text = ToUtf8(bytes.view, page);
   if (!text) {

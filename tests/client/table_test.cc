@@ -122,6 +122,7 @@ INSTANTIATE_TEST_SUITE_P(
         {"Empty", "", "is empty"},
         {"HeaderOnly", "x,y\n", "no rows of numbers"},
         {"Binary", "\x7f\x45LF\0\0\0\0"s, "no format that can be read"},
+        {"ZeroByte", "x,y\n1,2\n3,\0\n"s, "line 3 has a zero byte"},
         {"TextAmongNumbers", "x,y\n1,2\n3,n/a?\n5,6\n", "line 3, column \"y\": \"n/a?\" is not a"},
         {"TextInTheFirstRow", "x,y\nca. 1,2\n3,4\n5,6\n", "line 2, column \"x\": \"ca. 1\""},
         {"UnitsRow", "x,y\nm,kg\n1,2\n3,4\n", "line 2, column \"x\": \"m\""},
@@ -137,6 +138,13 @@ INSTANTIATE_TEST_SUITE_P(
         {"NoCompleteRow", "x,y\n1,\n,2\n", "no row is complete"},
     }),
     NameOf);
+
+TEST(Table, KeepsUtf8NamesDespiteAStrayByte) {
+  const absl::StatusOr<Input> input = Parse("größe,ort,y\n1,Zürich,2\n3,Gen\xE8ve,4\n");
+  ASSERT_THAT(Values(input), ElementsAre(1, 2, 3, 4));
+  EXPECT_THAT(input->feature_names, ElementsAre("größe"));
+  EXPECT_THAT(input->notes, Contains(HasSubstr("1 byte, the first on line 3")));
+}
 
 TEST(Table, TakesTheDecimalMarkThatIsGiven) {
   InputOptions options;
