@@ -48,6 +48,19 @@ def test_mutual_tls(certificates, tmp_path):
             assert [dataset.name for dataset in client.list()] == ["scans"]
 
 
+def test_python_reads_the_commands_variables(certificates, monkeypatch, tmp_path):
+    (tmp_path / "token").write_text(WRITER + "\n")
+    with Server(tmp_path / "store", *certificates.server_flags, "--tls-client-ca", certificates.ca,
+                "--token-file", tmp_path / "token") as server:
+        for name, value in dict(SERVER=server.address, TOKEN_FILE=tmp_path / "token",
+                                TLS_CA=certificates.ca, CLIENT_TLS_KEY=certificates.client_key,
+                                CLIENT_TLS_CERT=certificates.client_cert).items():
+            monkeypatch.setenv(f"MIXSENSE_{name}", str(value))
+        with mixsense.Client() as client, mixsense.local() as private:
+            client.create("scans", (2, 2))
+            assert (len(client.list()), len(private.list())) == (1, 0)
+
+
 def test_a_token_is_not_sent_in_the_clear(tmp_path, vacant_address):
     # This spelling still leads to the test's own port, but neither client takes it for loopback.
     address = vacant_address.replace("127.0.0.1", "[::ffff:127.0.0.1]")

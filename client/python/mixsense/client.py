@@ -24,6 +24,17 @@ from .v1 import dataset_pb2, estimate_pb2, service_pb2
 JOB_POLL = {"nanos": 200_000_000}
 
 
+def _setting(given: PathLike | None, variable: str) -> str:
+    return os.environ.get(variable, "") if given is None else str(given)
+
+
+def _default_token() -> str:
+    if path := os.environ.get("MIXSENSE_TOKEN_FILE"):
+        with open(path, encoding="utf-8") as file:
+            return file.readline().strip()
+    return os.environ.get("MIXSENSE_TOKEN", "").strip()
+
+
 def _resource(name: str) -> str:
     return f"datasets/{name}"
 
@@ -66,11 +77,13 @@ class Client:
                  tls_ca: PathLike | None = None, tls_cert: PathLike | None = None,
                  tls_key: PathLike | None = None, insecure: bool = False,
                  retry_timeout: float = 60, progress: bool | None = None) -> None:
-        """`server` and `token` default to MIXSENSE_SERVER and MIXSENSE_TOKEN."""
-        self.server = server or os.environ.get("MIXSENSE_SERVER") or "127.0.0.1:50051"
-        token = os.environ.get("MIXSENSE_TOKEN", "").strip() if token is None else token
-        self._connection = Connection(self.server, token, tls, (tls_ca, tls_key, tls_cert),
-                                      insecure, retry_timeout)
+        """What is None comes from the variable that the `mixsense` command reads for it."""
+        self.server = _setting(server or None, "MIXSENSE_SERVER") or "127.0.0.1:50051"
+        pem_files = (_setting(tls_ca, "MIXSENSE_TLS_CA"),
+                     _setting(tls_key, "MIXSENSE_CLIENT_TLS_KEY"),
+                     _setting(tls_cert, "MIXSENSE_CLIENT_TLS_CERT"))
+        self._connection = Connection(self.server, _default_token() if token is None else token,
+                                      tls, pem_files, insecure, retry_timeout)
         self._call = self._connection.call
         self._progress = progress
 

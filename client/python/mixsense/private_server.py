@@ -57,7 +57,8 @@ def local(data_dir: PathLike | None = None, *, progress: bool | None = None) -> 
                 if server.poll() is not None:
                     raise Error(f"the server did not start: {log.read_text().strip()}")
                 time.sleep(0.01)
-            with Client(ready[1], token=token, progress=progress) as client:
+            with Client(ready[1], token=token, tls_ca="", tls_cert="", tls_key="",
+                        progress=progress) as client:
                 yield client
         finally:
             server.terminate()
