@@ -5,7 +5,7 @@ pkg_check_modules(hwy REQUIRED IMPORTED_TARGET libhwy)
 mixsense_library(core_kernels FOLDER kernels DEPS PkgConfig::hwy)
 mixsense_library(core_algebra FOLDER algebra DEPS core_kernels Eigen3::Eigen)
 mixsense_library(core_samples FOLDER samples DEPS core_algebra TBB::tbb absl::statusor absl::strings
-                 absl::str_format)
+                 absl::str_format absl::flat_hash_map)
 mixsense_library(core_model FOLDER model DEPS core_samples)
 mixsense_library(core_moments FOLDER moments DEPS core_samples)
 mixsense_library(core_simulate FOLDER simulate DEPS core_model)

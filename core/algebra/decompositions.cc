@@ -44,6 +44,25 @@ EigenPairs LeadingEigen(const MatrixView& matrix, Eigen::Index count) {
   return {inner.values.head(count), Times(basis, inner.vectors.leftCols(count))};
 }
 
+// Block Lanczos on G'G, then the exact triples within its space.
+Svd LeadingSvd(const LinearMap& map, Eigen::Index count, Eigen::Index steps) {
+  Matrix basis(map.cols, 0);
+  Matrix images(map.rows, 0);
+  Matrix next = Random(0).Normal(map.cols, count);
+  while (true) {
+    // One factorization keeps the basis orthonormal even where G has a low rank.
+    const Matrix grown = Orthonormalize(Beside(basis, next));
+    next = grown.rightCols(grown.cols() - basis.cols());
+    basis = Beside(basis, next);
+    next = map.times(next);
+    images = Beside(images, next);
+    if (--steps == 0 || basis.cols() == map.cols) break;
+    next = map.transpose_times(next);
+  }
+  const Matrix right = Times(basis, LeadingEigen(TransposeTimes(images, images), count).vectors);
+  return SvdOfProduct(Times(images, TransposeTimes(basis, right)), right);
+}
+
 Svd QuickSvd(const MatrixView& matrix) {
   if (matrix.rows() > matrix.cols()) {
     Svd flipped = QuickSvd(Matrix(matrix.transpose()));

@@ -2,6 +2,8 @@
 #ifndef CORE_ALGEBRA_DECOMPOSITIONS_H_
 #define CORE_ALGEBRA_DECOMPOSITIONS_H_
 
+#include <functional>
+
 #include "core/algebra/matrix.h"
 
 namespace mixsense {
@@ -30,6 +32,18 @@ Matrix Orthonormalize(const MatrixView& matrix);
 
 // The rotation Q that brings basis * Q nearest to `target`.
 Matrix RotationTowards(const MatrixView& basis, const MatrixView& target);
+
+// A matrix G that is known only by its products with a few columns at a time.
+struct LinearMap {
+  Eigen::Index rows = 0;
+  Eigen::Index cols = 0;
+  std::function<Matrix(const Matrix&)> times;            // G x
+  std::function<Matrix(const Matrix&)> transpose_times;  // G' x
+};
+
+// The `count` leading singular triples, from about 2 `steps` products: close for values that stand
+// apart, rough within a crowd. There are fewer if G has a shorter side.
+Svd LeadingSvd(const LinearMap& map, Eigen::Index count, Eigen::Index steps);
 
 struct EigenPairs {
   Vector values;  // Falling.

@@ -27,6 +27,12 @@ Matrix TransposeTimes(const MatrixView& a, const MatrixView& b) {
   return product;
 }
 
+Vector RowDots(const MatrixView& a, const MatrixView& b) {
+  Vector dots = Vector::Zero(a.rows());
+  for (Eigen::Index j = 0; j < a.cols(); ++j) dots += a.col(j).cwiseProduct(b.col(j));
+  return dots;
+}
+
 Vector Flatten(const MatrixView& matrix) {
   Vector record(matrix.size());
   Eigen::Map<Matrix>(record.data(), matrix.cols(), matrix.rows()) = matrix.transpose();

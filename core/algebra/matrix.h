@@ -26,6 +26,9 @@ Matrix Times(const MatrixView& a, const MatrixView& b);           // a b
 Matrix TransposeTimes(const MatrixView& a, const MatrixView& b);  // a' b
 Matrix TimesTranspose(const MatrixView& a, const MatrixView& b);  // a b'
 
+// The inner product of each row of `a` with the same row of `b`.
+Vector RowDots(const MatrixView& a, const MatrixView& b);
+
 // A matrix as a design's record, row after row, and back.
 Vector Flatten(const MatrixView& matrix);
 Matrix Unflatten(const Eigen::Ref<const Vector>& record, Eigen::Index rows, Eigen::Index cols);

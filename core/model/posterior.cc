@@ -53,10 +53,41 @@ void FillPosterior(const Matrix& residuals, const Vector& responses, const Noise
   top += total;
 }
 
+Posterior PosteriorOfGroups(const Matrix& residuals, const Vector& responses,
+                            const NoiseModel& noise, const Grouping& grouping) {
+  const double inliers = noise.weights.sum();
+  Matrix densities(residuals.rows(), residuals.cols());  // Their logarithms.
+  Matrix belonging(residuals.rows(), residuals.cols());  // The chance of not being an outlier.
+  for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
+    const NoiseModel alone{Vector::Constant(1, inliers), noise.variances.segment(k, 1),
+                           noise.outliers};
+    const Posterior given = ComputePosterior(residuals.col(k), responses, alone, {});
+    densities.col(k) = given.log_likelihoods.cwiseProduct(grouping.relative_weights());
+    belonging.col(k) = given.responsibilities;
+  }
+  Matrix shares = grouping.SumByGroup(densities);
+  shares.rowwise() += (noise.weights / inliers).cwiseMax(1e-300).array().log().matrix().transpose();
+  const Vector top = shares.rowwise().maxCoeff();
+  shares.colwise() -= top;
+  Exponentiate(shares.data(), shares.size());
+  const Array total = shares.rowwise().sum();
+  shares.array().colwise() /= total;
+
+  Posterior posterior{grouping.ToMembers(shares), Vector::Zero(residuals.rows()),
+                      grouping.ToMembers(top + total.log().matrix())};
+  posterior.log_likelihoods.array() *= grouping.shares().array();
+  if (noise.outliers.weight > 0) {
+    posterior.outliers = RowDots(posterior.responsibilities, (1 - belonging.array()).matrix());
+    posterior.responsibilities.array() *= belonging.array();
+  }
+  return posterior;
+}
+
 }  // namespace
 
 Posterior ComputePosterior(const Matrix& residuals, const Vector& responses,
-                           const NoiseModel& noise) {
+                           const NoiseModel& noise, const Grouping& grouping) {
+  if (!grouping.empty()) return PosteriorOfGroups(residuals, responses, noise, grouping);
   constexpr int64_t kRows = 512;
   const int64_t count = residuals.rows();
   Posterior posterior{Matrix(count, residuals.cols()), Vector(count), Vector(count)};

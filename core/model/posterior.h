@@ -4,6 +4,7 @@
 
 #include "core/algebra/matrix.h"
 #include "core/model/mixture.h"
+#include "core/samples/grouping.h"
 
 namespace mixsense {
 
@@ -20,9 +21,11 @@ struct Posterior {
   Vector log_likelihoods;   // N
 };
 
-// `residuals` is N x K.
+// `residuals` is N x K. A group comes from one component, which its members' densities choose
+// together, each to the power of its relative weight; the members share its log-likelihood evenly.
+// Being an outlier is each sample's own affair.
 Posterior ComputePosterior(const Matrix& residuals, const Vector& responses,
-                           const NoiseModel& noise);
+                           const NoiseModel& noise, const Grouping& grouping);
 
 }  // namespace mixsense
 

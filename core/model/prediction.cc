@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_cat.h"
 #include "core/model/posterior.h"
 #include "core/samples/passes.h"
@@ -9,17 +10,55 @@
 
 namespace mixsense {
 
-absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& samples) {
+namespace {
+
+// Replaces the means of the samples whose groups have members in `known`.
+absl::Status UseKnownMembers(const Mixture& mixture, const Samples& samples, const Samples& known,
+                             Prediction& prediction) {
+  if (!known.has_groups() || !samples.has_groups()) {
+    return absl::InvalidArgumentError(
+        "known samples help only the other members of their groups. Give groups for both the known "
+        "samples and those to predict.");
+  }
+  ASSIGN_OR_RETURN(const Classification classified, Classify(mixture, known));
+  absl::flat_hash_map<int64_t, Vector> chances;
+  int64_t position = 0;
+  for (const SampleBlock& block : known.blocks()) {
+    for (int64_t i = 0; i < block.count; ++i, ++position) {
+      const Vector row = classified.responsibilities.row(position);
+      if (block.group(i) == kNoGroup || !(row.sum() > 0)) continue;
+      const auto [entry, is_new] = chances.try_emplace(block.group(i), row);
+      if (!is_new) entry->second += row;
+    }
+  }
+  position = 0;
+  for (const SampleBlock& block : samples.blocks()) {
+    for (int64_t i = 0; i < block.count; ++i, ++position) {
+      const auto entry = chances.find(block.group(i));
+      if (entry == chances.end()) continue;
+      prediction.mean[position] =
+          prediction.by_component.row(position).dot(entry->second) / entry->second.sum();
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& samples,
+                                   const Samples& known) {
   if (samples.shape() != mixture.shape) {
     return absl::InvalidArgumentError(
         absl::StrCat("the model is for ", ToString(mixture.shape), " designs, but these are ",
                      ToString(samples.shape()), ". Give designs of the model's shape."));
   }
   const auto count = static_cast<Eigen::Index>(mixture.components.size());
-  Matrix models(mixture.shape.size(), count);
-  for (Eigen::Index k = 0; k < count; ++k) models.col(k) = Flatten(mixture.components[k].Dense());
-  Prediction prediction{Measure(samples, models, Precision::kDouble),
-                        Vector::Zero(samples.count())};
+  std::vector<FactorPair> models;
+  models.reserve(count);
+  for (const Component& component : mixture.components) {
+    models.push_back({component.left, component.right});
+  }
+  Prediction prediction{Measure(samples, models), Vector::Zero(samples.count())};
   double total_weight = 0;
   for (Eigen::Index k = 0; k < count; ++k) {
     const Component& component = mixture.components[k];
@@ -29,6 +68,7 @@ absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& sample
   }
   // The outlier class has no mean, so the components share its weight.
   if (total_weight > 0) prediction.mean /= total_weight;
+  if (known.count() > 0) RETURN_IF_ERROR(UseKnownMembers(mixture, samples, known, prediction));
   return prediction;
 }
 
@@ -51,7 +91,7 @@ absl::StatusOr<Classification> Classify(const Mixture& mixture, const Samples& s
   ASSIGN_OR_RETURN(Prediction prediction, Predict(mixture, samples));
   const Vector responses = Responses(samples);
   Matrix residuals = (-prediction.by_component).colwise() + responses;
-  Posterior posterior = ComputePosterior(residuals, responses, noise);
+  Posterior posterior = ComputePosterior(residuals, responses, noise, Grouping(samples));
   return Classification{std::move(posterior.responsibilities), std::move(residuals),
                         std::move(posterior.log_likelihoods)};
 }

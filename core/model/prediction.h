@@ -13,17 +13,20 @@ namespace mixsense {
 
 struct Prediction {
   Eigen::MatrixXd by_component;  // N x K: intercept_k + <A_i, M_k>.
-  Eigen::VectorXd mean;          // N: their mean under the components' weights.
+  Eigen::VectorXd mean;          // N: their mean under the components' chances.
 };
 
-// Needs no responses.
-absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& samples);
+// Needs no responses. A component's chance is its weight, unless the sample's group also has
+// members in `known`, samples with responses: then it is the posterior that those give.
+absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& samples,
+                                   const Samples& known = {});
 
 struct Classification {
-  // N x K posterior probabilities. What a row lacks of 1 belongs to the outlier class.
+  // N x K posterior probabilities. What a row lacks of 1 belongs to the outlier class. Without
+  // that class, the rows of a group are the same.
   Eigen::MatrixXd responsibilities;
   Eigen::MatrixXd residuals;        // N x K: y_i minus component k's prediction.
-  Eigen::VectorXd log_likelihoods;  // N, without the samples' weights.
+  Eigen::VectorXd log_likelihoods;  // N, without the samples' weights. A group's is shared evenly.
 };
 
 // Needs responses, and noise levels: FailedPrecondition for a provisional estimate.

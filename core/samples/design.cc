@@ -5,12 +5,14 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "core/samples/outer_kind.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
 namespace {
 
-// Keeps rows * cols, and every count of bytes built on it, far from overflow.
+// Keeps rows * cols, and every count of bytes built on it, far from overflow. Any index
+// is also exact as a float32.
 constexpr int64_t kMaxSide = int64_t{1} << 24;
 
 }  // namespace
@@ -37,12 +39,29 @@ absl::Status ValidateShape(Shape shape) {
   return absl::OkStatus();
 }
 
-std::string ToString(DesignKind /*kind*/) { return "dense"; }
+std::string ToString(DesignKind kind) {
+  const OuterKind* outer = OuterKindOf(kind);
+  return outer == nullptr ? "dense" : std::string(outer->name());
+}
 
 absl::StatusOr<DesignKind> ParseDesignKind(absl::string_view text) {
-  if (text == "dense") return DesignKind::kDense;
+  for (const DesignKind kind : {DesignKind::kDense, DesignKind::kRankOne, DesignKind::kEntry}) {
+    if (text == ToString(kind)) return kind;
+  }
   return absl::InvalidArgumentError(
-      absl::StrCat("\"", text, "\" is not a design kind that this version supports. Use dense."));
+      absl::StrCat("\"", text, "\" is not a design kind. Use dense, rank_one or entry."));
+}
+
+int64_t Design::width() const {
+  return is_dense() ? shape.size() : OuterKindOf(kind)->Width(shape);
+}
+
+absl::Status ValidateDesign(const Design& design) {
+  RETURN_IF_ERROR(ValidateShape(design.shape));
+  if (design.is_dense() || !design.shape.is_vector()) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat(ToString(design.kind), " designs need at least two rows and two columns, not ",
+                   ToString(design.shape), ". Give a larger shape, or use dense designs."));
 }
 
 }  // namespace mixsense

@@ -27,9 +27,13 @@ std::string ToString(Shape shape);
 absl::StatusOr<Shape> ParseShape(absl::string_view text);
 absl::Status ValidateShape(Shape shape);
 
-enum class DesignKind { kDense };
+enum class DesignKind {
+  kDense,    // A record is A in row-major order.
+  kRankOne,  // A = u v'. A record is u, then v.
+  kEntry,    // y is one entry of M. A record is its row and its column, counted from 0.
+};
 
-// "dense", and back.
+// "dense", "rank_one" or "entry", and back.
 std::string ToString(DesignKind kind);
 absl::StatusOr<DesignKind> ParseDesignKind(absl::string_view text);
 
@@ -38,14 +42,20 @@ enum class ScalarType { kFloat32, kFloat64 };
 inline int64_t SizeOf(ScalarType type) { return type == ScalarType::kFloat32 ? 4 : 8; }
 
 // Whatever its kind, one sample's design is a record of width() scalars, so code that only moves
-// samples needs to know nothing else. A dense record is A in row-major order.
+// samples needs to know nothing else.
 struct Design {
   DesignKind kind = DesignKind::kDense;
   Shape shape;
 
-  int64_t width() const { return shape.size(); }
+  int64_t width() const;
+  bool is_dense() const { return kind == DesignKind::kDense; }
+  // Whether this is mixed linear regression.
+  bool is_vector() const { return is_dense() && shape.is_vector(); }
   bool operator==(const Design&) const = default;
 };
+
+// Also refuses a shape that does not suit the kind.
+absl::Status ValidateDesign(const Design& design);
 
 }  // namespace mixsense
 

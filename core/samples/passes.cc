@@ -5,6 +5,7 @@
 
 #include "core/kernels/kernels.h"
 #include "core/samples/map_merge.h"
+#include "core/samples/outer_passes.h"
 
 namespace mixsense {
 namespace {
@@ -84,6 +85,7 @@ Matrix LinearPass(const Samples& samples, const Matrix* models, int64_t columns,
 }  // namespace
 
 Matrix Measure(const Samples& samples, const Matrix& models, Precision precision) {
+  if (!samples.design().is_dense()) return MeasureOuter(samples, models);
   Matrix products(samples.count(), models.cols());
   LinearPass(samples, &models, models.cols(), /*combines=*/false, precision,
              [&](int64_t first, const Eigen::Ref<Matrix>& values) {
@@ -92,7 +94,25 @@ Matrix Measure(const Samples& samples, const Matrix& models, Precision precision
   return products;
 }
 
+Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models) {
+  const auto count = static_cast<Eigen::Index>(models.size());
+  if (samples.design().is_dense()) {
+    Matrix records(samples.shape().size(), count);
+    for (Eigen::Index k = 0; k < count; ++k) {
+      records.col(k) = Flatten(TimesTranspose(models[k].left, models[k].right));
+    }
+    return Measure(samples, records, Precision::kDouble);
+  }
+  Matrix products(samples.count(), count);
+  for (Eigen::Index k = 0; k < count; ++k) {
+    products.col(k) = RowDots(SideProducts(samples, Side::kRows, models[k].left),
+                              SideProducts(samples, Side::kColumns, models[k].right));
+  }
+  return products;
+}
+
 Matrix Combine(const Samples& samples, const Matrix& coefficients, Precision precision) {
+  if (!samples.design().is_dense()) return CombineOuter(samples, coefficients);
   return LinearPass(samples, nullptr, coefficients.cols(), /*combines=*/true, precision,
                     [&](int64_t first, Eigen::Ref<Matrix> values) {
                       values = coefficients.middleRows(first, values.rows());

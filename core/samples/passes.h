@@ -4,6 +4,7 @@
 #define CORE_SAMPLES_PASSES_H_
 
 #include <cstdint>
+#include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "core/algebra/matrix.h"
@@ -17,11 +18,20 @@ enum class Precision { kSingle, kDouble };
 // X models: N x K inner products. Each column of `models` is a flattened matrix.
 Matrix Measure(const Samples& samples, const Matrix& models, Precision precision);
 
+struct FactorPair {
+  Matrix left;   // n1 x r
+  Matrix right;  // n2 x r
+};
+
+// The same for the matrices left * right', in float64. Only dense designs need them formed.
+Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models);
+
 // X' coefficients: column k is the flattened sum of coefficients(i, k) A_i.
 Matrix Combine(const Samples& samples, const Matrix& coefficients, Precision precision);
 
-// Both in one read. For a few samples at a time, from position `first` on and from several threads
-// at once, `respond` is given their rows of X models and overwrites them with their coefficients.
+// Both in one read of dense designs. For a few samples at a time, from position `first` on and from
+// several threads at once, `respond` is given their rows of X models and overwrites them with their
+// coefficients.
 using Respond = absl::FunctionRef<void(int64_t first, Eigen::Ref<Matrix> values)>;
 Matrix MeasureAndCombine(const Samples& samples, const Matrix& models, Precision precision,
                          Respond respond);

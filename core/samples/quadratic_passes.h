@@ -1,4 +1,4 @@
-// The passes whose results are quadratic in the designs. Each works on B_i = A_i - center, where
+// The passes whose results are quadratic in dense designs. Each works on B_i = A_i - center, where
 // `center` is an n1 x n2 matrix, or empty for none. Weights may have either sign.
 #ifndef CORE_SAMPLES_QUADRATIC_PASSES_H_
 #define CORE_SAMPLES_QUADRATIC_PASSES_H_
@@ -6,24 +6,19 @@
 #include <vector>
 
 #include "core/algebra/matrix.h"
+#include "core/samples/outer_kind.h"
 #include "core/samples/passes.h"
 #include "core/samples/samples.h"
 
 namespace mixsense {
 
-// Turns B into the features f = [columns of B right; columns of B' left; 1]: the derivatives of a
-// prediction by the factors of a low-rank matrix and by the intercept. Either may have no columns.
-struct FactorPair {
-  Matrix left;   // n1 x r
-  Matrix right;  // n2 x r
-};
-
-// For each pair k, the sum of weights(i, k) f_i f_i'. Samples of zero weight cost nothing.
+// A pair turns B into the features f = [columns of B right; columns of B' left; 1]: the derivatives
+// of a prediction by the factors of a low-rank matrix and by the intercept. Either factor may have
+// no columns. For each pair k, this is the sum of weights(i, k) f_i f_i'. Samples of zero weight
+// cost nothing.
 std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
                                  const std::vector<FactorPair>& pairs, const Matrix& weights,
                                  Precision precision);
-
-enum class Side { kRows, kColumns };
 
 // For the rows, the n1 x n1 sum of weights_i (B_i T)(B_i T)'; for the columns, the n2 x n2 sum of
 // weights_i (B_i' T)(B_i' T)'. `other` is T, or empty for the identity.

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/algebra/random.h"
+#include "core/samples/grouping.h"
 
 namespace mixsense {
 
@@ -14,7 +15,8 @@ SampleBlock SampleBlock::Slice(int64_t begin, int64_t end, int64_t width) const 
           .type = type,
           .designs = static_cast<const std::byte*>(designs) + begin * width * SizeOf(type),
           .responses = responses == nullptr ? nullptr : responses + begin,
-          .weights = weights == nullptr ? nullptr : weights + begin};
+          .weights = weights == nullptr ? nullptr : weights + begin,
+          .groups = groups == nullptr ? nullptr : groups + begin};
 }
 
 Samples::Samples(Design design, std::vector<SampleBlock> blocks, std::shared_ptr<const void> owner)
@@ -26,26 +28,29 @@ Samples::Samples(Design design, std::vector<SampleBlock> blocks, std::shared_ptr
 
 template <typename T>
 Samples Samples::Own(Design design, std::vector<T> designs, std::vector<double> responses,
-                     std::vector<double> weights) {
+                     std::vector<double> weights, std::vector<int64_t> groups) {
   struct Arrays {
     std::vector<T> designs;
     std::vector<double> responses;
     std::vector<double> weights;
+    std::vector<int64_t> groups;
   };
   const auto arrays = std::make_shared<Arrays>(
-      Arrays{std::move(designs), std::move(responses), std::move(weights)});
+      Arrays{std::move(designs), std::move(responses), std::move(weights), std::move(groups)});
   const SampleBlock block{
       .count = static_cast<int64_t>(arrays->designs.size()) / design.width(),
       .type = std::is_same_v<T, float> ? ScalarType::kFloat32 : ScalarType::kFloat64,
       .designs = arrays->designs.data(),
       .responses = arrays->responses.empty() ? nullptr : arrays->responses.data(),
-      .weights = arrays->weights.empty() ? nullptr : arrays->weights.data()};
+      .weights = arrays->weights.empty() ? nullptr : arrays->weights.data(),
+      .groups = arrays->groups.empty() ? nullptr : arrays->groups.data()};
   return {design, {block}, arrays};
 }
 
-template Samples Samples::Own(Design, std::vector<float>, std::vector<double>, std::vector<double>);
-template Samples Samples::Own(Design, std::vector<double>, std::vector<double>,
-                              std::vector<double>);
+template Samples Samples::Own(Design, std::vector<float>, std::vector<double>, std::vector<double>,
+                              std::vector<int64_t>);
+template Samples Samples::Own(Design, std::vector<double>, std::vector<double>, std::vector<double>,
+                              std::vector<int64_t>);
 
 bool Samples::all_float32() const {
   return std::all_of(blocks_.begin(), blocks_.end(),
@@ -55,6 +60,11 @@ bool Samples::all_float32() const {
 bool Samples::has_responses() const {
   return std::all_of(blocks_.begin(), blocks_.end(),
                      [](const SampleBlock& block) { return block.responses != nullptr; });
+}
+
+bool Samples::has_groups() const {
+  return std::any_of(blocks_.begin(), blocks_.end(),
+                     [](const SampleBlock& block) { return block.groups != nullptr; });
 }
 
 SampleBlock Samples::BlockAt(int64_t begin, int64_t end) const {
@@ -84,7 +94,9 @@ Samples Samples::Select(const std::vector<int64_t>& positions) const {
 Samples Samples::Spread(int64_t count) const {
   if (count >= this->count()) return *this;
   // Runs keep reads sequential; at least a few hundred of them keep the choice representative.
-  const int64_t run = std::clamp<int64_t>(count / 1024 * 4, 1, 64);
+  // Groups tell more the less they are cut, so their runs are longer.
+  const int64_t run = has_groups() ? std::clamp<int64_t>(count / 64, 1, 64)
+                                   : std::clamp<int64_t>(count / 1024 * 4, 1, 64);
   const int64_t runs = std::max<int64_t>(count / run, 1);
   std::vector<int64_t> positions;
   positions.reserve(runs * run);
@@ -94,6 +106,11 @@ Samples Samples::Spread(int64_t count) const {
     const int64_t slack = (index + 1) * this->count() / runs - begin - run;
     const auto scrambled = static_cast<int64_t>((index * 0x9E3779B97F4A7C15ULL) >> 40);
     for (int64_t i = 0; i < run; ++i) positions.push_back(begin + scrambled % (slack + 1) + i);
+  }
+  if (const Grouping grouping(*this); !grouping.empty()) {
+    const std::vector<int64_t> order = grouping.SamplesByGroup();
+    for (int64_t& position : positions) position = order[position];
+    std::sort(positions.begin(), positions.end());
   }
   return Select(positions);
 }

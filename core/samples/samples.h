@@ -3,6 +3,7 @@
 #define CORE_SAMPLES_SAMPLES_H_
 
 #include <cstdint>
+#include <limits>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -11,6 +12,9 @@
 
 namespace mixsense {
 
+// The group of a sample that is in none.
+inline constexpr int64_t kNoGroup = std::numeric_limits<int64_t>::min();
+
 // Consecutive samples whose arrays are contiguous, each aligned to its scalar type.
 struct SampleBlock {
   int64_t count = 0;
@@ -18,10 +22,13 @@ struct SampleBlock {
   const void* designs = nullptr;      // count records of Design::width() scalars.
   const double* responses = nullptr;  // count values of y.
   const double* weights = nullptr;    // count values, or null for all ones.
+  // count labels, or null for all kNoGroup. Samples with one label come from one component.
+  const int64_t* groups = nullptr;
 
   // The samples [begin, end) of this block, given the width of a record.
   SampleBlock Slice(int64_t begin, int64_t end, int64_t width) const;
   double weight(int64_t sample) const { return weights == nullptr ? 1.0 : weights[sample]; }
+  int64_t group(int64_t sample) const { return groups == nullptr ? kNoGroup : groups[sample]; }
 };
 
 // A sequence of blocks, which may differ in scalar type. Copies and slices share the arrays and
@@ -31,10 +38,10 @@ class Samples {
   Samples() = default;
   Samples(Design design, std::vector<SampleBlock> blocks, std::shared_ptr<const void> owner);
 
-  // Takes over the arrays. T is float or double; `weights` may be empty.
+  // Takes over the arrays. T is float or double; `weights` and `groups` may be empty.
   template <typename T>
   static Samples Own(Design design, std::vector<T> designs, std::vector<double> responses,
-                     std::vector<double> weights = {});
+                     std::vector<double> weights = {}, std::vector<int64_t> groups = {});
 
   const Design& design() const { return design_; }
   Shape shape() const { return design_.shape; }
@@ -42,13 +49,14 @@ class Samples {
   const std::vector<SampleBlock>& blocks() const { return blocks_; }
   bool all_float32() const;
   bool has_responses() const;
+  bool has_groups() const;
 
   // The samples [begin, end).
   Samples Slice(int64_t begin, int64_t end) const;
   // The samples at these increasing positions.
   Samples Select(const std::vector<int64_t>& positions) const;
   // About `count` samples, in short runs spread evenly over the whole, so that sorted input is
-  // still represented.
+  // still represented. A run follows the members of a group, wherever they lie.
   Samples Spread(int64_t count) const;
   // Each sample goes to one of the two at random; with two samples or more, neither stays empty.
   std::pair<Samples, Samples> Halve(uint64_t seed) const;

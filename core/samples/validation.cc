@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/kernels/kernels.h"
 #include "core/samples/map_merge.h"
+#include "core/samples/outer_kind.h"
 
 namespace mixsense {
 namespace {
@@ -24,17 +25,27 @@ absl::Status Unusable(int64_t sample, absl::string_view place, double value) {
       std::isfinite(value) ? ". Rescale the data" : ". Correct it", ", or leave the sample out."));
 }
 
+std::string NameOfNumber(const Design& design, int64_t position) {
+  if (!design.is_dense()) return OuterKindOf(design.kind)->NameOf(design.shape, position);
+  return absl::StrCat("A[", position / design.shape.cols, ", ", position % design.shape.cols, "]");
+}
+
 template <typename T>
 absl::Status CheckBlock(const SampleBlock& block, const T* designs, const Design& design,
                         int64_t first) {
   const int64_t width = design.width();
-  const bool designs_pass = IsUsable(SumOfMagnitudes(designs, block.count * width));
+  const OuterKind* outer = OuterKindOf(design.kind);
+  const bool designs_pass =
+      !IsSparse(design) && IsUsable(SumOfMagnitudes(designs, block.count * width));
   for (int64_t i = 0; i < block.count; ++i) {
     for (int64_t j = 0; !designs_pass && j < width; ++j) {
-      if (IsUsable(designs[i * width + j])) continue;
-      const int64_t cols = design.shape.cols;
-      return Unusable(first + i, absl::StrCat("A[", j / cols, ", ", j % cols, "]"),
-                      designs[i * width + j]);
+      const double value = designs[i * width + j];
+      if (!IsUsable(value)) return Unusable(first + i, NameOfNumber(design, j), value);
+      if (outer == nullptr) continue;
+      if (const std::optional<std::string> fault = outer->FaultOf(design.shape, j, value)) {
+        return absl::InvalidArgumentError(absl::StrCat("sample ", first + i, " (counting from 0): ",
+                                                       NameOfNumber(design, j), " ", *fault, "."));
+      }
     }
     if (block.responses != nullptr && !IsUsable(block.responses[i])) {
       return Unusable(first + i, "y", block.responses[i]);

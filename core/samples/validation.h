@@ -7,8 +7,9 @@
 namespace mixsense {
 
 // InvalidArgument, naming the first sample and entry at fault, unless every design and response is
-// finite and small enough for its powers to be summed, and every weight is finite and not
-// negative. Responses may be absent. Costs one read of the samples, on all threads.
+// finite and small enough for its powers to be summed, every index lies within the shape, and every
+// weight is finite and not negative. Responses may be absent. Costs one read of the samples, on all
+// threads.
 //
 // Whoever takes samples in from outside calls this once; the rest of core/ relies on it.
 absl::Status ValidateSamples(const Samples& samples);

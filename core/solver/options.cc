@@ -10,7 +10,13 @@
 namespace mixsense {
 namespace {
 
-absl::Status ValidateForPaper(const FitOptions& options, Shape shape) {
+absl::Status ValidateForPaper(const FitOptions& options, const Design& design) {
+  if (!design.is_dense()) {
+    return absl::InvalidArgumentError(absl::StrCat("the method paper needs dense designs, not ",
+                                                   ToString(design.kind),
+                                                   ". Use the method auto."));
+  }
+  const Shape shape = design.shape;
   if (options.outliers == OutlierMode::kOn || options.ridge.value_or(0) > 0) {
     return absl::InvalidArgumentError(
         "the paper's method has no outlier class and no ridge. Use the method auto for those.");
@@ -50,7 +56,7 @@ absl::StatusOr<OutlierMode> ParseOutlierMode(absl::string_view text) {
 }
 
 absl::Status ValidateOptions(const FitOptions& options, const Design& design) {
-  RETURN_IF_ERROR(ValidateShape(design.shape));
+  RETURN_IF_ERROR(ValidateDesign(design));
   RETURN_IF_ERROR(ValidateStructure(design.shape, options.components, options.ranks));
   if (options.ridge && (!(*options.ridge >= 0) || !std::isfinite(*options.ridge))) {
     return absl::InvalidArgumentError(
@@ -70,7 +76,7 @@ absl::Status ValidateOptions(const FitOptions& options, const Design& design) {
                                                    ToString(design.shape),
                                                    " designs. Give one for each entry, or none."));
   }
-  if (options.method == Method::kPaper) return ValidateForPaper(options, design.shape);
+  if (options.method == Method::kPaper) return ValidateForPaper(options, design);
   if (options.joint_rank || options.split_samples || !options.component_weights.empty()) {
     return absl::InvalidArgumentError(
         "the joint rank, component weights and sample splitting belong to the paper's method. "

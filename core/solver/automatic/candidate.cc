@@ -66,7 +66,8 @@ void Evaluate(const Problem& problem, Candidate& candidate) {
     noise.weights[k] = candidate.parts[k].weight;
     noise.variances[k] = candidate.parts[k].variance;
   }
-  candidate.posterior = ComputePosterior(candidate.residuals, problem.responses(), noise);
+  candidate.posterior =
+      ComputePosterior(candidate.residuals, problem.responses(), noise, problem.grouping());
   candidate.log_likelihood = candidate.posterior.log_likelihoods.dot(problem.weights());
   ForEachPart(problem, candidate.size(), [&](int64_t k) {
     Part& part = candidate.parts[k];

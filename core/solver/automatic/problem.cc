@@ -36,7 +36,8 @@ Problem::Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates
                  coordinates_->response_scale),
       weights_(Weights(samples_)),
       weight_unit_(weights_.dot(weights_ / weights_.sum())),
-      mass_(weights_.sum() / weight_unit_) {
+      mass_(weights_.sum() / weight_unit_),
+      grouping_(samples_) {
   weights_ /= weight_unit_;
 }
 

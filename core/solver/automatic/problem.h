@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/samples/grouping.h"
 #include "core/samples/quadratic_passes.h"
 #include "core/solver/automatic/coordinates.h"
 
@@ -32,6 +33,7 @@ class Problem {
   // Scaled to add up to (sum w)^2 / sum w^2, the number of equal samples that they are worth, so
   // that their unit changes no error and no choice of model.
   const Vector& weights() const { return weights_; }
+  const Grouping& grouping() const { return grouping_; }
   double mass() const { return mass_; }
   // weights() times this are the user's.
   double weight_unit() const { return weight_unit_; }
@@ -55,6 +57,7 @@ class Problem {
   Vector weights_;
   double weight_unit_;
   double mass_;
+  Grouping grouping_;
 };
 
 }  // namespace mixsense
