@@ -71,8 +71,8 @@ bool Refresher::Converged() const {
 
 // A tracker starts only from a full pass, whose samples must still be there. Only such a pass gives
 // a log-likelihood.
-bool Refresher::CanTrack(SampleRange held) const {
-  return Converged() && Tracker::Suits(estimate_->mixture) && held.begin < samples_.end &&
+bool Refresher::CanTrack(const Design& design, SampleRange held) const {
+  return Converged() && Tracker::Suits(design, estimate_->mixture) && held.begin < samples_.end &&
          (tracker_ || estimate_->log_likelihood);
 }
 
@@ -82,9 +82,9 @@ bool Refresher::Changing() const { return onset_ && onset_->end > last_pass_.beg
 // In the midst of a change, a fit may fail, or blur a component with a stranger's samples, which
 // would also hide those from the detector. The tracked estimate is then the better one, as long as
 // most of the samples are still those that it was fitted to.
-bool Refresher::IsSetback(const Estimate& found, SampleRange range,
+bool Refresher::IsSetback(const Estimate& found, const Design& design, SampleRange range,
                           const FitOptions& options) const {
-  if (!CanTrack(range) || 2 * (last_good_pass_.end - range.begin) < range.count()) return false;
+  if (!CanTrack(design, range) || 2 * (last_good_pass_.end - range.begin) < range.count()) return false;
   const int known = std::ssize(estimate_->mixture.components);
   if (GivenComponents(options).value_or(known) != known) return false;
   return found.status != EstimateStatus::kConverged ||
@@ -104,12 +104,12 @@ bool Refresher::WantsSearch() const {
          Unexplained() >= kGrowthBetweenSearches * searched_;
 }
 
-RefreshStep Refresher::Plan(SampleRange held, Shape shape, const FitOptions& options) const {
+RefreshStep Refresher::Plan(SampleRange held, const Design& design, const FitOptions& options) const {
   if (held.count() == 0) return RefreshStep::kNone;
   const double growth =
       static_cast<double>(held.end - last_pass_.end) / std::max<int64_t>(1, last_pass_.count());
-  if (!Converged() || !Tracker::Suits(estimate_->mixture)) {
-    const double per_unknown = held.count() / FewestUnknowns(shape, options);
+  if (!Converged() || !Tracker::Suits(design, estimate_->mixture)) {
+    const double per_unknown = held.count() / FewestUnknowns(design.shape, options);
     if (growth <= 0 || (per_unknown < kSamplesPerUnknown && !estimate_)) return RefreshStep::kNone;
     return per_unknown >= kSamplesPerUnknownToHurry &&
                    growth >= (Converged() ? kGrowthWithoutTracker : kGrowthUntilConverged)
@@ -129,7 +129,7 @@ RefreshStep Refresher::Plan(SampleRange held, Shape shape, const FitOptions& opt
     return RefreshStep::kFullPass;
   }
   if (held.end > samples_.end)
-    return CanTrack(held) ? RefreshStep::kUpdate : RefreshStep::kFullPass;
+    return CanTrack(design, held) ? RefreshStep::kUpdate : RefreshStep::kFullPass;
   const bool unsettled = Unexplained() > 0 || (Changing() && dropping);
   return growth > 0 && unsettled ? RefreshStep::kFullPassWhenQuiet : RefreshStep::kNone;
 }
@@ -185,7 +185,7 @@ absl::StatusOr<bool> Refresher::FullPass(const Samples& samples, SampleRange ran
                      found.mixture.components.size() > estimate_->mixture.components.size();
   searched_ = grown || Unexplained() == 0 ? 0 : searched_ + Unexplained();
   if (detector_) detector_->ForgetUnexplained();
-  if (IsSetback(found, range, options)) return false;
+  if (IsSetback(found, samples.design(), range, options)) return false;
   estimate_ = std::move(found);
   samples_ = last_good_pass_ = range;
   tracker_.reset();

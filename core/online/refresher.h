@@ -38,7 +38,7 @@ class Refresher {
   // Goes on from a refined estimate that rests on `samples`.
   Refresher(Estimate estimate, SampleRange samples);
 
-  RefreshStep Plan(SampleRange held, Shape shape, const FitOptions& options) const;
+  RefreshStep Plan(SampleRange held, const Design& design, const FitOptions& options) const;
   // The samples that the step reads.
   SampleRange Needs(RefreshStep step, SampleRange held) const;
   // Takes the step on `samples`, numbered `range`, and says whether Current has changed. If it is
@@ -53,9 +53,9 @@ class Refresher {
 
  private:
   bool Converged() const;
-  bool CanTrack(SampleRange held) const;
+  bool CanTrack(const Design& design, SampleRange held) const;
   bool Changing() const;
-  bool IsSetback(const Estimate& found, SampleRange range, const FitOptions& options) const;
+  bool IsSetback(const Estimate& found, const Design& design, SampleRange range, const FitOptions& options) const;
   double Unexplained() const;
   bool WantsSearch() const;
   absl::Status Update(const Samples& samples, SampleRange range, SampleRange held,

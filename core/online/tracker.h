@@ -23,7 +23,7 @@ namespace mixsense {
 class Tracker {
  public:
   // False if H would be too large to factor at each update.
-  static bool Suits(const Mixture& mixture);
+  static bool Suits(const Design& design, const Mixture& mixture);
 
   // `fitted` are samples that `estimate` rests on, or the newest part of them. H is taken from a
   // subsample, which is enough: its error only scales a step that is small already.

@@ -106,7 +106,7 @@ RefreshStep Dataset::NextRefresh() {
   if (!options.ok() || !samples_.log().damage().ok() || !fit_mutex_.TryLock()) {
     return RefreshStep::kNone;
   }
-  const RefreshStep step = refresher_.Plan(samples_.range(), design_.shape, *options);
+  const RefreshStep step = refresher_.Plan(samples_.range(), design_, *options);
   fit_mutex_.Unlock();
   return step;
 }
@@ -128,7 +128,7 @@ absl::Status Dataset::TakeStep(RefreshStep step, const Monitor& monitor) {
   const SampleRange held = samples_.range();
 
   // A Refine may have come and gone since the step was chosen.
-  if (refresher_.Plan(held, design_.shape, options) != step) return absl::OkStatus();
+  if (refresher_.Plan(held, design_, options) != step) return absl::OkStatus();
   bool changed = false;
   RETURN_IF_ERROR(samples_.With(
       refresher_.Needs(step, held), [&](const Samples& samples, SampleRange found) -> absl::Status {

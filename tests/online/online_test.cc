@@ -82,7 +82,7 @@ Streamed Stream(const Samples& samples, int64_t batch, const FitOptions& options
   Refresher refresher;
   Streamed streamed;
   for (SampleRange held{0, batch}; held.end <= samples.count(); held.end += batch) {
-    const RefreshStep step = refresher.Plan(held, samples.shape(), options);
+    const RefreshStep step = refresher.Plan(held, samples.design(), options);
     if (step != RefreshStep::kUpdate && step != RefreshStep::kFullPass) continue;
     const SampleRange needed = refresher.Needs(step, held);
     EXPECT_TRUE(

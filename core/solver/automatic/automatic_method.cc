@@ -16,6 +16,7 @@
 #include "core/solver/automatic/report.h"
 #include "core/solver/automatic/ridge.h"
 #include "core/solver/automatic/selection.h"
+#include "core/solver/automatic/subspace_search.h"
 #include "core/solver/automatic/ties.h"
 #include "core/solver/automatic/vector_search.h"
 
@@ -29,6 +30,8 @@ constexpr int64_t kGrowth = 4;
 int64_t FirstSubsampleSize(const Samples& samples, const FitOptions& options) {
   const Shape shape = samples.shape();
   const double unknowns = AssumedUnknowns(shape, options);
+  // Designs u v' are small, and each tells less than a dense one.
+  if (!samples.design().is_dense()) return std::max<int64_t>(20'000, std::lround(30 * unknowns));
   if (shape.is_vector()) return std::max<int64_t>(2000, std::lround(30 * unknowns));
   return std::max<int64_t>(8'000'000 / shape.size(), std::lround(4.5 * unknowns));
 }
@@ -51,6 +54,10 @@ Rules SearchRules(const Problem& problem, const FitOptions& options, const Monit
     rules.highest_rank = *std::max_element(options.ranks.begin(), options.ranks.end());
   }
   if (options.ridge.value_or(0) > 0) rules.ridge = *options.ridge / RidgeUnit(problem);
+  // So few samples could be fitted exactly, whatever they are.
+  if (!problem.is_dense() && problem.mass() < LeastMass(problem, rules, 1))
+    rules.least_variance = 0.5;
+  rules.tied = HasHeavyTies(problem);
   rules.monitor = monitor;
   return rules;
 }
@@ -121,9 +128,10 @@ void Search(const std::optional<Mixture>& incumbent, bool thorough, Random& rand
   }
   if (contest.problem().is_vector()) {
     SearchVectors(random, contest);
-  } else {
-    SearchMatrices(thorough, random, contest);
+    return;
   }
+  if (contest.problem().affords_matrices()) SearchMatrices(thorough, random, contest);
+  if (!contest.problem().is_dense()) SearchSubspaces(random, contest);
 }
 
 Outcome SearchAndPolish(const Samples& samples, std::optional<Mixture> incumbent,
@@ -164,6 +172,7 @@ Outcome SearchAndPolish(const Samples& samples, std::optional<Mixture> incumbent
 // likelihood as long as there is one.
 bool WantsRidge(const Outcome& outcome, const FitOptions& options) {
   const Problem& problem = outcome.problem;
+  if (!problem.is_dense()) return false;  // Their polish shrinks.
   if (options.ridge || outcome.candidate.size() > 1 || outcome.candidate.outliers.weight > 0)
     return false;
   if (problem.is_vector() && GivenComponents(options)) return false;
@@ -180,7 +189,7 @@ void Finish(const FitOptions& options, Outcome& outcome) {
   rules.stage = "polish";
   // Cheap steps go on to many digits; costly ones stop within a few percent of the noise's error.
   const auto entries = static_cast<double>(problem.count() * problem.samples().shape().size());
-  rules.tolerance = std::clamp(entries * 2e-12, 1e-11, 2e-3);
+  rules.tolerance = problem.is_dense() ? std::clamp(entries * 2e-12, 1e-11, 2e-3) : 5e-4;
   rules.max_iterations = options.max_iterations.value_or(problem.is_vector() ? 3000 : 300);
   if (!options.ranks.empty()) {
     ImposeRanks(problem, options.ranks, outcome.candidate);
@@ -202,7 +211,7 @@ FitResult FitAutomatically(const Samples& samples, const Mixture* start, const F
   std::optional<Verdict> verdict = JudgeSampleCount(samples, options);
   std::optional<Outcome> outcome;
   if (!verdict && start != nullptr) outcome = Resume(samples, *start, options, monitor);
-  if (!outcome && (!verdict || options.ridge)) {
+  if (!outcome && (!verdict || options.ridge || !samples.design().is_dense())) {
     outcome = SearchAndPolish(samples, start == nullptr ? std::nullopt : std::optional(*start),
                               options, monitor);
   }

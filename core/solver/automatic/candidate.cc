@@ -24,6 +24,16 @@ void FitOutlierClass(const Problem& problem, Candidate& candidate) {
   SetOutlierWeight(std::clamp(mass, 0.01, 0.999 * problem.mass()) / problem.mass(), candidate);
 }
 
+// A component's weight is its share of the groups, whatever their sizes.
+void WeighByGroups(const Problem& problem, Candidate& candidate) {
+  const Vector shares = problem.weights().cwiseProduct(problem.grouping().shares());
+  for (int k = 0; k < candidate.size(); ++k) {
+    candidate.parts[k].weight =
+        std::max(candidate.posterior.responsibilities.col(k).dot(shares), 1e-9);
+  }
+  SetOutlierWeight(candidate.outliers.weight, candidate);
+}
+
 // On all threads, if there are samples enough to pay for that.
 void ForEachPart(const Problem& problem, int count, absl::FunctionRef<void(int64_t)> task) {
   if (problem.count() > 20'000) {
@@ -35,16 +45,16 @@ void ForEachPart(const Problem& problem, int count, absl::FunctionRef<void(int64
 
 // <center, M>, which the intercept takes up when the designs are centered.
 double OffsetOf(const Coordinates& coordinates, const Component& component) {
-  if (!coordinates.intercept) return 0;
+  if (coordinates.center.size() == 0) return 0;
   return Times(coordinates.center, component.right).cwiseProduct(component.left).sum();
 }
 
 }  // namespace
 
 Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
-  std::vector<Matrix> matrices;
+  std::vector<Svd> matrices;
   matrices.reserve(parts.size());
-  for (const Part& part : parts) matrices.push_back(part.matrix.Dense());
+  for (const Part& part : parts) matrices.push_back(part.matrix);
   // Float32 will do where its rounding, about 1e-7, is lost in every part's noise.
   const bool noisy = std::all_of(parts.begin(), parts.end(),
                                  [](const Part& part) { return part.variance > 1e-3; });
@@ -59,15 +69,19 @@ Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
   return residuals;
 }
 
-void Evaluate(const Problem& problem, Candidate& candidate) {
-  if (candidate.residuals.size() == 0) candidate.residuals = ResidualsOf(problem, candidate.parts);
+NoiseModel NoiseOf(const Candidate& candidate) {
   NoiseModel noise{Vector(candidate.size()), Vector(candidate.size()), candidate.outliers};
   for (int k = 0; k < candidate.size(); ++k) {
     noise.weights[k] = candidate.parts[k].weight;
     noise.variances[k] = candidate.parts[k].variance;
   }
-  candidate.posterior =
-      ComputePosterior(candidate.residuals, problem.responses(), noise, problem.grouping());
+  return noise;
+}
+
+void Evaluate(const Problem& problem, Candidate& candidate) {
+  if (candidate.residuals.size() == 0) candidate.residuals = ResidualsOf(problem, candidate.parts);
+  candidate.posterior = ComputePosterior(candidate.residuals, problem.responses(),
+                                         NoiseOf(candidate), problem.grouping());
   candidate.log_likelihood = candidate.posterior.log_likelihoods.dot(problem.weights());
   ForEachPart(problem, candidate.size(), [&](int64_t k) {
     Part& part = candidate.parts[k];
@@ -96,6 +110,7 @@ double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candid
     part.variance = variance;
     part.weight = part.mass / problem.mass();
   }
+  if (!problem.grouping().empty()) WeighByGroups(problem, candidate);
   if (candidate.outliers.weight > 0) FitOutlierClass(problem, candidate);
   Evaluate(problem, candidate);
   return change;

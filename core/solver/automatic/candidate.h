@@ -20,6 +20,7 @@ struct Rules {
   bool fixed_ranks = false;
   double ridge = 0;  // In the working coordinates.
   double least_variance = 0;
+  bool tied = false;  // Whether many responses share one value.
   // Whether the residuals are as they would be on fresh samples, so that variances need no
   // correction.
   bool fresh_residuals = false;
@@ -65,6 +66,8 @@ struct Candidate {
 
 // N x K, from one pass.
 Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts);
+
+NoiseModel NoiseOf(const Candidate& candidate);
 
 // Sets the posterior and what follows from it, computing the residuals if there are none.
 void Evaluate(const Problem& problem, Candidate& candidate);

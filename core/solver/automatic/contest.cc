@@ -28,8 +28,10 @@ bool Contest::Offer(Candidate candidate) {
   // A table with K given gets the plain maximum likelihood, even where components overlap.
   const bool allowed =
       !defect || (given_ && problem_.is_vector() && defect->kind == Defect::kDuplicate);
-  // A part that only the floor keeps off tied responses is no reason to choose a larger K.
-  const bool sound = allowed && (given_ || !IsHeldByFloor(rules_, candidate));
+  // Real entries, such as ratings, have uneven noise. Several crude matrices can match that better
+  // than one good matrix does, and yet know less.
+  const bool crude = problem_.is_sparse() && size > 1 && At(1) != nullptr && PredictsWorse(problem_, candidate, *At(1));
+  const bool sound = allowed && (given_ || !(crude || LeansOnTies(problem_, rules_, candidate)));
   const Candidate* holder = At(size);
   double gain = HUGE_VAL;
   if (holder != nullptr) {
@@ -51,7 +53,7 @@ bool Contest::Try(Candidate start, const Rules& rules) {
     if (defect) {
       start = defect->kind == Defect::kDuplicate ? Merge(start, defect->other, defect->part)
                                                  : Drop(rules_, start, defect->part);
-    } else if (!given_ && IsHeldByFloor(rules_, start)) {
+    } else if (!given_ && LeansOnTies(problem_, rules_, start)) {
       start = MergeNearest(start);
     } else {
       break;

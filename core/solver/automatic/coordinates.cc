@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/algebra/decompositions.h"
+#include "core/samples/outer_passes.h"
 
 namespace mixsense {
 namespace {
@@ -28,11 +29,13 @@ Coordinates Centered(const Samples& part, bool intercept) {
   Coordinates coordinates;
   coordinates.intercept = intercept;
   Array responses = Responses(part);
-  if (intercept) {
+  if (intercept && part.design().is_dense()) {
     const Vector weights = Weights(part);
     coordinates.center =
         Unflatten(Combine(part, weights / weights.sum(), Precision::kDouble).col(0),
                   part.shape().rows, part.shape().cols);
+  }
+  if (intercept) {
     coordinates.response_center = Quantile(responses, 0.5);
     responses -= coordinates.response_center;
   }
@@ -151,6 +154,28 @@ double MeanVariance(const Samples& samples, const Matrix& center) {
   return variance > kConstantShare * kConstantShare * mean_square ? variance : 0;
 }
 
+Vector MeanSquares(const Samples& samples, Side side) {
+  const Vector weights = Weights(samples);
+  return SideSquares(samples, side, weights / weights.sum());
+}
+
+// In designs u v', each side is whitened by its own second moments.
+SideMap OuterSide(const Samples& all, Side side) {
+  const int64_t size = LengthOf(side, all.shape());
+  if (IsSparse(all.design()) || size > kLongestWhitenedSide) {
+    return DiagonalMap(MeanSquares(all, side), Array::Zero(size));
+  }
+  const auto whiten = [&](const Samples& some) {
+    const Vector weights = Weights(some);
+    return WhiteningMap(SideMoments(some, side, weights / weights.sum()), Array::Zero(size),
+                        static_cast<double>(some.count()));
+  };
+  const Samples some = all.Spread(std::max<int64_t>(25 * size, 10'000));
+  const SideMap map = whiten(some);
+  // A direction is dropped only if it varies in no sample at all.
+  return map.size() == size || some.count() == all.count() ? map : whiten(all);
+}
+
 }  // namespace
 
 Matrix SideMap::Outward(const MatrixView& factor) const {
@@ -179,6 +204,13 @@ Matrix GramGivenMap(const Samples& samples, const Matrix& center, Side side, con
 }
 
 Coordinates WhiteCoordinates(const Samples& all, const Samples& part, bool intercept) {
+  if (!all.design().is_dense()) {
+    Coordinates coordinates = Centered(part, intercept);
+    coordinates.rows = OuterSide(all, Side::kRows);
+    coordinates.cols = OuterSide(all, Side::kColumns);
+    JudgePrecision(all.shape(), 0, coordinates);
+    return coordinates;
+  }
   // A table's rare values must all be seen, and its passes are cheap.
   const bool whole = all.shape().is_vector();
   Coordinates coordinates = Centered(whole ? all : part, intercept);
@@ -204,7 +236,9 @@ Coordinates Recentered(Coordinates coordinates, const Samples& part) {
 
 Coordinates RoundCoordinates(const Samples& part, bool intercept) {
   Coordinates coordinates = Centered(part, intercept);
-  const double variance = MeanVariance(part, coordinates.center);
+  const double variance = part.design().is_dense() ? MeanVariance(part, coordinates.center)
+                                                   : MeanSquares(part, Side::kRows).mean() *
+                                                         MeanSquares(part, Side::kColumns).mean();
   coordinates.rows = UniformMap(part.shape().rows, variance);
   coordinates.cols = UniformMap(part.shape().cols, 1);
   JudgePrecision(part.shape(), variance, coordinates);

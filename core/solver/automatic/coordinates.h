@@ -37,7 +37,7 @@ Matrix GramGivenMap(const Samples& samples, const Matrix& center, Side side, con
 
 struct Coordinates {
   bool intercept = true;
-  Matrix center;  // Empty without an intercept.
+  Matrix center;  // Empty without an intercept, and for designs that are not dense.
   SideMap rows;
   SideMap cols;
   double response_center = 0;
@@ -46,6 +46,8 @@ struct Coordinates {
   Precision precision = Precision::kDouble;
   // The variance of rounding errors in a float64 residual, with a wide margin.
   double rounding_variance = 0;
+
+  const SideMap& map(Side side) const { return side == Side::kRows ? rows : cols; }
 };
 
 // Gives the rows and the columns of Z unit covariance. The center of a matrix design is that of

@@ -34,6 +34,19 @@ double CodeLength(const Problem& problem, const Candidate& candidate) {
   return length;
 }
 
+// The squares that the candidate's mean prediction is expected to leave on as many new samples.
+double MallowsCp(const Problem& problem, const Candidate& candidate) {
+  Vector misses = Vector::Zero(problem.count());
+  double optimism = 0;
+  for (int k = 0; k < candidate.size(); ++k) {
+    const Part& part = candidate.parts[k];
+    const double share = part.weight / (1 - candidate.outliers.weight);
+    misses += share * candidate.residuals.col(k);
+    optimism += 2 * share * part.variance * problem.Unknowns(part.matrix.rank());
+  }
+  return misses.cwiseAbs2().dot(problem.weights()) + optimism;
+}
+
 bool RestsOnTies(const Problem& problem, const Candidate& candidate, int k) {
   // Only a part that is flat next to its noise can rest on one value; the test needs a sort.
   const Part& part = candidate.parts[k];
@@ -51,10 +64,27 @@ bool IsHeldByFloor(const Rules& rules, const Candidate& candidate) {
          std::any_of(candidate.parts.begin(), candidate.parts.end(), at_floor);
 }
 
+bool LeansOnTies(const Problem& problem, const Rules& rules, const Candidate& candidate) {
+  constexpr double kDeterminedErrorShare = 0.05;
+  for (int k = 0; k < candidate.size() && rules.tied && candidate.size() > 1; ++k) {
+    if (PredictionError(problem, candidate.parts[k]) >
+        kDeterminedErrorShare * Signal(problem, candidate, k)) {
+      return true;
+    }
+  }
+  return IsHeldByFloor(rules, candidate);
+}
+
+bool PredictsWorse(const Problem& problem, const Candidate& mixture, const Candidate& lone) {
+  constexpr double kMargin = 1.05;
+  return MallowsCp(problem, mixture) > kMargin * MallowsCp(problem, lone);
+}
+
 double LeastMass(const Problem& problem, const Rules& rules, int rank) {
   if (rules.ridge > 0) return 3;
   const double unknowns = problem.Unknowns(rank);
-  if (!problem.is_vector()) return 1.25 * unknowns + 2;
+  // The margin is against a lucky choice of samples, of which groups leave far less.
+  if (!problem.is_vector()) return (1 + 0.25 * problem.label_share()) * unknowns + 2;
   // Among many samples, some few always lie near one plane by chance. Such an optimum can beat the
   // true one, but it needs more luck the more samples it must hold.
   return std::max(unknowns + 2, std::min(3 * unknowns + 2, problem.mass() / 8));

@@ -29,6 +29,14 @@ std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
 // Whether one of several parts has the least variance that the rules allow.
 bool IsHeldByFloor(const Rules& rules, const Candidate& candidate);
 
+// Whether the gain of several parts may only be that of fitting the shape of tied responses: one is
+// held by the floor, or has no well-determined matrix to show for it.
+bool LeansOnTies(const Problem& problem, const Rules& rules, const Candidate& candidate);
+
+// Whether the mean of `mixture` would predict new responses clearly worse than `lone` does. If the
+// samples do come from a mixture, its mean is the best prediction there is.
+bool PredictsWorse(const Problem& problem, const Candidate& mixture, const Candidate& lone);
+
 // The fewest samples that a part of this rank may rest on.
 double LeastMass(const Problem& problem, const Rules& rules, int rank);
 

@@ -15,6 +15,7 @@ namespace {
 // Without K, the first start has this many parts. Spare parts die out or merge, which costs far
 // less than a failed search for each smaller K.
 constexpr int kFirstParts = 4;
+constexpr int kGroupedTries = 12;
 // Noise below this share of the signal leaves no room for two matrices to hide in one part.
 constexpr double kSharpShare = 0.03;
 // Parts whose predictions are this good, next to their size, are not an accident of the search.
@@ -61,9 +62,20 @@ class MatrixSearch {
       if (IsDone() || IsDetermined(contest_)) break;
       if (Restart(contest_.given().value_or(parts))) Climb();
     }
+    // Groups can do with so few samples that starts are cheap, and luck has a large part.
+    for (int tries = 0; tries < kGroupedTries && !problem_.grouping().empty() && IsCheap(); ++tries) {
+      if (IsDone() || IsDetermined(contest_)) break;
+      Restart(contest_.given().value_or(kFirstParts));
+      Climb();
+    }
   }
 
  private:
+  bool IsCheap() const {
+    constexpr int64_t kCheapEntries = 50'000'000;
+    return problem_.count() * problem_.shape().size() < kCheapEntries;
+  }
+
   bool IsDone() const {
     if (contest_.stopped()) return true;
     const Candidate& leader = contest_.Leader();
@@ -115,14 +127,14 @@ class MatrixSearch {
   bool TrySplitting(const Candidate& parent, int part) {
     if (parent.size() >= AffordableParts(kMaxComponents)) return false;
 
-    return Search(messages_diverge_ ? SplitAtRandom(problem_, parent, part, random_)
-                                    : Split(problem_, parent, part));
+    return Search(messages_diverge_ || !problem_.is_dense()
+                      ? SplitAtRandom(problem_, parent, part, random_)
+                      : Split(problem_, parent, part));
   }
 
   // The parts that may hold two matrices, likeliest first. In a sharp candidate such a part stands
   // out by its variance; if none does, one is tried all the same where that is cheap.
   std::vector<int> SplitSuspects(const Candidate& candidate, bool sharp) const {
-    constexpr int64_t kCheapEntries = 50'000'000;
     constexpr size_t kMostSuspects = 3;
     std::vector<int> suspects;
     double least = HUGE_VAL;
@@ -136,8 +148,8 @@ class MatrixSearch {
       return candidate.parts[a].variance > candidate.parts[b].variance;
     });
     suspects.resize(std::min(suspects.size(), kMostSuspects));
-    const bool cheap = problem_.count() * problem_.shape().size() < kCheapEntries;
-    if (suspects.empty() && (!sharp || cheap || candidate.size() == 1)) {
+    
+    if (suspects.empty() && (!sharp || IsCheap() || candidate.size() == 1)) {
       suspects.push_back(BroadestPart(candidate));
     }
     return suspects;

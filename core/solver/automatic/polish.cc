@@ -7,6 +7,7 @@
 
 #include "core/samples/threads.h"
 #include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/normal_equations.h"
 #include "core/solver/automatic/ranks.h"
 
 namespace mixsense {
@@ -72,6 +73,8 @@ class Polisher {
     bool misled = false;   // Its curvature gave a step that had to be shortened.
     bool stalled = false;  // No step lowers its residuals: they are rounding errors.
     double last_mean_square = 0;
+    Vector pulls;  // Of NormalEquations, for designs u v'.
+    int next_review = 1;
   };
 
   // Next to a pass over matrices, rounds of EM on the noise are free. On vectors they are most of
@@ -123,13 +126,14 @@ class Polisher {
            Tangent(part.matrix).AngleTo(curvature->tangent) > kStaleShare;
   }
 
-  void ReviewRank(int k, const Matrix& gradient, double gradient_noise) {
+  void ReviewRank(int k, absl::FunctionRef<MissingDirection()> find) {
     Part& part = candidate_.parts[k];
     State& state = states_[k];
     const Shape shape = problem_.shape();
+    part.unfitted = 0;
     if (part.mean_square < kRoundingLevel) return;
     if (state.rank < part.matrix.rank() || state.rank == std::min(shape.rows, shape.cols)) return;
-    const MissingDirection missing = FindMissingDirection(problem_, part, gradient, gradient_noise);
+    const MissingDirection missing = find();
     if (!missing.stands_out) return;
     part.unfitted = missing.direction.values.squaredNorm();
     if (rules_.fixed_ranks || state.lowered || state.rank >= rules_.highest_rank ||
@@ -148,51 +152,99 @@ class Polisher {
     for (int k = 0; k < candidate_.size(); ++k) {
       Part& part = candidate_.parts[k];
       State& state = states_[k];
-      part.unfitted = 0;
       // A start's singular values are guesses; the first step gives them their size.
       const bool keeps = rules_.fixed_ranks || (iteration == 0 && !IsDone(k, 0));
       state.rank = keeps ? part.matrix.rank() : SupportedRank(problem_, part);
-      if (state.rank < part.matrix.rank() || !IsDone(k, iteration)) moving.push_back(k);
+      if (state.rank < part.matrix.rank() || !IsDone(k, iteration)) {
+        moving.push_back(k);
+      } else {
+        part.unfitted = 0;
+      }
       state.tangent.reset();
     }
     if (moving.empty()) return 0;
 
     weights_ = WeightedResponsibilities(problem_, candidate_);
+    std::vector<int> ranks;
+    ranks.reserve(states_.size());
+    for (const State& state : states_) ranks.push_back(state.rank);
+    const std::vector<double> gains = problem_.is_dense()
+                                          ? PlanByCurvatures(moving)
+                                          : PlanByConjugateGradients(moving, iteration);
+    double promised = 1e-300;
+    for (const int k : moving) {
+      Part& part = candidate_.parts[k];
+      State& state = states_[k];
+      // EM's step falls short of Newton's by the share of information that hidden labels cost.
+      const double length = std::min(1 / part.information, kLongestStep);
+      state.step *= length;
+      state.last_mean_square = part.mean_square;
+      state.misled = false;
+      part.last_gain = length * gains[k] / part.variance;
+      promised = std::max(promised, part.last_gain / 2 / problem_.Unknowns(state.rank));
+      if (state.rank != ranks[k] || state.rank != part.matrix.rank()) promised = HUGE_VAL;
+    }
+    return promised;
+  }
+
+  // Both set the tangent and EM's step for each moving part, and return for each part the fall in
+  // its weighted squares that the step promises.
+  std::vector<double> PlanByCurvatures(const std::vector<int>& moving) {
     const Matrix scores = weights_.cwiseProduct(candidate_.residuals);
     std::vector<Matrix> gradients = problem_.Correlate(scores);
-    bool ranks_change = false;
     std::vector<int> stale;
     for (const int k : moving) {
       const Part& part = candidate_.parts[k];
-      const int rank = part.matrix.rank();
       if (rules_.ridge > 0) gradients[k] -= rules_.ridge * part.matrix.Dense();
-      ReviewRank(k, gradients[k], scores.col(k).squaredNorm());
-      ranks_change = ranks_change || states_[k].rank != rank;
+      ReviewRank(k, [&] {
+        return FindMissingDirection(problem_, part, gradients[k], scores.col(k).squaredNorm());
+      });
       if (IsStale(k, weights_)) stale.push_back(k);
     }
     MeasureCurvatures(problem_, weights_, stale, rules_.ridge, candidate_.parts);
 
-    double promised = 1e-300;
+    std::vector<double> gains(states_.size());
     for (const int k : moving) {
-      Part& part = candidate_.parts[k];
+      const Part& part = candidate_.parts[k];
       State& state = states_[k];
       const Tangent& tangent =
           state.tangent.emplace(Tangent(part.matrix).AlignedWith(part.curvature->tangent));
       const Vector gradient =
           tangent.Project(gradients[k], problem_.coordinates().intercept ? scores.col(k).sum() : 0);
-      // EM's step falls short of Newton's by the share of information that hidden labels cost.
-      state.step = part.curvature->Solve(gradient) * std::min(1 / part.information, kLongestStep);
-      state.last_mean_square = part.mean_square;
-      state.misled = false;
-      part.last_gain = state.step.dot(gradient) / part.variance;
-      promised = std::max(promised, part.last_gain / 2 / problem_.Unknowns(state.rank));
+      state.step = part.curvature->Solve(gradient);
+      gains[k] = state.step.dot(gradient);
     }
-    return ranks_change ? HUGE_VAL : promised;
+    return gains;
+  }
+
+  std::vector<double> PlanByConjugateGradients(const std::vector<int>& moving, int iteration) {
+    std::vector<double> gains(states_.size());
+    for (const int k : moving) {
+      const Part& part = candidate_.parts[k];
+      State& state = states_[k];
+      // The review takes more passes than the step, so it waits until the part has slowed down.
+      if (iteration >= state.next_review && part.mean_square > 0.7 * state.last_mean_square) {
+        const int rank = state.rank;
+        ReviewRank(k, [&] {
+          return FindMissingDirection(problem_, part,
+                                      weights_.col(k).cwiseProduct(candidate_.residuals.col(k)));
+        });
+        state.next_review = iteration + (state.rank > rank ? 1 : 1 + iteration / 2);
+      }
+      const NormalEquations equations(problem_, part, weights_.col(k), rules_.ridge);
+      const NormalEquations::Solution solution = equations.Step(candidate_.residuals.col(k));
+      state.step = state.tangent.emplace(part.matrix).Project(solution.change, solution.intercept);
+      state.pulls = equations.pulls();
+      gains[k] = solution.gain;
+    }
+    return gains;
   }
 
   double Objective(int k, const Part& part, const Matrix& residuals) const {
-    return weights_.col(k).dot(residuals.col(k).cwiseAbs2()) +
-           rules_.ridge * part.matrix.values.squaredNorm();
+    const Vector& values = part.matrix.values;
+    const Vector& pulls = states_[k].pulls;
+    return weights_.col(k).dot(residuals.col(k).cwiseAbs2()) + rules_.ridge * values.squaredNorm() +
+           (pulls.size() > 0 ? 2 * pulls.dot(values) : 0);
   }
 
   // A step must lower its part's weighted squares, which makes this a generalized EM.

@@ -1,6 +1,7 @@
 #include "core/solver/automatic/problem.h"
 
 #include "core/model/mixture.h"
+#include "core/samples/outer_passes.h"
 
 namespace mixsense {
 namespace {
@@ -54,7 +55,7 @@ Matrix Problem::Predict(const std::vector<Matrix>& matrices, Precision precision
     const Matrix transposed =
         coordinates.cols.Outward(coordinates.rows.Outward(matrices[k]).transpose());
     models.col(k) = transposed.reshaped();
-    if (coordinates.intercept) {
+    if (coordinates.center.size() > 0) {
       offsets[k] = transposed.cwiseProduct(coordinates.center.transpose()).sum();
     }
   }
@@ -63,13 +64,29 @@ Matrix Problem::Predict(const std::vector<Matrix>& matrices, Precision precision
   return predictions;
 }
 
+Matrix Problem::Predict(const std::vector<Svd>& matrices, Precision precision) const {
+  if (is_dense()) {
+    std::vector<Matrix> formed;
+    formed.reserve(matrices.size());
+    for (const Svd& matrix : matrices) formed.push_back(matrix.Dense());
+    return Predict(formed, precision);
+  }
+  std::vector<FactorPair> models;
+  models.reserve(matrices.size());
+  for (const Svd& matrix : matrices) {
+    models.push_back({coordinates_->rows.Outward(matrix.ScaledLeft()),
+                      coordinates_->cols.Outward(matrix.right)});
+  }
+  return Measure(samples_, models);
+}
+
 std::vector<Matrix> Problem::Correlate(const Matrix& coefficients) const {
   const Coordinates& coordinates = *coordinates_;
   const Matrix sums = Combine(samples_, coefficients, coordinates.precision);
   std::vector<Matrix> result(sums.cols());
   for (Eigen::Index k = 0; k < sums.cols(); ++k) {
     Matrix transposed = sums.col(k).reshaped(samples_.shape().cols, samples_.shape().rows);
-    if (coordinates.intercept) {
+    if (coordinates.center.size() > 0) {
       transposed -= coefficients.col(k).sum() * coordinates.center.transpose();
     }
     result[k] = coordinates.rows.Whiten(coordinates.cols.Whiten(transposed).transpose());
@@ -96,10 +113,37 @@ std::vector<Matrix> Problem::Grams(const std::vector<FactorPair>& pairs,
 }
 
 Matrix Problem::GramOfSide(Side side, const Vector& weights) const {
-  const SideMap& own = side == Side::kRows ? coordinates_->rows : coordinates_->cols;
-  const SideMap& other = side == Side::kRows ? coordinates_->cols : coordinates_->rows;
+  const SideMap& own = coordinates_->map(side);
+  const SideMap& other = coordinates_->map(Opposite(side));
   return own.Whiten(
       own.Whiten(GramGivenMap(samples_, coordinates_->center, side, other, weights)).transpose());
+}
+
+Matrix Problem::Project(Side side, const Matrix& factor) const {
+  return SideProducts(samples_, side, coordinates_->map(side).Outward(factor));
+}
+
+Matrix Problem::Accumulate(Side side, const Matrix& coefficients) const {
+  return coordinates_->map(side).Whiten(SideSums(samples_, side, coefficients));
+}
+
+LinearMap Problem::CorrelateLazily(Vector coefficients) const {
+  const auto shared = std::make_shared<const Vector>(std::move(coefficients));
+  const auto onto = [this, shared](Side side) {
+    return [this, shared, side](const Matrix& factor) {
+      // Each column in a pass takes N numbers of memory.
+      const Eigen::Index most = std::clamp<Eigen::Index>(4'000'000 / count(), 2, 32);
+      Matrix images(LengthOf(side, shape()), factor.cols());
+      for (Eigen::Index first = 0; first < factor.cols(); first += most) {
+        const Eigen::Index columns = std::min(most, factor.cols() - first);
+        Matrix products = Project(Opposite(side), factor.middleCols(first, columns));
+        products.array().colwise() *= shared->array();
+        images.middleCols(first, columns) = Accumulate(side, products);
+      }
+      return images;
+    };
+  };
+  return {shape().rows, shape().cols, onto(Side::kRows), onto(Side::kColumns)};
 }
 
 }  // namespace mixsense

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/algebra/decompositions.h"
 #include "core/samples/grouping.h"
 #include "core/samples/quadratic_passes.h"
 #include "core/solver/automatic/coordinates.h"
@@ -25,16 +26,26 @@ class Problem {
   const Coordinates& coordinates() const { return *coordinates_; }
   // Of a matrix W; smaller than the samples' shape if directions were dropped.
   Shape shape() const { return {coordinates_->rows.size(), coordinates_->cols.size()}; }
-  bool is_vector() const { return samples_.shape().is_vector(); }
+  bool is_vector() const { return samples_.design().is_vector(); }
+  bool is_dense() const { return samples_.design().is_dense(); }
+  bool is_sparse() const { return IsSparse(samples_.design()); }
+  // Whether sums of designs are worth forming as whole matrices.
+  bool affords_matrices() const {
+    return is_dense() || (!is_sparse() && count() * samples_.shape().size() < 500'000'000);
+  }
   // Whether a pass takes long enough to be worth a shortcut that costs a little precision.
-  bool is_costly() const { return !is_vector() && count() * samples_.shape().size() > 200'000'000; }
+  bool is_costly() const {
+    return !is_vector() && count() * samples_.design().width() > 200'000'000;
+  }
   int64_t count() const { return samples_.count(); }
   const Vector& responses() const { return responses_; }
   // Scaled to add up to (sum w)^2 / sum w^2, the number of equal samples that they are worth, so
   // that their unit changes no error and no choice of model.
   const Vector& weights() const { return weights_; }
   const Grouping& grouping() const { return grouping_; }
-  double mass() const { return mass_; }
+  // The number of hidden labels for each sample: 1 without groups.
+  double label_share() const { return grouping_.empty() ? 1 : static_cast<double>(grouping_.count()) / count(); }
+double mass() const { return mass_; }
   // weights() times this are the user's.
   double weight_unit() const { return weight_unit_; }
   // The unknowns of a component of this rank, its intercept included.
@@ -42,11 +53,19 @@ class Problem {
 
   // N x K: <Z_i, W_k>.
   Matrix Predict(const std::vector<Matrix>& matrices, Precision precision) const;
+  Matrix Predict(const std::vector<Svd>& matrices, Precision precision) const;
   // For each column k, the sum of coefficients(i, k) Z_i.
   std::vector<Matrix> Correlate(const Matrix& coefficients) const;
-  // FeatureGrams and SideGram of the Z_i.
+
+  // For dense designs: FeatureGrams and SideGram of the Z_i.
   std::vector<Matrix> Grams(const std::vector<FactorPair>& pairs, const Matrix& weights) const;
   Matrix GramOfSide(Side side, const Vector& weights) const;
+
+  // For designs Z_i = u_i v_i': SideProducts and SideSums, and one sum of Correlate as a map, which
+  // refers to this problem.
+  Matrix Project(Side side, const Matrix& factor) const;
+  Matrix Accumulate(Side side, const Matrix& coefficients) const;
+  LinearMap CorrelateLazily(Vector coefficients) const;
 
  private:
   Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates);

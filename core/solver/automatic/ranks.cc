@@ -12,6 +12,8 @@ namespace {
 // Multiples of the noise's edge. A direction needs more to join than to stay, so none flickers.
 constexpr double kEdgeToJoin = 1.5;
 constexpr double kEdgeToStay = 1.3;
+// Enough to find a value that stands out by that much, even in a side of a million.
+constexpr int kLanczosSteps = 12;
 
 // The square of the largest singular value of unit noise beside a matrix of this rank, with room
 // for its scatter, which is what counts in a small matrix.
@@ -27,13 +29,28 @@ Matrix Outside(const Matrix& basis, const Matrix& vectors) {
 
 }  // namespace
 
+// With noise of variance t in each entry, a value y is shrunk to the s with
+// s^2 y^2 = (y^2 - (n1 + n2) t)^2 - 4 n1 n2 t^2. This solves that for y.
+Vector Shrinkage(const Problem& problem, const Part& part) {
+  const double noise = part.variance / (part.mass * part.information);
+  const auto rows = static_cast<double>(problem.shape().rows);
+  const auto cols = static_cast<double>(problem.shape().cols);
+  const Array values = part.matrix.values;
+  const Array middle = values.square() / 2 + (rows + cols) * noise;
+  const Array plain =
+      (middle + (middle.square() - std::pow((rows - cols) * noise, 2)).sqrt()).sqrt();
+  return (plain - values).max(0.0);
+}
+
 int SupportedRank(const Problem& problem, const Part& part) {
+  Vector values = part.matrix.values;
+  if (!problem.is_dense()) values += Shrinkage(problem, part);
   int rank = part.matrix.rank();
   const double free = std::max(part.mass - problem.Unknowns(rank), 0.1 * part.mass);
   // Rounding errors are not white: a direction that the designs hardly see can hold far more.
   const double precision = std::min(free * part.information / part.variance, 1e18);
-  while (rank > 1 && std::pow(part.matrix.values[rank - 1], 2) * precision <
-                         kEdgeToStay * NoiseEdge(problem, rank - 1)) {
+  while (rank > 1 &&
+         std::pow(values[rank - 1], 2) * precision < kEdgeToStay * NoiseEdge(problem, rank - 1)) {
     --rank;
   }
   return rank;
@@ -53,6 +70,32 @@ MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
   return {
       .direction = {left, Vector::Constant(1, value / (part.mass * part.information)), right},
       .stands_out = value * value > kEdgeToJoin * NoiseEdge(problem, part.matrix.rank()) * noise};
+}
+
+double LargestByChance(const Problem& problem, const Vector& scores) {
+  Random random(0);
+  Vector scrambled = scores;
+  for (double& score : scrambled) score *= random.Below(2) == 0 ? 1 : -1;
+  return LeadingSvd(problem.CorrelateLazily(std::move(scrambled)), 1, kLanczosSteps).values[0];
+}
+
+MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
+                                      const Vector& scores) {
+  const LinearMap gradient = problem.CorrelateLazily(scores);
+  const Svd& own = part.matrix;
+  const auto times = [&](const Matrix& x) {
+    return Outside(own.left, gradient.times(Outside(own.right, x)));
+  };
+  const auto transpose_times = [&](const Matrix& x) {
+    return Outside(own.right, gradient.transpose_times(Outside(own.left, x)));
+  };
+  Svd direction =
+      LeadingSvd({gradient.rows, gradient.cols, times, transpose_times}, 1, kLanczosSteps);
+  const double square = direction.values.squaredNorm();
+  direction.values /= part.mass * part.information;
+  return {std::move(direction),
+          square > kEdgeToJoin * NoiseEdge(problem, own.rank()) * scores.squaredNorm() &&
+              square > kEdgeToStay * std::pow(LargestByChance(problem, scores), 2)};
 }
 
 void RaiseRank(const Svd& direction, Part& part) {

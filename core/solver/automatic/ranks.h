@@ -9,6 +9,10 @@
 
 namespace mixsense {
 
+// By how much each of the part's singular values lies below that of a plain least-squares fit, if
+// they are shrunk as is best for a matrix in white noise (Gavish and Donoho).
+Vector Shrinkage(const Problem& problem, const Part& part);
+
 // The rank that is left without the trailing singular values that do not stand out; at least 1.
 int SupportedRank(const Problem& problem, const Part& part);
 
@@ -20,6 +24,14 @@ struct MissingDirection {
 // `noise` is the variance of one entry of the gradient. The part must not have full rank.
 MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
                                       const Matrix& gradient, double noise);
+
+// The same for designs u v', from the part's weighted residuals.
+MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
+                                      const Vector& scores);
+
+// The largest singular value that the sum of scores_i u_i v_i' has by chance, which is measured
+// with random signs: a few heavy samples, or rows, put it well above that of white noise.
+double LargestByChance(const Problem& problem, const Vector& scores);
 
 // Adds the direction to the part's spaces, with a singular value of 0.
 void RaiseRank(const Svd& direction, Part& part);

@@ -11,26 +11,31 @@
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/ridge.h"
 #include "core/solver/automatic/selection.h"
+#include "core/solver/automatic/thin_lines.h"
 #include "core/solver/automatic/uncertainty.h"
 
 namespace mixsense {
 namespace {
 
-std::string NameEntries(const std::vector<int64_t>& entries, const FitOptions& options) {
+std::string ListSome(const std::vector<int64_t>& items,
+                     absl::FunctionRef<std::string(int64_t)> name) {
   constexpr size_t kMostNamed = 12;
   std::vector<std::string> names;
-  for (size_t i = 0; i < std::min(entries.size(), kMostNamed); ++i) {
-    names.push_back(options.feature_names.empty()
-                        ? absl::StrCat("feature ", entries[i])
-                        : absl::StrCat("\"", options.feature_names[entries[i]], "\""));
-  }
-  if (entries.size() > kMostNamed)
-    names.push_back(absl::StrCat(entries.size() - kMostNamed, " more"));
+  for (size_t i = 0; i < std::min(items.size(), kMostNamed); ++i) names.push_back(name(items[i]));
+  if (items.size() > kMostNamed) names.push_back(absl::StrCat(items.size() - kMostNamed, " more"));
   return absl::StrJoin(names, ", ");
+}
+
+std::string NameEntries(const std::vector<int64_t>& entries, const FitOptions& options) {
+  return ListSome(entries, [&](int64_t entry) {
+    return options.feature_names.empty() ? absl::StrCat("feature ", entry)
+                                         : absl::StrCat("\"", options.feature_names[entry], "\"");
+  });
 }
 
 void WarnOfSide(const Problem& problem, const SideMap& map, absl::string_view side,
                 const FitOptions& options, std::vector<std::string>& warnings) {
+  if (problem.is_sparse()) return;  // Rows without entries are among the thin ones.
   std::vector<int64_t> constant;
   for (int64_t i = 0; i < map.scales.size(); ++i) {
     if (map.scales[i] == 0) constant.push_back(i);
@@ -111,6 +116,17 @@ std::vector<int64_t> Renumber(FitResult& result) {
   return ids;
 }
 
+void WarnOfThinLines(const Outcome& outcome, int k, int64_t id, Estimate& estimate) {
+  const ThinLines thin = FindThinLines(outcome.problem, outcome.candidate, k);
+  for (const auto& [side, lines] :
+       {std::pair("row", &thin.rows), std::pair("column", &thin.cols)}) {
+    if (lines->empty()) continue;
+    estimate.warnings.push_back(absl::StrFormat(
+        "Component %d has too few entries in %d %s(s), so its values there are guesses: %s.", id,
+        lines->size(), side, ListSome(*lines, [](int64_t line) { return absl::StrCat(line); })));
+  }
+}
+
 void WarnOfParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estimate& estimate) {
   const Candidate& candidate = outcome.candidate;
   for (size_t k = candidate.size(); k < ids.size(); ++k) {
@@ -120,6 +136,7 @@ void WarnOfParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estima
         ids[k], ids[0], candidate.size()));
   }
   for (int k = 0; k < candidate.size(); ++k) {
+    WarnOfThinLines(outcome, k, ids[k], estimate);
     if (candidate.parts[k].unfitted == 0 || outcome.rules.ridge > 0) continue;
     estimate.warnings.push_back(absl::StrFormat(
         "Component %d has structure beyond rank %d. Allow a higher rank or more components.",
@@ -184,7 +201,7 @@ FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& opti
     }
   }
   estimate.mixture = WithUncertainty(problem, outcome.rules, outcome.candidate);
-  result.responsibilities = std::move(outcome.candidate.posterior.responsibilities);
+  result.responsibilities = outcome.candidate.posterior.responsibilities;
   PadTo(GivenComponents(options).value_or(0), result);
   WarnOfParts(outcome, Renumber(result), estimate);
   if (outcome.rival) AllowForRival(*outcome.rival, estimate);

@@ -31,12 +31,19 @@ double Tangent::AngleTo(const Tangent& other) const {
 }
 
 Vector Tangent::Project(const Matrix& gradient, double of_intercept) const {
-  Matrix by_right = Times(gradient, pair_.right);
+  return Assemble(Times(gradient, pair_.right), TransposeTimes(gradient, pair_.left), of_intercept);
+}
+
+Vector Tangent::Project(const FactorPair& product, double of_intercept) const {
+  return Assemble(Times(product.left, TransposeTimes(product.right, pair_.right)),
+                  Times(product.right, TransposeTimes(product.left, pair_.left)), of_intercept);
+}
+
+Vector Tangent::Assemble(Matrix by_right, const Matrix& by_left, double of_intercept) const {
   if (two_sided()) by_right -= Times(pair_.left, TransposeTimes(pair_.left, by_right));
   Vector projected(size());
   projected.head(left_changes()) = by_right.reshaped();
-  projected.segment(left_changes(), size() - left_changes() - 1) =
-      TransposeTimes(gradient, pair_.left).reshaped();
+  projected.segment(left_changes(), size() - left_changes() - 1) = by_left.reshaped();
   projected[size() - 1] = of_intercept;
   return projected;
 }

@@ -29,6 +29,7 @@ class Tangent {
 
   // The part of a gradient that lies in the space.
   Vector Project(const Matrix& gradient, double of_intercept) const;
+  Vector Project(const FactorPair& product, double of_intercept) const;
   // Removes what the rows and columns of a Gram matrix have along U' dL, and puts `stiffness`
   // there.
   void FixGauge(Matrix& gram, double stiffness) const;
@@ -39,6 +40,7 @@ class Tangent {
 
  private:
   Eigen::Index left_changes() const { return pair_.right.cols() * rows_; }
+  Vector Assemble(Matrix by_right, const Matrix& by_left, double of_intercept) const;
   bool two_sided() const { return pair_.left.cols() > 0 && pair_.right.cols() > 0; }
 
   Eigen::Index rows_;

@@ -7,13 +7,18 @@
 
 namespace mixsense {
 
-std::optional<double> FloorAgainstTies(const Contest& contest, const Candidate& chosen) {
-  // Ties matter once one value has this share of the samples.
+bool HasHeavyTies(const Problem& problem) {
   constexpr double kHeavyShare = 0.1;
+  // A subsample shows any tie that is large enough to matter.
+  const Problem some = problem.With(problem.samples().Spread(4096));
+  return CommonestResponse(some, some.weights()).share >= kHeavyShare;
+}
+
+std::optional<double> FloorAgainstTies(const Contest& contest, const Candidate& chosen) {
   // Responses are scores or labels if each value has this many samples, on average.
   constexpr int64_t kSamplesPerScore = 8;
   const Problem& problem = contest.problem();
-  if (CommonestResponse(problem, problem.weights()).share < kHeavyShare) return std::nullopt;
+  if (!contest.rules().tied) return std::nullopt;
   Vector sorted = problem.responses();
   std::sort(sorted.begin(), sorted.end());
   const int64_t distinct = std::unique(sorted.begin(), sorted.end()) - sorted.begin();

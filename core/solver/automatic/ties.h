@@ -13,6 +13,9 @@ namespace mixsense {
 // made every candidate of the given size collapse. An exact fit needs none.
 std::optional<double> FloorAgainstTies(const Contest& contest, const Candidate& chosen);
 
+// Whether one response has enough of the weight for ties to matter.
+bool HasHeavyTies(const Problem& problem);
+
 }  // namespace mixsense
 
 #endif  // CORE_SOLVER_AUTOMATIC_TIES_H_

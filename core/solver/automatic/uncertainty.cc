@@ -6,7 +6,9 @@
 #include <vector>
 
 #include "core/algebra/random.h"
+#include "core/solver/automatic/normal_equations.h"
 #include "core/solver/automatic/polish.h"
+#include "core/solver/automatic/thin_lines.h"
 
 namespace mixsense {
 namespace {
@@ -79,13 +81,25 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
   return information;
 }
 
+// What a part's errors have beyond the noise's share, as a factor on their variance.
+double Inflation(const Problem& problem, const Part& part) {
+  const double unknowns = problem.Unknowns(part.matrix.rank());
+  // Rounding errors do not average out as noise does.
+  if (part.variance <= problem.coordinates().rounding_variance) {
+    return std::max(part.mass / unknowns, 1.0);
+  }
+  return 1 + part.last_gain / unknowns;
+}
+
 // For each part, columns D of changes along its curvature's tangent whose covariance is D D'.
 std::vector<Matrix> ErrorDirections(const Problem& problem, const Rules& rules,
                                     const Candidate& candidate) {
   const Eigen::Index first_size = candidate.parts[0].curvature->tangent.size();
   const Eigen::Index joint_size = candidate.size() * (first_size + 2);
   std::optional<Cholesky> joint;
-  if (problem.is_vector() && candidate.size() > 1 && joint_size <= kLargestWholeCovariance) {
+  // Groups leave little doubt about labels, and Louis's formula would need their own scores.
+  if (problem.is_vector() && problem.grouping().empty() && candidate.size() > 1 &&
+      joint_size <= kLargestWholeCovariance) {
     joint = Cholesky::Of(ObservedInformation(problem, rules, candidate));
   }
   const Matrix all = joint ? joint->Colour(Matrix::Identity(joint_size, joint_size)) : Matrix();
@@ -105,18 +119,52 @@ std::vector<Matrix> ErrorDirections(const Problem& problem, const Rules& rules,
           std::sqrt(part.variance / part.information * part.curvature->mass / part.mass));
     }
     const double unknowns = problem.Unknowns(part.matrix.rank());
-    double inflation = 1 + part.last_gain / unknowns;
+    double inflation = Inflation(problem, part);
     // A table's variance is the maximum-likelihood one, which is too small by this factor.
     if (problem.is_vector() && rules.ridge == 0) {
       inflation *= part.mass / std::max(part.mass - unknowns, 0.1);
     }
-    // Rounding errors do not average out as noise does.
-    if (part.variance <= problem.coordinates().rounding_variance) {
-      inflation = std::max(part.mass / unknowns, 1.0);
-    }
+
     directions.back() *= std::sqrt(inflation);
   }
   return directions;
+}
+
+double SquaredNormForUser(const Coordinates& coordinates, const FactorPair& change) {
+  const Matrix left = coordinates.response_scale * coordinates.rows.Outward(change.left);
+  const Matrix right = coordinates.cols.Outward(change.right);
+  return TransposeTimes(left, left).cwiseProduct(TransposeTimes(right, right)).sum();
+}
+
+double UnfittedSquares(const Part& part, const Component& component) {
+  if (part.unfitted == 0) return 0;
+  return part.unfitted / part.matrix.values.squaredNorm() * std::pow(component.Norm(), 2);
+}
+
+// For designs u v'. A thin row may be wrong by its own size and by that of a usual row.
+void SetOuterError(const Problem& problem, const Rules& rules, const Candidate& candidate, int k,
+                   Component& component) {
+  const Part& part = candidate.parts[k];
+  const NormalEquations equations(
+      problem, part, candidate.posterior.responsibilities.col(k).cwiseProduct(problem.weights()),
+      rules.ridge);
+  // Each draw is a sum over all unknowns, so one is enough where those are many.
+  const int draws = 1 + static_cast<int>(200 / problem.Unknowns(part.matrix.rank()));
+  Random random(0);
+  double total = 0;
+  for (int draw = 0; draw < draws; ++draw) {
+    total += SquaredNormForUser(problem.coordinates(), equations.DrawError(random).change) / draws;
+  }
+  total *= part.variance / part.information * Inflation(problem, part);
+  const Vector bias = (equations.pulls() + rules.ridge * part.matrix.values) / part.mass;
+  total += SquaredNormForUser(problem.coordinates(),
+                              {part.matrix.left * bias.asDiagonal(), part.matrix.right});
+  const ThinLines thin = FindThinLines(problem, candidate, k);
+  const Vector sizes = component.left.colwise().norm();
+  total += thin.share * std::pow(component.Norm(), 2) +
+           (component.left(thin.rows, Eigen::all) * sizes.asDiagonal()).squaredNorm() +
+           (component.right(thin.cols, Eigen::all) * sizes.asDiagonal()).squaredNorm();
+  CoverError(std::sqrt(total + UnfittedSquares(part, component)), component);
 }
 
 void SetErrors(const Problem& problem, const Part& part, const Matrix& directions,
@@ -128,21 +176,17 @@ void SetErrors(const Problem& problem, const Part& part, const Matrix& direction
   Vector of_entries = Vector::Zero(problem.is_vector() ? problem.samples().shape().size() : 0);
   for (Eigen::Index j = 0; j < directions.cols(); ++j) {
     const FactorPair change = part.curvature->tangent.Expand(directions.col(j));
-    const Matrix left = scale * coordinates.rows.Outward(change.left);
-    const Matrix right = coordinates.cols.Outward(change.right);
-    total += TransposeTimes(left, left).cwiseProduct(TransposeTimes(right, right)).sum();
+    total += SquaredNormForUser(coordinates, change);
     if (!problem.is_vector()) continue;
-    const Matrix entries = TimesTranspose(left, right);
+    const Matrix entries = scale * TimesTranspose(coordinates.rows.Outward(change.left),
+                                                  coordinates.cols.Outward(change.right));
     of_entries += entries.reshaped().cwiseAbs2();
     if (!coordinates.intercept) continue;
     of_intercept += std::pow(scale * directions(directions.rows() - 1, j) -
                                  entries.cwiseProduct(coordinates.center).sum(),
                              2);
   }
-  if (part.unfitted > 0) {
-    total += part.unfitted / part.matrix.values.squaredNorm() * std::pow(component.Norm(), 2);
-  }
-  CoverError(std::sqrt(total), component);
+  CoverError(std::sqrt(total + UnfittedSquares(part, component)), component);
   if (!problem.is_vector()) return;
   of_entries = of_entries.cwiseSqrt();
   component.standard_errors.assign(of_entries.begin(), of_entries.end());
@@ -159,6 +203,12 @@ void CoverError(double error, Component& component) {
 }
 
 Mixture WithUncertainty(const Problem& problem, const Rules& rules, Candidate candidate) {
+  Mixture mixture = ToMixture(problem, candidate);
+  if (!problem.is_dense()) {
+    for (int k = 0; k < candidate.size(); ++k)
+      SetOuterError(problem, rules, candidate, k, mixture.components[k]);
+    return mixture;
+  }
   std::vector<int> unmeasured;
   for (int k = 0; k < candidate.size(); ++k) {
     const Part& part = candidate.parts[k];
@@ -170,7 +220,6 @@ Mixture WithUncertainty(const Problem& problem, const Rules& rules, Candidate ca
   MeasureCurvatures(problem, WeightedResponsibilities(problem, candidate), unmeasured, rules.ridge,
                     candidate.parts);
   const std::vector<Matrix> directions = ErrorDirections(problem, rules, candidate);
-  Mixture mixture = ToMixture(problem, candidate);
   for (int k = 0; k < candidate.size(); ++k) {
     SetErrors(problem, candidate.parts[k], directions[k], mixture.components[k]);
   }

@@ -165,9 +165,12 @@ class VectorSearch {
     };
     const int kind = index % 4;
     if (kind == 0 && (best == nullptr || parts == 1 || index % 8 == 0)) {
-      // Each sample to a random part.
+      // Each sample, or each group, to a random part.
+      const Grouping& grouping = problem_.grouping();
+      std::vector<int64_t> labels(grouping.empty() ? problem_.count() : grouping.count());
+      for (int64_t& label : labels) label = random.Below(parts);
       for (int64_t i = 0; i < problem_.count(); ++i) {
-        weights(i, random.Below(parts)) = problem_.weights()[i];
+        weights(i, labels[grouping.empty() ? i : grouping.group_of(i)]) = problem_.weights()[i];
       }
     } else if (kind == 1 && parent != nullptr) {
       // The best smaller model, and a new part among the samples that it explains least.

@@ -8,6 +8,7 @@
 #include "absl/strings/str_format.h"
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/message_passing.h"
+#include "core/solver/automatic/thin_lines.h"
 
 namespace mixsense {
 namespace {
@@ -23,8 +24,16 @@ constexpr double kLargestPredictionErrorIfSmall = 0.5;
 constexpr double kSmallUnknowns = 30;
 // A part this many times as noisy as another is suspect until it has the samples to be split.
 constexpr double kSuspectVarianceRatio = 100;
+// More of a matrix than this in rows and columns that its entries do not determine is no result.
+constexpr double kMostThinShare = 0.1;
 // Below this variance no choice of labels could make a fit by chance.
 constexpr double kExactVariance = 1e-8;
+
+// Designs u v' tell less than dense ones, and unevenly.
+double UsualSamples(const Samples& samples, const FitOptions& options) {
+  return kSamplesPerUnknown * (samples.design().is_dense() ? 1 : 2.5) *
+         AssumedUnknowns(samples.shape(), options);
+}
 
 int64_t ToTwoDigits(double count) {
   const double unit = std::pow(10.0, std::max(std::floor(std::log10(count)) - 1, 0.0));
@@ -72,6 +81,7 @@ bool RestsOnLuckyLabels(const Outcome& outcome) {
       fewest = std::min(fewest, part.mass / problem.Unknowns(part.matrix.rank()));
   }
   if (fewest > kAmple) return false;
+  if (!problem.affords_matrices()) return fewest < kEnoughUntested;
   const std::optional<Vector> fresh = FreshVariances(problem, outcome.rules, outcome.candidate);
   if (!fresh) return fewest < kEnoughUntested;
   for (int k = 0; k < fresh->size(); ++k) {
@@ -81,16 +91,24 @@ bool RestsOnLuckyLabels(const Outcome& outcome) {
   return false;
 }
 
+// Whether the search among entries had the samples to take a blur of several matrices apart. A
+// matrix has only so many entries, so real ones never get much further than this.
+bool HasEntriesToSplit(const Outcome& outcome) {
+  constexpr double kEntriesPerUnknown = 8;
+  const Problem& problem = outcome.problem;
+  return problem.is_sparse() && outcome.candidate.size() == 1 &&
+         problem.mass() > kEntriesPerUnknown * CountParameters(problem, outcome.candidate);
+}
+
 std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions& options) {
   const Problem& problem = outcome.problem;
   const Samples& samples = problem.samples();
   const auto count = static_cast<double>(samples.count());
-  const double usual = kSamplesPerUnknown * AssumedUnknowns(samples.shape(), options);
+  const double usual = UsualSamples(samples, options);
   for (const Part& part : outcome.candidate.parts) {
     const double unknowns = problem.Unknowns(part.matrix.rank());
     const double least = problem.is_vector()              ? unknowns + 2
-                         : part.variance < kExactVariance ? 1.25 * unknowns
-                                                          : kLeastNoisySamplesPerUnknown * unknowns;
+                         : part.variance < kExactVariance ? LeastMass(problem, {}, part.matrix.rank()) - 2 : kLeastNoisySamplesPerUnknown * unknowns;
     if (part.mass < least) {
       return TooFew(samples, std::max(usual, count * kSamplesPerUnknown * unknowns / part.mass),
                     absl::StrFormat("A component has %.0f unknowns but only about %.0f samples.",
@@ -98,13 +116,23 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
     }
   }
   const double error = WorstPredictionError(outcome);
-  const double largest = problem.Unknowns(1) < kSmallUnknowns ? kLargestPredictionErrorIfSmall
-                                                              : kLargestPredictionError;
+  const double largest = problem.Unknowns(1) < kSmallUnknowns || HasEntriesToSplit(outcome)
+                             ? kLargestPredictionErrorIfSmall
+                             : kLargestPredictionError;
   if (problem.is_vector() ? !BeatsAConstant(problem, outcome.candidate) : !(error < largest)) {
     return TooFew(samples,
                   usual > 2 * count ? usual : count * std::min(std::pow(error / 0.15, 2), 10.0),
                   "The fit does not stand out clearly from the noise: either the responses do not "
                   "depend on the designs, or the samples are too few to show how.");
+  }
+  for (int k = 0; k < outcome.candidate.size(); ++k) {
+    if (const double share = FindThinLines(problem, outcome.candidate, k).share;
+        share > kMostThinShare) {
+      return TooFew(
+          samples, count * (1 + 4 * std::sqrt(share)),
+          absl::StrFormat("About %.0f%% of a matrix lies in rows or columns with too few entries.",
+                          100 * share));
+    }
   }
   if (RestsOnLuckyLabels(outcome)) {
     return TooFew(samples, std::max(usual, 3 * count),
@@ -154,7 +182,7 @@ std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions
   const int64_t unknowns = DegreesOfFreedom(samples.shape(), rank) + (options.intercept ? 1 : 0);
   const int64_t least = samples.shape().is_vector() ? unknowns + 2 : unknowns * 5 / 4 + 2;
   if (samples.count() >= least) return std::nullopt;
-  return TooFew(samples, kSamplesPerUnknown * AssumedUnknowns(samples.shape(), options),
+  return TooFew(samples, UsualSamples(samples, options),
                 absl::StrCat("Even one component has ", unknowns, " unknowns."));
 }
 
@@ -164,7 +192,7 @@ Verdict Judge(const Outcome& outcome, const FitOptions& options) {
   const Candidate& candidate = outcome.candidate;
   const auto count = static_cast<double>(problem.count());
   const int wanted = GivenComponents(options).value_or(0);
-  const double usual = kSamplesPerUnknown * AssumedUnknowns(problem.samples().shape(), options);
+  const double usual = UsualSamples(problem.samples(), options);
   const bool exact = std::all_of(candidate.parts.begin(), candidate.parts.end(),
                                  [](const Part& part) { return part.variance < kExactVariance; });
   if (candidate.size() < wanted && (!exact || candidate.outliers.weight > 0.01)) {

@@ -1,0 +1,217 @@
+#include "core/solver/automatic/subspace_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "core/algebra/cholesky.h"
+#include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/matrix_search.h"
+#include "core/solver/automatic/moves.h"
+#include "core/solver/automatic/ranks.h"
+#include "core/solver/automatic/row_search.h"
+
+namespace mixsense {
+namespace {
+
+// Responses are cut at this many of their scale, so that no few of them make a direction.
+constexpr double kLargestResponse = 4;
+constexpr int kLargestJointRank = 32;
+constexpr int kSpectralSteps = 7;
+// The small regression: its samples, its starts and their steps.
+constexpr int64_t kCoreSamples = 25'000;
+constexpr int kCoreStarts = 5;
+constexpr int kCoreSteps = 80;
+// Each K gets this many tries if it is given, and the most likely K if not.
+constexpr int kAttempts = 3;
+
+// The directions that stand above chance, and at least `least`.
+Svd JointSubspaces(const Problem& problem, int least, int most) {
+  Array responses = problem.responses().array().min(kLargestResponse).max(-kLargestResponse);
+  if (problem.coordinates().intercept) {
+    responses -= responses.matrix().dot(problem.weights()) / problem.mass();
+  }
+  const Vector scores = responses * problem.weights().array() / problem.mass();
+  const double edge = least < most ? 1.1 * LargestByChance(problem, scores) : HUGE_VAL;
+  for (int count = std::min(std::max(least, 8), most);; count = std::min(2 * count, most)) {
+    const Svd top = LeadingSvd(problem.CorrelateLazily(scores), count, kSpectralSteps);
+    const auto clear = static_cast<int>((top.values.array() > edge).count());
+    if (clear < count || count == most) return top.Truncated(std::max(clear, least));
+  }
+}
+
+// y = <U' Z V, core_k> + intercept_k + noise, with one noise level. Unequal ones would rather fit
+// the uneven errors of the subspaces than tell the components apart.
+class CoreRegression {
+ public:
+  CoreRegression(const Problem& all, const Svd& joint)
+      : problem_(all.With(all.samples().Spread(kCoreSamples))), joint_(joint) {
+    const Matrix left = problem_.Project(Side::kRows, joint.left);
+    const Matrix right = problem_.Project(Side::kColumns, joint.right);
+    const Eigen::Index rank = joint.rank();
+    features_.setConstant(problem_.count(), rank * rank + 1, all.coordinates().intercept ? 1 : 0);
+    for (Eigen::Index j = 0; j < rank; ++j) {
+      features_.middleCols(j * rank, rank) = right.col(j).asDiagonal() * left;
+    }
+    Matrix gram = TransposeTimes(features_, problem_.weights().asDiagonal() * features_);
+    gram /= problem_.mass();
+    gram.diagonal().array() += 1e-3 * (1 + gram.diagonal().maxCoeff());
+    gram_ = Cholesky::Of(std::move(gram));
+  }
+
+  Candidate Start(int parts, Random& random) const {
+    Fit best;
+    for (int start = 0; start < (parts == 1 ? 1 : kCoreStarts); ++start) {
+      const Matrix cores = random.Normal(features_.cols(), parts) / std::sqrt(features_.cols());
+      if (Fit fit = Descend(cores); start == 0 || fit.log_likelihood > best.log_likelihood) {
+        best = std::move(fit);
+      }
+    }
+    Candidate candidate;
+    const Eigen::Index rank = joint_.rank();
+    for (int k = 0; k < parts; ++k) {
+      const Matrix core = best.cores.col(k).head(rank * rank).reshaped(rank, rank);
+      candidate.parts.push_back(
+          {.matrix = SvdOfProduct(Times(joint_.left, core), joint_.right),
+           .intercept = problem_.coordinates().intercept ? best.cores(rank * rank, k) : 0,
+           .weight = best.noise.weights[k],
+           .variance = best.noise.variances[k]});
+    }
+    return candidate;
+  }
+
+ private:
+  struct Fit {
+    Matrix cores;  // A column for each part: its core, then its intercept.
+    NoiseModel noise;
+    double log_likelihood = 0;
+  };
+
+  // EM, with the Gram matrix of all samples in place of each part's own.
+  Fit Descend(const Matrix& cores) const {
+    constexpr double kStep = 0.8;
+    const Eigen::Index parts = cores.cols();
+    Fit fit{cores, {Vector::Constant(parts, 1.0 / parts), Vector::Ones(parts), {.weight = 1e-4}}};
+    for (int step = 0; step < (parts == 1 ? 10 : kCoreSteps); ++step) {
+      const Matrix residuals = (-Times(features_, fit.cores)).colwise() + problem_.responses();
+      const Posterior posterior =
+          ComputePosterior(residuals, problem_.responses(), fit.noise, problem_.grouping());
+      const Matrix weights = problem_.weights().asDiagonal() * posterior.responsibilities;
+      const Vector masses = weights.colwise().sum().array() + 1;
+      const Matrix scores = weights.cwiseProduct(residuals);
+      fit.log_likelihood = posterior.log_likelihoods.dot(problem_.weights());
+      fit.cores += kStep * gram_->Solve(TransposeTimes(features_, scores)) *
+                   masses.cwiseInverse().asDiagonal();
+      fit.noise.variances.setConstant(scores.cwiseProduct(residuals).sum() / masses.sum() + 1e-4);
+      // Weights that move early would let one part take all.
+      if (2 * step > kCoreSteps) fit.noise.weights = masses / masses.sum();
+    }
+    return fit;
+  }
+
+  Problem problem_;
+  Svd joint_;
+  Matrix features_;
+  std::optional<Cholesky> gram_;
+};
+
+// The parts share the joint rank: each has one direction, and the rest go to the largest values.
+void ShareRank(int joint_rank, int highest, Candidate& candidate) {
+  std::vector<int> ranks(candidate.size(), 1);
+  for (int spare = joint_rank - candidate.size(); spare > 0; --spare) {
+    Vector next(candidate.size());
+    for (int k = 0; k < candidate.size(); ++k) {
+      const Part& part = candidate.parts[k];
+      next[k] = ranks[k] < highest ? part.weight * part.matrix.values[ranks[k]] : -1;
+    }
+    Eigen::Index largest = 0;
+    if (next.maxCoeff(&largest) < 0) break;
+    ++ranks[largest];
+  }
+  for (int k = 0; k < candidate.size(); ++k) {
+    candidate.parts[k].matrix = candidate.parts[k].matrix.Truncated(ranks[k]);
+  }
+}
+
+class SubspaceSearch {
+ public:
+  SubspaceSearch(Random& random, Contest& contest)
+      : problem_(contest.problem()), rules_(contest.rules()), random_(random), contest_(contest) {}
+
+  void Run() {
+    if (contest_.has_leader()) Mend(contest_.Leader().size());
+    if (IsDone()) return;
+    const Shape shape = problem_.shape();
+    const auto most =
+        static_cast<int>(std::min<int64_t>({shape.rows, shape.cols, kLargestJointRank}));
+    const bool ranks_given = rules_.highest_rank <= most;
+    const int least = contest_.given().value_or(1) * (ranks_given ? rules_.highest_rank : 1);
+    const Svd joint =
+        JointSubspaces(problem_, std::min(least, most),
+                       ranks_given && contest_.given() ? std::min(least, most) : most);
+    const CoreRegression cores(problem_, joint);
+    const auto attempt = [&](int parts) {
+      Candidate start = cores.Start(parts, random_);
+      ShareRank(joint.rank(), rules_.highest_rank, start);
+      Try(std::move(start));
+    };
+    for (int parts = contest_.given().value_or(1); parts <= contest_.most_parts(); ++parts) {
+      if (contest_.has_leader() && parts > 1 && !contest_.given() &&
+          (parts > joint.rank() || parts > contest_.Leader().size() + 2 || !HasRoomFor(parts))) {
+        break;
+      }
+      attempt(parts);
+      if (IsDone()) return;
+    }
+    const int likeliest = contest_.given().value_or(std::max(contest_.Leader().size(), 2));
+    for (int tries = 1; tries <= kAttempts && likeliest > 1 && HasRoomFor(likeliest); ++tries) {
+      if (IsDone() || IsDetermined(contest_)) return;
+      if (tries < kAttempts) {
+        attempt(likeliest);
+      } else {
+        // Components that cancel in the sum leave no trace in its subspaces.
+        Try(RandomStart(problem_, likeliest, std::min({2, most, rules_.highest_rank}), random_));
+      }
+    }
+  }
+
+ private:
+  bool IsDone() const {
+    if (!contest_.has_leader()) return false;
+    const Candidate& leader = contest_.Leader();
+    return contest_.stopped() || (IsSharp(problem_, leader) && leader.outliers.weight < 0.02);
+  }
+
+  bool HasRoomFor(int parts) const {
+    return problem_.mass() >= parts * LeastMass(problem_, rules_, 1);
+  }
+
+  void Try(Candidate start) {
+    const int parts = start.size();
+    if (problem_.is_sparse() && parts > 1) AlternateRows(problem_, rules_, random_, start);
+    if (contest_.Try(std::move(start))) Mend(parts);
+  }
+
+  // The polish may have changed a rank, after which more rows can be put right.
+  void Mend(int parts) {
+    while (problem_.is_sparse() && parts > 1 && contest_.At(parts) != nullptr) {
+      Candidate again = *contest_.At(parts);
+      const bool exact = std::all_of(again.parts.begin(), again.parts.end(),
+                                     [](const Part& part) { return part.variance < 1e-8; });
+      if (contest_.stopped() || (exact && again.outliers.weight * problem_.mass() < 0.5)) return;
+      AlternateRows(problem_, rules_, random_, again);
+      if (!contest_.Try(std::move(again))) return;
+    }
+  }
+
+  const Problem& problem_;
+  const Rules& rules_;
+  Random& random_;
+  Contest& contest_;
+};
+
+}  // namespace
+
+void SearchSubspaces(Random& random, Contest& contest) { SubspaceSearch(random, contest).Run(); }
+
+}  // namespace mixsense
