@@ -22,7 +22,8 @@ namespace mixsense {
 
 class Tracker {
  public:
-  // False if H would be too large to factor at each update.
+  // False if H would be too large to factor at each update, and for designs that are not dense,
+  // whose full passes are cheap.
   static bool Suits(const Design& design, const Mixture& mixture);
 
   // `fitted` are samples that `estimate` rests on, or the newest part of them. H is taken from a

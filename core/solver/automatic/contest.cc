@@ -28,9 +28,8 @@ bool Contest::Offer(Candidate candidate) {
   // A table with K given gets the plain maximum likelihood, even where components overlap.
   const bool allowed =
       !defect || (given_ && problem_.is_vector() && defect->kind == Defect::kDuplicate);
-  // Real entries, such as ratings, have uneven noise. Several crude matrices can match that better
-  // than one good matrix does, and yet know less.
-  const bool crude = problem_.is_sparse() && size > 1 && At(1) != nullptr && PredictsWorse(problem_, candidate, *At(1));
+  const bool crude = problem_.is_sparse() && size > 1 && At(1) != nullptr &&
+                     OnlyFitsUnevenNoise(problem_, candidate, *At(1));
   const bool sound = allowed && (given_ || !(crude || LeansOnTies(problem_, rules_, candidate)));
   const Candidate* holder = At(size);
   double gain = HUGE_VAL;

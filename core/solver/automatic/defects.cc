@@ -64,20 +64,29 @@ bool IsHeldByFloor(const Rules& rules, const Candidate& candidate) {
          std::any_of(candidate.parts.begin(), candidate.parts.end(), at_floor);
 }
 
-bool LeansOnTies(const Problem& problem, const Rules& rules, const Candidate& candidate) {
-  constexpr double kDeterminedErrorShare = 0.05;
-  for (int k = 0; k < candidate.size() && rules.tied && candidate.size() > 1; ++k) {
+bool HasVaguePart(const Problem& problem, const Candidate& candidate) {
+  // Predictions this good, next to their size, are not an accident of the search.
+  constexpr double kDeterminedShare = 0.05;
+  for (int k = 0; k < candidate.size(); ++k) {
     if (PredictionError(problem, candidate.parts[k]) >
-        kDeterminedErrorShare * Signal(problem, candidate, k)) {
+        kDeterminedShare * Signal(problem, candidate, k))
       return true;
-    }
   }
-  return IsHeldByFloor(rules, candidate);
+  return false;
 }
 
-bool PredictsWorse(const Problem& problem, const Candidate& mixture, const Candidate& lone) {
-  constexpr double kMargin = 1.05;
-  return MallowsCp(problem, mixture) > kMargin * MallowsCp(problem, lone);
+bool LeansOnTies(const Problem& problem, const Rules& rules, const Candidate& candidate) {
+  return IsHeldByFloor(rules, candidate) ||
+         (rules.tied && candidate.size() > 1 && HasVaguePart(problem, candidate));
+}
+
+bool OnlyFitsUnevenNoise(const Problem& problem, const Candidate& mixture, const Candidate& lone) {
+  constexpr double kClearlyWorse = 1.05;
+  constexpr double kFarBroader = 3;
+  const Vector variances = NoiseOf(mixture).variances;
+  return MallowsCp(problem, mixture) > kClearlyWorse * MallowsCp(problem, lone) ||
+         (variances.maxCoeff() > kFarBroader * variances.minCoeff() &&
+          HasVaguePart(problem, mixture));
 }
 
 double LeastMass(const Problem& problem, const Rules& rules, int rank) {

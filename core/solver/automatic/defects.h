@@ -29,13 +29,17 @@ std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
 // Whether one of several parts has the least variance that the rules allow.
 bool IsHeldByFloor(const Rules& rules, const Candidate& candidate);
 
+// Whether some part's matrix is not well determined.
+bool HasVaguePart(const Problem& problem, const Candidate& candidate);
+
 // Whether the gain of several parts may only be that of fitting the shape of tied responses: one is
 // held by the floor, or has no well-determined matrix to show for it.
 bool LeansOnTies(const Problem& problem, const Rules& rules, const Candidate& candidate);
 
-// Whether the mean of `mixture` would predict new responses clearly worse than `lone` does. If the
-// samples do come from a mixture, its mean is the best prediction there is.
-bool PredictsWorse(const Problem& problem, const Candidate& mixture, const Candidate& lone);
+// Real entries, such as ratings, have uneven noise, and several crude matrices can match that
+// better than the one good matrix of `lone` does. It shows in a mean that predicts worse, which
+// that of a true mixture never does, or in a vague part that is far broader than another.
+bool OnlyFitsUnevenNoise(const Problem& problem, const Candidate& mixture, const Candidate& lone);
 
 // The fewest samples that a part of this rank may rest on.
 double LeastMass(const Problem& problem, const Rules& rules, int rank);

@@ -18,8 +18,7 @@ constexpr int kFirstParts = 4;
 constexpr int kGroupedTries = 12;
 // Noise below this share of the signal leaves no room for two matrices to hide in one part.
 constexpr double kSharpShare = 0.03;
-// Parts whose predictions are this good, next to their size, are not an accident of the search.
-constexpr double kDeterminedShare = 0.05;
+
 // There is nothing left to explain below this; it is about the rounding of float32.
 constexpr double kPreciseShare = 1e-10;
 
@@ -63,7 +62,8 @@ class MatrixSearch {
       if (Restart(contest_.given().value_or(parts))) Climb();
     }
     // Groups can do with so few samples that starts are cheap, and luck has a large part.
-    for (int tries = 0; tries < kGroupedTries && !problem_.grouping().empty() && IsCheap(); ++tries) {
+    for (int tries = 0; tries < kGroupedTries && !problem_.grouping().empty() && IsCheap();
+         ++tries) {
       if (IsDone() || IsDetermined(contest_)) break;
       Restart(contest_.given().value_or(kFirstParts));
       Climb();
@@ -148,7 +148,7 @@ class MatrixSearch {
       return candidate.parts[a].variance > candidate.parts[b].variance;
     });
     suspects.resize(std::min(suspects.size(), kMostSuspects));
-    
+
     if (suspects.empty() && (!sharp || IsCheap() || candidate.size() == 1)) {
       suspects.push_back(BroadestPart(candidate));
     }
@@ -204,15 +204,8 @@ bool IsSharp(const Problem& problem, const Candidate& candidate) {
 
 bool IsDetermined(const Contest& contest) {
   const Candidate& leader = contest.Leader();
-  if (leader.size() < contest.given().value_or(2) || leader.outliers.weight > kMostOutlierWeight)
-    return false;
-  for (int k = 0; k < leader.size(); ++k) {
-    if (PredictionError(contest.problem(), leader.parts[k]) >
-        kDeterminedShare * Signal(contest.problem(), leader, k)) {
-      return false;
-    }
-  }
-  return true;
+  return leader.size() >= contest.given().value_or(2) &&
+         leader.outliers.weight <= kMostOutlierWeight && !HasVaguePart(contest.problem(), leader);
 }
 
 void SearchMatrices(bool thorough, Random& random, Contest& contest) {

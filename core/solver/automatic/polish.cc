@@ -75,6 +75,8 @@ class Polisher {
     double last_mean_square = 0;
     Vector pulls;  // Of NormalEquations, for designs u v'.
     int next_review = 1;
+    int grown_by =
+        0;  // The iteration by which a new direction has had the steps to reach its size.
   };
 
   // Next to a pass over matrices, rounds of EM on the noise are free. On vectors they are most of
@@ -153,7 +155,9 @@ class Polisher {
       Part& part = candidate_.parts[k];
       State& state = states_[k];
       // A start's singular values are guesses; the first step gives them their size.
-      const bool keeps = rules_.fixed_ranks || (iteration == 0 && !IsDone(k, 0));
+      const bool keeps = rules_.fixed_ranks ||
+                         (iteration < state.grown_by && !IsDone(k, iteration)) ||
+                         (iteration == 0 && !IsDone(k, 0));
       state.rank = keeps ? part.matrix.rank() : SupportedRank(problem_, part);
       if (state.rank < part.matrix.rank() || !IsDone(k, iteration)) {
         moving.push_back(k);
@@ -183,6 +187,7 @@ class Polisher {
       part.last_gain = length * gains[k] / part.variance;
       promised = std::max(promised, part.last_gain / 2 / problem_.Unknowns(state.rank));
       if (state.rank != ranks[k] || state.rank != part.matrix.rank()) promised = HUGE_VAL;
+      if (iteration < state.grown_by) promised = HUGE_VAL;
     }
     return promised;
   }
@@ -229,7 +234,8 @@ class Polisher {
           return FindMissingDirection(problem_, part,
                                       weights_.col(k).cwiseProduct(candidate_.residuals.col(k)));
         });
-        state.next_review = iteration + (state.rank > rank ? 1 : 1 + iteration / 2);
+        state.next_review = iteration + (state.rank > rank ? 2 : 1 + iteration / 2);
+        if (state.rank > rank) state.grown_by = iteration + 4;
       }
       const NormalEquations equations(problem_, part, weights_.col(k), rules_.ridge);
       const NormalEquations::Solution solution = equations.Step(candidate_.residuals.col(k));

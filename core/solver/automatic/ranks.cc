@@ -12,6 +12,9 @@ namespace {
 // Multiples of the noise's edge. A direction needs more to join than to stay, so none flickers.
 constexpr double kEdgeToJoin = 1.5;
 constexpr double kEdgeToStay = 1.3;
+// The same where values are shrunk, so that a weak direction does no harm.
+constexpr double kShrunkEdgeToJoin = 1.15;
+constexpr double kShrunkEdgeToStay = 1.03;
 // Enough to find a value that stands out by that much, even in a side of a million.
 constexpr int kLanczosSteps = 12;
 
@@ -25,6 +28,14 @@ double NoiseEdge(const Problem& problem, int rank) {
 
 Matrix Outside(const Matrix& basis, const Matrix& vectors) {
   return vectors - Times(basis, TransposeTimes(basis, vectors));
+}
+
+// A few rows of entries that are fitted badly make a direction too, which holds nothing else.
+bool IsSpread(const Problem& problem, const Svd& matrix, int direction) {
+  const auto is_spread = [&](const Matrix& units) {
+    return units.col(direction).array().pow(4).sum() < std::max(0.15, 8.0 / units.rows());
+  };
+  return !problem.is_sparse() || (is_spread(matrix.left) && is_spread(matrix.right));
 }
 
 }  // namespace
@@ -45,14 +56,19 @@ Vector Shrinkage(const Problem& problem, const Part& part) {
 int SupportedRank(const Problem& problem, const Part& part) {
   Vector values = part.matrix.values;
   if (!problem.is_dense()) values += Shrinkage(problem, part);
+  const double margin = problem.is_dense() ? kEdgeToStay : kShrunkEdgeToStay;
   int rank = part.matrix.rank();
-  const double free = std::max(part.mass - problem.Unknowns(rank), 0.1 * part.mass);
+  // Shrunken values leave the residuals most of their freedom.
+  const double spent = problem.is_dense() ? problem.Unknowns(rank) : 0;
+  const double free = std::max(part.mass - spent, 0.1 * part.mass);
   // Rounding errors are not white: a direction that the designs hardly see can hold far more.
   const double precision = std::min(free * part.information / part.variance, 1e18);
-  while (rank > 1 &&
-         std::pow(values[rank - 1], 2) * precision < kEdgeToStay * NoiseEdge(problem, rank - 1)) {
-    --rank;
-  }
+  const auto is_supported = [&](int j) {
+    constexpr double kMinorShare = 0.02;
+    return values[j] * values[j] * precision >= margin * NoiseEdge(problem, j) &&
+           (values[j] > kMinorShare * values[0] || IsSpread(problem, part.matrix, j));
+  };
+  while (rank > 1 && !is_supported(rank - 1)) --rank;
   return rank;
 }
 
@@ -93,9 +109,11 @@ MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
       LeadingSvd({gradient.rows, gradient.cols, times, transpose_times}, 1, kLanczosSteps);
   const double square = direction.values.squaredNorm();
   direction.values /= part.mass * part.information;
+  const bool spread = IsSpread(problem, direction, 0);
   return {std::move(direction),
-          square > kEdgeToJoin * NoiseEdge(problem, own.rank()) * scores.squaredNorm() &&
-              square > kEdgeToStay * std::pow(LargestByChance(problem, scores), 2)};
+          spread &&
+              square > kShrunkEdgeToJoin * NoiseEdge(problem, own.rank()) * scores.squaredNorm() &&
+              square > kShrunkEdgeToJoin * std::pow(LargestByChance(problem, scores), 2)};
 }
 
 void RaiseRank(const Svd& direction, Part& part) {

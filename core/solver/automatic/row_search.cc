@@ -24,18 +24,35 @@ constexpr double kLeastRowVariance = 1e-3;
 class RowSearch {
  public:
   RowSearch(const Problem& problem, Rules rules, Random& random, Candidate& candidate)
-      : problem_(problem), rules_(std::move(rules)), random_(random), candidate_(candidate) {
+      : problem_(problem),
+        rules_(std::move(rules)),
+        random_(random),
+        candidate_(candidate),
+        floor_(rules_.least_variance) {
     rules_.least_variance = std::max(rules_.least_variance, kLeastRowVariance);
   }
 
   void Run() {
+    for (Part& part : candidate_.parts)
+      part.variance = std::max(part.variance, rules_.least_variance);
     SetOutlierWeight(rules_.outliers == OutlierMode::kOff ? 0 : 1e-3, candidate_);
     Evaluate(problem_, candidate_);
+    Search();
+    if (Broadest() == kLeastRowVariance) Sharpen();
+  }
+
+ private:
+  // For each part, its factor on one side with the singular values in it.
+  using Factors = std::vector<Matrix>;
+
+  static Side SideOf(int turn) { return turn % 2 == 0 ? Side::kRows : Side::kColumns; }
+
+  void Search() {
     double best = -HUGE_VAL;
     int idle = 0;
     for (int turn = 1; turn <= kMostTurns && !rules_.monitor.IsCancelled(); ++turn) {
       const bool restarts = turn % kTurnsPerRestart == 0;
-      TakeTurn(turn % 2 == 0 ? Side::kRows : Side::kColumns, restarts);
+      TakeTurn(SideOf(turn), restarts);
       candidate_.loss_history.push_back(Loss(problem_, candidate_));
       rules_.monitor.Report({rules_.stage, turn, candidate_.loss_history.back()});
       if (IsExact() || candidate_.outliers.weight > 0.9) return;
@@ -44,13 +61,20 @@ class RowSearch {
       const double margin = 10 + 0.01 * problem_.mass() * std::min(Broadest(), 1.0);
       idle = candidate_.log_likelihood > best + margin ? 0 : idle + 1;
       if (idle == 0) best = candidate_.log_likelihood;
-      if (idle == kIdleRestarts) return;
+      // What keeps a narrow fit from being exact is a few hard rows, and they are worth more tries.
+      if (idle >= kIdleRestarts * (Broadest() < 10 * kLeastRowVariance ? 3 : 1)) return;
     }
   }
 
- private:
-  // For each part, its factor on one side with the singular values in it.
-  using Factors = std::vector<Matrix>;
+  // Lowers the floor gently. The polish would narrow the parts at once, and a row that lagged
+  // behind the others would be lost to the outlier class.
+  void Sharpen() {
+    constexpr int kTurns = 12;
+    for (int turn = 0; turn < kTurns && !rules_.monitor.IsCancelled(); ++turn) {
+      rules_.least_variance = std::max(rules_.least_variance / 2, floor_);
+      TakeTurn(SideOf(turn), /*restarts=*/false);
+    }
+  }
 
   double Broadest() const {
     double variance = 0;
@@ -151,6 +175,7 @@ class RowSearch {
   Rules rules_;
   Random& random_;
   Candidate& candidate_;
+  double floor_;  // The rules' own least variance.
   Side side_ = Side::kRows;
   Factors features_;  // For each part, N x r: the samples' rows of the fixed side's basis.
 };

@@ -22,8 +22,6 @@ constexpr int kSpectralSteps = 7;
 constexpr int64_t kCoreSamples = 25'000;
 constexpr int kCoreStarts = 5;
 constexpr int kCoreSteps = 80;
-// Each K gets this many tries if it is given, and the most likely K if not.
-constexpr int kAttempts = 3;
 
 // The directions that stand above chance, and at least `least`.
 Svd JointSubspaces(const Problem& problem, int least, int most) {
@@ -149,33 +147,51 @@ class SubspaceSearch {
     const Svd joint =
         JointSubspaces(problem_, std::min(least, most),
                        ranks_given && contest_.given() ? std::min(least, most) : most);
-    const CoreRegression cores(problem_, joint);
-    const auto attempt = [&](int parts) {
-      Candidate start = cores.Start(parts, random_);
-      ShareRank(joint.rank(), rules_.highest_rank, start);
-      Try(std::move(start));
-    };
     for (int parts = contest_.given().value_or(1); parts <= contest_.most_parts(); ++parts) {
       if (contest_.has_leader() && parts > 1 && !contest_.given() &&
           (parts > joint.rank() || parts > contest_.Leader().size() + 2 || !HasRoomFor(parts))) {
         break;
       }
-      attempt(parts);
+      TryWithin(joint, parts);
       if (IsDone()) return;
     }
     const int likeliest = contest_.given().value_or(std::max(contest_.Leader().size(), 2));
-    for (int tries = 1; tries <= kAttempts && likeliest > 1 && HasRoomFor(likeliest); ++tries) {
+    if (likeliest == 1 || !HasRoomFor(likeliest)) return;
+    Regroup(likeliest);
+    for (const bool within : {true, false}) {
       if (IsDone() || IsDetermined(contest_)) return;
-      if (tries < kAttempts) {
-        attempt(likeliest);
+      if (within) {
+        TryWithin(joint, likeliest);
       } else {
         // Components that cancel in the sum leave no trace in its subspaces.
         Try(RandomStart(problem_, likeliest, std::min({2, most, rules_.highest_rank}), random_));
       }
+      Regroup(likeliest);
     }
   }
 
  private:
+  bool TryWithin(const Svd& joint, int parts) {
+    Candidate start = CoreRegression(problem_, joint).Start(parts, random_);
+    ShareRank(joint.rank(), rules_.highest_rank, start);
+    return Try(std::move(start));
+  }
+
+  // A fit may have the right directions, but dealt to the wrong parts. Its own subspaces are far
+  // more exact than the first ones, so the regression within them can sort that out.
+  void Regroup(int parts) {
+    while (!IsDone()) {
+      Matrix left;
+      Matrix right;
+      for (const Part& part : contest_.Leader().parts) {
+        left = Beside(left, part.matrix.left);
+        right = Beside(right, part.matrix.right);
+      }
+      if (left.cols() < parts || left.cols() > kLargestJointRank) return;
+      if (!TryWithin(SvdOfProduct(left, right), parts)) return;
+    }
+  }
+
   bool IsDone() const {
     if (!contest_.has_leader()) return false;
     const Candidate& leader = contest_.Leader();
@@ -186,10 +202,12 @@ class SubspaceSearch {
     return problem_.mass() >= parts * LeastMass(problem_, rules_, 1);
   }
 
-  void Try(Candidate start) {
+  bool Try(Candidate start) {
     const int parts = start.size();
     if (problem_.is_sparse() && parts > 1) AlternateRows(problem_, rules_, random_, start);
-    if (contest_.Try(std::move(start))) Mend(parts);
+    const bool improved = contest_.Try(std::move(start));
+    if (improved) Mend(parts);
+    return improved;
   }
 
   // The polish may have changed a rank, after which more rows can be put right.

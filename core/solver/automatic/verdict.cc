@@ -94,7 +94,7 @@ bool RestsOnLuckyLabels(const Outcome& outcome) {
 // Whether the search among entries had the samples to take a blur of several matrices apart. A
 // matrix has only so many entries, so real ones never get much further than this.
 bool HasEntriesToSplit(const Outcome& outcome) {
-  constexpr double kEntriesPerUnknown = 8;
+  constexpr double kEntriesPerUnknown = 6;
   const Problem& problem = outcome.problem;
   return problem.is_sparse() && outcome.candidate.size() == 1 &&
          problem.mass() > kEntriesPerUnknown * CountParameters(problem, outcome.candidate);
@@ -107,8 +107,10 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
   const double usual = UsualSamples(samples, options);
   for (const Part& part : outcome.candidate.parts) {
     const double unknowns = problem.Unknowns(part.matrix.rank());
-    const double least = problem.is_vector()              ? unknowns + 2
-                         : part.variance < kExactVariance ? LeastMass(problem, {}, part.matrix.rank()) - 2 : kLeastNoisySamplesPerUnknown * unknowns;
+    const double least = problem.is_vector() ? unknowns + 2
+                         : part.variance < kExactVariance
+                             ? LeastMass(problem, {}, part.matrix.rank()) - 2
+                             : kLeastNoisySamplesPerUnknown * unknowns;
     if (part.mass < least) {
       return TooFew(samples, std::max(usual, count * kSamplesPerUnknown * unknowns / part.mass),
                     absl::StrFormat("A component has %.0f unknowns but only about %.0f samples.",
