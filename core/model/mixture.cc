@@ -33,8 +33,11 @@ double Component::Norm() const { return rank() == 0 ? 0 : SvdOfProduct(left, rig
 std::vector<int> NumberByWeight(Mixture& mixture) {
   int64_t position = 0;
   for (Component& component : mixture.components) component.id = position++;
-  std::stable_sort(mixture.components.begin(), mixture.components.end(),
-                   [](const Component& a, const Component& b) { return a.weight > b.weight; });
+  // Groups make equal weights common, and their order should not hang on rounding.
+  const auto is_heavier = [](const Component& a, const Component& b) {
+    return std::round(a.weight * 1e10) > std::round(b.weight * 1e10);
+  };
+  std::stable_sort(mixture.components.begin(), mixture.components.end(), is_heavier);
   std::vector<int> positions;
   for (Component& component : mixture.components) {
     positions.push_back(static_cast<int>(component.id));

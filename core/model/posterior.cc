@@ -53,8 +53,9 @@ void FillPosterior(const Matrix& residuals, const Vector& responses, const Noise
   top += total;
 }
 
+// `chances`, if not null, gets what ChancesOfGroups returns.
 Posterior PosteriorOfGroups(const Matrix& residuals, const Vector& responses,
-                            const NoiseModel& noise, const Grouping& grouping) {
+                            const NoiseModel& noise, const Grouping& grouping, Matrix* chances) {
   const double inliers = noise.weights.sum();
   Matrix densities(residuals.rows(), residuals.cols());  // Their logarithms.
   Matrix belonging(residuals.rows(), residuals.cols());  // The chance of not being an outlier.
@@ -76,6 +77,7 @@ Posterior PosteriorOfGroups(const Matrix& residuals, const Vector& responses,
   Posterior posterior{grouping.ToMembers(shares), Vector::Zero(residuals.rows()),
                       grouping.ToMembers(top + total.log().matrix())};
   posterior.log_likelihoods.array() *= grouping.shares().array();
+  if (chances != nullptr) *chances = posterior.responsibilities;
   if (noise.outliers.weight > 0) {
     posterior.outliers = RowDots(posterior.responsibilities, (1 - belonging.array()).matrix());
     posterior.responsibilities.array() *= belonging.array();
@@ -87,7 +89,7 @@ Posterior PosteriorOfGroups(const Matrix& residuals, const Vector& responses,
 
 Posterior ComputePosterior(const Matrix& residuals, const Vector& responses,
                            const NoiseModel& noise, const Grouping& grouping) {
-  if (!grouping.empty()) return PosteriorOfGroups(residuals, responses, noise, grouping);
+  if (!grouping.empty()) return PosteriorOfGroups(residuals, responses, noise, grouping, nullptr);
   constexpr int64_t kRows = 512;
   const int64_t count = residuals.rows();
   Posterior posterior{Matrix(count, residuals.cols()), Vector(count), Vector(count)};
@@ -99,6 +101,18 @@ Posterior ComputePosterior(const Matrix& residuals, const Vector& responses,
     }
   });
   return posterior;
+}
+
+Matrix ChancesOfGroups(const Matrix& residuals, const Vector& responses, const NoiseModel& noise,
+                       const Grouping& grouping) {
+  if (grouping.empty()) {
+    const Posterior posterior = ComputePosterior(residuals, responses, noise, grouping);
+    return posterior.responsibilities +
+           TimesTranspose(posterior.outliers, noise.weights / noise.weights.sum());
+  }
+  Matrix chances;
+  PosteriorOfGroups(residuals, responses, noise, grouping, &chances);
+  return chances;
 }
 
 }  // namespace mixsense

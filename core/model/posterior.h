@@ -27,6 +27,11 @@ struct Posterior {
 Posterior ComputePosterior(const Matrix& residuals, const Vector& responses,
                            const NoiseModel& noise, const Grouping& grouping);
 
+// N x K: the chance that a sample's group is of each component, whether or not the sample itself is
+// an outlier.
+Matrix ChancesOfGroups(const Matrix& residuals, const Vector& responses, const NoiseModel& noise,
+                       const Grouping& grouping);
+
 }  // namespace mixsense
 
 #endif  // CORE_MODEL_POSTERIOR_H_

@@ -12,6 +12,22 @@ namespace mixsense {
 
 namespace {
 
+absl::StatusOr<NoiseModel> NoiseModelOf(const Mixture& mixture) {
+  const auto count = static_cast<Eigen::Index>(mixture.components.size());
+  NoiseModel noise{Vector(count), Vector(count), mixture.outliers};
+  for (Eigen::Index k = 0; k < count; ++k) {
+    const Component& component = mixture.components[k];
+    const double noise_sd = component.noise_sd.value_or(0);
+    if (!(noise_sd > 0)) {
+      return absl::FailedPreconditionError(
+          "this estimate has no noise levels, so it cannot classify samples. Refine it first.");
+    }
+    noise.weights[k] = component.weight;
+    noise.variances[k] = noise_sd * noise_sd;
+  }
+  return noise;
+}
+
 // Replaces the means of the samples whose groups have members in `known`.
 absl::Status UseKnownMembers(const Mixture& mixture, const Samples& samples, const Samples& known,
                              Prediction& prediction) {
@@ -21,23 +37,22 @@ absl::Status UseKnownMembers(const Mixture& mixture, const Samples& samples, con
         "samples and those to predict.");
   }
   ASSIGN_OR_RETURN(const Classification classified, Classify(mixture, known));
-  absl::flat_hash_map<int64_t, Vector> chances;
+  const Matrix chances = ChancesOfGroups(classified.residuals, Responses(known),
+                                         *NoiseModelOf(mixture), Grouping(known));
+  absl::flat_hash_map<int64_t, int64_t> members;  // One for each group.
   int64_t position = 0;
   for (const SampleBlock& block : known.blocks()) {
     for (int64_t i = 0; i < block.count; ++i, ++position) {
-      const Vector row = classified.responsibilities.row(position);
-      if (block.group(i) == kNoGroup || !(row.sum() > 0)) continue;
-      const auto [entry, is_new] = chances.try_emplace(block.group(i), row);
-      if (!is_new) entry->second += row;
+      if (block.group(i) != kNoGroup && block.weight(i) > 0) members[block.group(i)] = position;
     }
   }
   position = 0;
   for (const SampleBlock& block : samples.blocks()) {
     for (int64_t i = 0; i < block.count; ++i, ++position) {
-      const auto entry = chances.find(block.group(i));
-      if (entry == chances.end()) continue;
+      const auto member = members.find(block.group(i));
+      if (member == members.end()) continue;
       prediction.mean[position] =
-          prediction.by_component.row(position).dot(entry->second) / entry->second.sum();
+          prediction.by_component.row(position).dot(chances.row(member->second));
     }
   }
   return absl::OkStatus();
@@ -58,7 +73,7 @@ absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& sample
   for (const Component& component : mixture.components) {
     models.push_back({component.left, component.right});
   }
-  Prediction prediction{Measure(samples, models), Vector::Zero(samples.count())};
+  Prediction prediction{Measure(samples, models), Vector::Zero(samples.held().count())};
   double total_weight = 0;
   for (Eigen::Index k = 0; k < count; ++k) {
     const Component& component = mixture.components[k];
@@ -76,18 +91,7 @@ absl::StatusOr<Classification> Classify(const Mixture& mixture, const Samples& s
   if (!samples.has_responses()) {
     return absl::InvalidArgumentError("these samples have no responses. Give y to classify them.");
   }
-  const auto count = static_cast<Eigen::Index>(mixture.components.size());
-  NoiseModel noise{Vector(count), Vector(count), mixture.outliers};
-  for (Eigen::Index k = 0; k < count; ++k) {
-    const Component& component = mixture.components[k];
-    const double noise_sd = component.noise_sd.value_or(0);
-    if (!(noise_sd > 0)) {
-      return absl::FailedPreconditionError(
-          "this estimate has no noise levels, so it cannot classify samples. Refine it first.");
-    }
-    noise.weights[k] = component.weight;
-    noise.variances[k] = noise_sd * noise_sd;
-  }
+  ASSIGN_OR_RETURN(const NoiseModel noise, NoiseModelOf(mixture));
   ASSIGN_OR_RETURN(Prediction prediction, Predict(mixture, samples));
   const Vector responses = Responses(samples);
   Matrix residuals = (-prediction.by_component).colwise() + responses;

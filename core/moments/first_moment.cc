@@ -5,6 +5,7 @@
 
 #include "core/algebra/decompositions.h"
 #include "core/samples/passes.h"
+#include "core/samples/team.h"
 
 namespace mixsense {
 namespace {
@@ -30,8 +31,8 @@ void FirstMoment::Add(const Samples& samples, int sign) {
   const Vector weights = sign * Weights(samples);
   const Matrix coefficients = weights.cwiseProduct(responses);
   count += sign * samples.count();
-  weight += weights.sum();
-  response_squares += coefficients.col(0).dot(responses);
+  weight += Total(samples, weights.sum());
+  response_squares += Total(samples, coefficients.col(0).dot(responses));
   sum +=
       Unflatten(Combine(samples, coefficients, Precision::kDouble).col(0), sum.rows(), sum.cols());
 }

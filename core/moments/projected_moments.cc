@@ -46,11 +46,9 @@ Samples Project(const Samples& samples, const Subspaces& subspaces) {
   const Shape shape = samples.shape();
   if (shape.is_vector()) {
     // Stage 1 keeps a vector whole, and its record is the same whichever way it stands.
-    std::vector<SampleBlock> blocks = samples.blocks();
-    return {Design{.shape = {shape.size(), 1}}, std::move(blocks),
-            std::make_shared<Samples>(samples)};
+    return samples.Reshaped({shape.size(), 1});
   }
-  const int64_t count = samples.count();
+  const int64_t count = samples.held().count();
   const int64_t rank = subspaces.left.cols();
   const int64_t size = rank * subspaces.right.cols();
   const Matrix left_rows = subspaces.left.transpose();
@@ -69,10 +67,7 @@ Samples Project(const Samples& samples, const Subspaces& subspaces) {
     };
     ForEachBlock(samples, part * count / parts, (part + 1) * count / parts, 1, project);
   });
-  const Vector responses = Responses(samples);
-  const Vector weights = Weights(samples);
-  return Samples::Own(Design{.shape = {size, 1}}, std::move(projected),
-                      {responses.begin(), responses.end()}, {weights.begin(), weights.end()});
+  return samples.WithDesigns(Design{.shape = {size, 1}}, std::move(projected));
 }
 
 ProjectedMoments::ProjectedMoments(Eigen::MatrixXd basis)
@@ -96,7 +91,7 @@ void ProjectedMoments::Add(const Samples& vectors, int sign) {
     });
   };
   const int64_t size = y2_aa.size() + y3_zzz.size();
-  if (vectors.count() <= 2 * kMomentBlock) {
+  if (vectors.count() <= 2 * kMomentBlock && vectors.team() == nullptr) {
     // Sums of their own would cost a small batch more than its samples do.
     add_range(0, vectors.count(), *this);
     return;
@@ -106,8 +101,12 @@ void ProjectedMoments::Add(const Samples& vectors, int sign) {
     add_range(begin, end, sums);
     return sums;
   };
-  Merge(MapMerge(vectors.count(), {.per_sample = size, .result_size = 8 * size}, sum_part,
-                 [](ProjectedMoments& total, const ProjectedMoments& part) { total.Merge(part); }));
+  ProjectedMoments sums =
+      MapMerge(vectors.held().count(), {.per_sample = size, .result_size = 8 * size}, sum_part,
+               [](ProjectedMoments& total, const ProjectedMoments& part) { total.Merge(part); });
+  const auto total = [&](auto&... fields) { ((fields = Total(vectors, std::move(fields))), ...); };
+  total(sums.weight, sums.y2, sums.a, sums.aa, sums.y2_aa, sums.y3_z, sums.y3_zzz);
+  Merge(sums);
 }
 
 void ProjectedMoments::Merge(const ProjectedMoments& other) {

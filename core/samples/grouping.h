@@ -10,17 +10,17 @@
 
 namespace mixsense {
 
-// Numbers the groups from 0 in the order of their first samples. A sample without a group makes one
-// of its own.
+// Numbers the groups of the held samples from 0. A sample without a group makes one of its own.
 class Grouping {
  public:
   Grouping() = default;
   explicit Grouping(const Samples& samples);
 
-  // True if no two samples share a group. Nothing else may be called then.
-  bool empty() const { return group_of_.empty(); }
-  int64_t count() const { return count_; }
-  int64_t group_of(int64_t sample) const { return group_of_[sample]; }
+  // If no two samples share a group, this is true and only the next may be called.
+  bool empty() const { return labels_per_sample_ == 1; }
+  // The number of all groups over that of all samples.
+  double labels_per_sample() const { return labels_per_sample_; }
+
   // For each sample, 1 / the size of its group.
   const Vector& shares() const { return shares_; }
   // For each sample, its weight over the mean weight in its group.
@@ -28,13 +28,17 @@ class Grouping {
 
   // All positions, group after group.
   std::vector<int64_t> SamplesByGroup() const;
-  // From a row for each sample to the sum for each group, and from there back to each member.
+  // From a row for each sample to the sum for each group, and from there back to each member. A
+  // group that several processes hold gets the sum of all.
   Matrix SumByGroup(const MatrixView& by_sample) const;
   Matrix ToMembers(const MatrixView& by_group) const;
 
  private:
   std::vector<int64_t> group_of_;
   int64_t count_ = 0;
+  double labels_per_sample_ = 1;
+  const Team* team_ = nullptr;
+  int64_t divided_ = 0;  // The groups that several processes hold. They come first, on all of them.
   Vector shares_;
   Vector relative_weights_;
 };

@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "core/samples/samples.h"
+#include "core/samples/team.h"
 #include "core/samples/threads.h"
 
 namespace mixsense {
@@ -61,12 +62,20 @@ auto MapSum(int64_t count, PassCost cost, Map map) {
   return MapMerge(count, cost, map, [](auto& total, const auto& part) { total += part; });
 }
 
+// The same for a matrix summed over samples: over those that are held here, then over the team.
+template <typename Map>
+Matrix SumOverSamples(const Samples& samples, PassCost cost, Map map) {
+  return Total(samples, MapSum(samples.held().count(), cost, map));
+}
+
 // Calls visit(block, first) on consecutive blocks of at most `most` samples that cover
-// [begin, end); `first` is the position of the block's first sample.
+// [begin, end); `first` is the position of the block's first sample. Positions count from the first
+// held sample.
 template <typename Visit>
 void ForEachBlock(const Samples& samples, int64_t begin, int64_t end, int64_t most, Visit visit) {
+  const int64_t offset = samples.held().begin;
   while (begin < end) {
-    const SampleBlock block = samples.BlockAt(begin, std::min(end, begin + most));
+    const SampleBlock block = samples.BlockAt(offset + begin, offset + std::min(end, begin + most));
     visit(block, begin);
     begin += block.count;
   }

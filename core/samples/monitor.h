@@ -19,7 +19,8 @@ struct Progress {
 struct Monitor {
   // Called often, from one thread at a time. Optional.
   std::function<void(const Progress&)> on_progress;
-  // Once this is true, the work ends within about one pass and returns Cancelled. Optional.
+  // Once this is true, the work ends within about one pass and returns Cancelled. Optional, and not
+  // for a team, whose members would stop at different times.
   const std::atomic<bool>* cancelled = nullptr;
 
   void Report(const Progress& progress) const {

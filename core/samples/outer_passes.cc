@@ -17,7 +17,7 @@ int64_t CostOfSide(const Samples& samples, Side side) {
 // Calls visit(block, first) on every block, on all threads.
 template <typename Visit>
 void VisitBlocks(const Samples& samples, int64_t per_sample, Visit visit) {
-  const int64_t count = samples.count();
+  const int64_t count = samples.held().count();
   const int64_t parts = CountParts(count, {.per_sample = per_sample});
   ParallelFor(parts, [&](int64_t part) {
     ForEachBlock(samples, part * count / parts, (part + 1) * count / parts, kOuterBlock, visit);
@@ -28,7 +28,7 @@ void VisitBlocks(const Samples& samples, int64_t per_sample, Visit visit) {
 template <typename Add>
 Matrix SumBlocks(const Samples& samples, int64_t per_sample, int64_t rows, int64_t cols, Add add) {
   const PassCost cost{.per_sample = per_sample, .result_size = rows * cols};
-  return MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+  return SumOverSamples(samples, cost, [&](int64_t begin, int64_t end) {
     Matrix sum = Matrix::Zero(rows, cols);
     ForEachBlock(samples, begin, end, kOuterBlock,
                  [&](const SampleBlock& block, int64_t first) { add(block, first, sum); });
@@ -39,7 +39,7 @@ Matrix SumBlocks(const Samples& samples, int64_t per_sample, int64_t rows, int64
 }  // namespace
 
 Matrix SideProducts(const Samples& samples, Side side, const Matrix& factor) {
-  Matrix products(samples.count(), factor.cols());
+  Matrix products(samples.held().count(), factor.cols());
   if (factor.cols() == 0) return products;
   VisitBlocks(samples, CostOfSide(samples, side) * factor.cols(),
               [&](const SampleBlock& block, int64_t first) {
@@ -86,7 +86,7 @@ Matrix MeasureOuter(const Samples& samples, const Matrix& models) {
   const Shape shape = samples.shape();
   // A record, read by columns, is the transpose of its matrix.
   const Matrix transposes = models.reshaped(shape.cols, shape.rows * models.cols());
-  Matrix products(samples.count(), models.cols());
+  Matrix products(samples.held().count(), models.cols());
   VisitBlocks(samples, models.size(), [&](const SampleBlock& block, int64_t first) {
     Matrix images(block.count, transposes.cols());
     KindOf(samples).Project(shape, block, Side::kColumns, transposes, images);

@@ -61,7 +61,7 @@ Matrix RunLinearPass(const Samples& samples, const Matrix* models, int64_t colum
   if (models != nullptr) cast_models = models->cast<T>();
   const PassCost cost{.per_sample = (width + 32) * (columns + 2),
                       .result_size = combines ? width * columns : 1};
-  return MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+  return SumOverSamples(samples, cost, [&](int64_t begin, int64_t end) {
     LinearPart<T> part(models == nullptr ? nullptr : &cast_models, width, columns, combines);
     const auto visit = [&](const SampleBlock& block, int64_t first) {
       WithDesigns(block, [&]<typename A>(const A* designs) {
@@ -86,7 +86,7 @@ Matrix LinearPass(const Samples& samples, const Matrix* models, int64_t columns,
 
 Matrix Measure(const Samples& samples, const Matrix& models, Precision precision) {
   if (!samples.design().is_dense()) return MeasureOuter(samples, models);
-  Matrix products(samples.count(), models.cols());
+  Matrix products(samples.held().count(), models.cols());
   LinearPass(samples, &models, models.cols(), /*combines=*/false, precision,
              [&](int64_t first, const Eigen::Ref<Matrix>& values) {
                products.middleRows(first, values.rows()) = values;
@@ -103,7 +103,7 @@ Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models) {
     }
     return Measure(samples, records, Precision::kDouble);
   }
-  Matrix products(samples.count(), count);
+  Matrix products(samples.held().count(), count);
   for (Eigen::Index k = 0; k < count; ++k) {
     products.col(k) = RowDots(SideProducts(samples, Side::kRows, models[k].left),
                               SideProducts(samples, Side::kColumns, models[k].right));
@@ -125,21 +125,26 @@ Matrix MeasureAndCombine(const Samples& samples, const Matrix& models, Precision
 }
 
 Vector Responses(const Samples& samples) {
-  Vector responses(samples.count());
-  double* to = responses.data();
-  for (const SampleBlock& block : samples.blocks()) {
-    to = std::copy_n(block.responses, block.count, to);
-  }
+  Vector responses(samples.held().count());
+  ForEachBlock(samples, 0, responses.size(), responses.size(),
+               [&](const SampleBlock& block, int64_t first) {
+                 std::copy_n(block.responses, block.count, responses.data() + first);
+               });
   return responses;
 }
 
 Vector Weights(const Samples& samples) {
-  Vector weights(samples.count());
-  double* to = weights.data();
-  for (const SampleBlock& block : samples.blocks()) {
-    for (int64_t i = 0; i < block.count; ++i) *to++ = block.weight(i);
-  }
+  Vector weights(samples.held().count());
+  ForEachBlock(samples, 0, weights.size(), weights.size(),
+               [&](const SampleBlock& block, int64_t first) {
+                 for (int64_t i = 0; i < block.count; ++i) weights[first + i] = block.weight(i);
+               });
   return weights;
+}
+
+Vector WeightShares(const Samples& samples) {
+  const Vector weights = Weights(samples);
+  return weights / Total(samples, weights.sum());
 }
 
 }  // namespace mixsense

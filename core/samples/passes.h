@@ -1,5 +1,6 @@
 // The linear passes. With X the N x (n1 n2) matrix whose rows are the flattened designs, they give
-// X m and X' c for many m or c at once, in one read of the samples.
+// X m and X' c for many m or c at once, in one read of the samples. In a team, N counts the held
+// samples, and sums are those of all.
 #ifndef CORE_SAMPLES_PASSES_H_
 #define CORE_SAMPLES_PASSES_H_
 
@@ -36,9 +37,11 @@ using Respond = absl::FunctionRef<void(int64_t first, Eigen::Ref<Matrix> values)
 Matrix MeasureAndCombine(const Samples& samples, const Matrix& models, Precision precision,
                          Respond respond);
 
-// Copies of every sample's response and weight.
+// Copies of each held sample's response and weight.
 Vector Responses(const Samples& samples);
 Vector Weights(const Samples& samples);
+// The weights, scaled so that all samples' add up to 1.
+Vector WeightShares(const Samples& samples);
 
 }  // namespace mixsense
 

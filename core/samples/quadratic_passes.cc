@@ -136,7 +136,7 @@ std::vector<Matrix> SumFeatureGrams(const Samples& samples, const Matrix& center
     for (GramSum<T>& sum : sums) grams.push_back(sum.Finish());
     return grams;
   };
-  return MapMerge(samples.count(), cost, sum_part,
+  return MapMerge(samples.held().count(), cost, sum_part,
                   [](std::vector<Matrix>& total, const std::vector<Matrix>& part) {
                     for (size_t k = 0; k < total.size(); ++k) total[k] += part[k];
                   });
@@ -170,7 +170,10 @@ std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
   std::vector<Matrix> grams = precision == Precision::kSingle && samples.all_float32()
                                   ? SumFeatureGrams<float>(samples, center, pairs, weights)
                                   : SumFeatureGrams<double>(samples, center, pairs, weights);
-  for (Matrix& gram : grams) MirrorUpper(gram);
+  for (Matrix& gram : grams) {
+    gram = Total(samples, std::move(gram));
+    MirrorUpper(gram);
+  }
   return grams;
 }
 
@@ -185,7 +188,7 @@ Matrix SideGram(const Samples& samples, const Matrix& center, Side side, const M
         size, size);
   }
   const PassCost cost{.per_sample = size * samples.shape().size(), .result_size = size * size};
-  Matrix gram = MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+  Matrix gram = SumOverSamples(samples, cost, [&](int64_t begin, int64_t end) {
     GramSum<double> sum(size);
     Matrix vectors;
     const auto add = [&](const Matrix& transposed, int64_t position) {
@@ -210,7 +213,7 @@ Matrix SideGram(const Samples& samples, const Matrix& center, Side side, const M
 Matrix EntrySquares(const Samples& samples, const Matrix& center, const Vector& weights) {
   const Shape shape = samples.shape();
   const PassCost cost{.per_sample = 8 * shape.size(), .result_size = shape.size()};
-  return MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+  return SumOverSamples(samples, cost, [&](int64_t begin, int64_t end) {
     Matrix sum = Matrix::Zero(shape.cols, shape.rows);
     ForEachCentered(samples, center, weights, begin, end,
                     [&](const Matrix& transposed, int64_t position) {

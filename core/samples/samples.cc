@@ -7,13 +7,16 @@
 
 #include "core/algebra/random.h"
 #include "core/samples/grouping.h"
+#include "core/samples/team.h"
 
 namespace mixsense {
 
 SampleBlock SampleBlock::Slice(int64_t begin, int64_t end, int64_t width) const {
   return {.count = end - begin,
           .type = type,
-          .designs = static_cast<const std::byte*>(designs) + begin * width * SizeOf(type),
+          .designs = designs == nullptr
+                         ? nullptr
+                         : static_cast<const std::byte*>(designs) + begin * width * SizeOf(type),
           .responses = responses == nullptr ? nullptr : responses + begin,
           .weights = weights == nullptr ? nullptr : weights + begin,
           .groups = groups == nullptr ? nullptr : groups + begin};
@@ -76,7 +79,47 @@ SampleBlock Samples::BlockAt(int64_t begin, int64_t end) const {
 Samples Samples::Slice(int64_t begin, int64_t end) const {
   std::vector<SampleBlock> blocks;
   for (; begin < end; begin += blocks.back().count) blocks.push_back(BlockAt(begin, end));
-  return {design_, std::move(blocks), owner_};
+  Samples slice(design_, std::move(blocks), owner_);
+  slice.team_ = team_;
+  const int64_t first = end - slice.count();
+  slice.held_ = {std::clamp(held_.begin, first, end) - first,
+                 std::clamp(held_.end, first, end) - first};
+  return slice;
+}
+
+Samples Samples::SharedBy(std::shared_ptr<const Team> team) const {
+  Samples shared = *this;
+  if (team != nullptr) shared.held_ = team->Share(count());
+  shared.team_ = std::move(team);
+  return shared;
+}
+
+Samples Samples::Unshared() const { return SharedBy(nullptr); }
+
+Samples Samples::Held() const { return Slice(held().begin, held().end).Unshared(); }
+
+Samples Samples::Reshaped(Shape shape) const {
+  Samples reshaped = *this;
+  reshaped.design_.shape = shape;
+  return reshaped;
+}
+
+Samples Samples::WithDesigns(Design design, std::vector<double> records) const {
+  const auto arrays =
+      std::make_shared<std::pair<std::vector<double>, Samples>>(std::move(records), *this);
+  const SampleRange own = held();
+  std::vector<SampleBlock> blocks;
+  for (int64_t begin = 0; begin < count(); begin += blocks.back().count) {
+    const int64_t end = begin < own.begin ? own.begin : begin < own.end ? own.end : count();
+    SampleBlock& block = blocks.emplace_back(BlockAt(begin, end));
+    const bool is_held = begin >= own.begin && begin < own.end;
+    block.type = ScalarType::kFloat64;
+    block.designs = is_held ? arrays->first.data() + (begin - own.begin) * design.width() : nullptr;
+  }
+  Samples changed(design, std::move(blocks), arrays);
+  changed.team_ = team_;
+  changed.held_ = held_;
+  return changed;
 }
 
 Samples Samples::Select(const std::vector<int64_t>& positions) const {
@@ -88,7 +131,13 @@ Samples Samples::Select(const std::vector<int64_t>& positions) const {
       blocks.push_back(BlockAt(positions[first], positions[last] + 1));
     }
   }
-  return {design_, std::move(blocks), owner_};
+  const auto chosen_before = [&](int64_t position) {
+    return std::lower_bound(positions.begin(), positions.end(), position) - positions.begin();
+  };
+  Samples chosen(design_, std::move(blocks), owner_);
+  chosen.team_ = team_;
+  chosen.held_ = {chosen_before(held_.begin), chosen_before(held_.end)};
+  return chosen;
 }
 
 Samples Samples::Spread(int64_t count) const {
@@ -107,7 +156,7 @@ Samples Samples::Spread(int64_t count) const {
     const auto scrambled = static_cast<int64_t>((index * 0x9E3779B97F4A7C15ULL) >> 40);
     for (int64_t i = 0; i < run; ++i) positions.push_back(begin + scrambled % (slack + 1) + i);
   }
-  if (const Grouping grouping(*this); !grouping.empty()) {
+  if (const Grouping grouping(Unshared()); !grouping.empty()) {
     const std::vector<int64_t> order = grouping.SamplesByGroup();
     for (int64_t& position : positions) position = order[position];
     std::sort(positions.begin(), positions.end());

@@ -9,8 +9,11 @@
 #include <vector>
 
 #include "core/samples/design.h"
+#include "core/samples/sample_range.h"
 
 namespace mixsense {
+
+class Team;
 
 // The group of a sample that is in none.
 inline constexpr int64_t kNoGroup = std::numeric_limits<int64_t>::min();
@@ -51,6 +54,21 @@ class Samples {
   bool has_responses() const;
   bool has_groups() const;
 
+  // The same samples, divided among a team (see team.h); selections from them stay divided. Passes
+  // then read the designs of the held samples alone, so the others need not be in memory.
+  // Responses, weights and groups must be there for all. Every member must make the same calls.
+  Samples SharedBy(std::shared_ptr<const Team> team) const;
+  const Team* team() const { return team_.get(); }
+  // The positions that this process holds: all, without a team.
+  SampleRange held() const { return team_ == nullptr ? SampleRange{0, count()} : held_; }
+  // Without the team: the held samples; and all of them, of which no design may be read.
+  Samples Held() const;
+  Samples Unshared() const;
+  // The same records, read as dense designs of another shape with as many entries.
+  Samples Reshaped(Shape shape) const;
+  // The same samples with other designs, of which `records` has the held ones.
+  Samples WithDesigns(Design design, std::vector<double> records) const;
+
   // The samples [begin, end).
   Samples Slice(int64_t begin, int64_t end) const;
   // The samples at these increasing positions.
@@ -69,6 +87,8 @@ class Samples {
   std::vector<SampleBlock> blocks_;
   std::vector<int64_t> starts_ = {0};  // Each block's first position, then the count.
   std::shared_ptr<const void> owner_;
+  std::shared_ptr<const Team> team_;
+  SampleRange held_;
 };
 
 }  // namespace mixsense

@@ -60,6 +60,16 @@ absl::Status CheckBlock(const SampleBlock& block, const T* designs, const Design
   return absl::OkStatus();
 }
 
+absl::Status FirstInTeam(const Samples& samples, absl::Status own) {
+  if (samples.team() == nullptr) return own;
+  std::vector<double> characters(own.message().begin(), own.message().end());
+  if (!own.ok()) characters.push_back(0);
+  characters = samples.team()->Gather(characters);
+  if (characters.empty()) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      std::string(characters.begin(), std::find(characters.begin(), characters.end(), 0)));
+}
+
 }  // namespace
 
 absl::Status ValidateSamples(const Samples& samples) {
@@ -67,17 +77,18 @@ absl::Status ValidateSamples(const Samples& samples) {
   const int64_t width = samples.design().width();
   const auto check_part = [&](int64_t begin, int64_t end) {
     absl::Status status;
-    ForEachBlock(samples, begin, end, (1 << 20) / width + 1,
-                 [&](const SampleBlock& block, int64_t first) {
-                   if (!status.ok()) return;
-                   WithDesigns(block, [&](const auto* designs) {
-                     status = CheckBlock(block, designs, samples.design(), first);
-                   });
-                 });
+    ForEachBlock(
+        samples, begin, end, (1 << 20) / width + 1, [&](const SampleBlock& block, int64_t first) {
+          if (!status.ok()) return;
+          WithDesigns(block, [&](const auto* designs) {
+            status = CheckBlock(block, designs, samples.design(), samples.held().begin + first);
+          });
+        });
     return status;
   };
-  return MapMerge(samples.count(), {.per_sample = width}, check_part,
-                  [](absl::Status& total, const absl::Status& part) { total.Update(part); });
+  return FirstInTeam(
+      samples, MapMerge(samples.held().count(), {.per_sample = width}, check_part,
+                        [](absl::Status& total, const absl::Status& part) { total.Update(part); }));
 }
 
 }  // namespace mixsense

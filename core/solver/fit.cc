@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/model/prediction.h"
 #include "core/samples/passes.h"
+#include "core/samples/team.h"
 #include "core/samples/threads.h"
 #include "core/solver/automatic/automatic_method.h"
 #include "core/solver/paper/paper_method.h"
@@ -24,7 +25,7 @@ absl::StatusOr<Samples> CountedSamples(const Samples& samples, const FitOptions&
   if (!samples.has_responses()) {
     return absl::InvalidArgumentError("these samples have no responses. Give y to fit them.");
   }
-  const Vector weights = Weights(samples);
+  const Vector weights = Weights(samples.Unshared());
   std::vector<int64_t> positions;
   for (int64_t i = 0; i < weights.size(); ++i) {
     if (weights[i] > 0) positions.push_back(i);
@@ -53,6 +54,7 @@ absl::StatusOr<FitResult> FitFrom(const Samples& samples, const Mixture* start,
     ASSIGN_OR_RETURN(Classification all, Classify(result.estimate.mixture, samples));
     result.responsibilities = std::move(all.responsibilities);
   }
+  result.responsibilities = GatherRows(samples, std::move(result.responsibilities));
   return result;
 }
 

@@ -19,7 +19,8 @@ struct FitResult {
 
 // Fits samples that have passed ValidateSamples. A poor fit is no error: the estimate's status and
 // warnings tell of it. Errors: InvalidArgument for options that do not suit the samples,
-// FailedPrecondition for no samples, Cancelled. The same input gives the same result.
+// FailedPrecondition for no samples, Cancelled. The same input gives the same result. With samples
+// that a team shares, every member calls this and gets the whole result.
 absl::StatusOr<FitResult> Fit(const Samples& samples, const FitOptions& options,
                               const Monitor& monitor = {});
 

@@ -196,7 +196,7 @@ void Finish(const FitOptions& options, Outcome& outcome) {
     rules.fixed_ranks = true;
   }
   Candidate& candidate = outcome.candidate;
-  if (candidate.residuals.size() == 0) Evaluate(problem, candidate);
+  if (candidate.residuals.cols() == 0) Evaluate(problem, candidate);
   if (rules.outliers == OutlierMode::kOn ||
       (candidate.outliers.weight > 0 && HasGrossOutliers(problem, candidate))) {
     Settle(problem, rules, candidate);

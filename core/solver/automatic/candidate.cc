@@ -13,11 +13,11 @@ namespace {
 void FitOutlierClass(const Problem& problem, Candidate& candidate) {
   OutlierClass& outliers = candidate.outliers;
   const auto shares = candidate.posterior.outliers.array() * problem.weights().array();
-  const double mass = shares.sum();
+  const double mass = problem.Sum(shares);
   if (mass > 1) {
     const auto squares =
         ((problem.responses().array() - outliers.center) / outliers.scale).square();
-    outliers.scale *= std::sqrt((shares * 2 * squares / (1 + squares)).sum() / mass);
+    outliers.scale *= std::sqrt(problem.Sum(shares * 2 * squares / (1 + squares)) / mass);
     outliers.scale = std::max(outliers.scale, 1.0);
   }
   // A trace of weight lets the class come back as soon as a sample needs it.
@@ -28,8 +28,8 @@ void FitOutlierClass(const Problem& problem, Candidate& candidate) {
 void WeighByGroups(const Problem& problem, Candidate& candidate) {
   const Vector shares = problem.weights().cwiseProduct(problem.grouping().shares());
   for (int k = 0; k < candidate.size(); ++k) {
-    candidate.parts[k].weight =
-        std::max(candidate.posterior.responsibilities.col(k).dot(shares), 1e-9);
+    candidate.parts[k].weight = std::max(
+        problem.Sum(candidate.posterior.responsibilities.col(k).cwiseProduct(shares)), 1e-9);
   }
   SetOutlierWeight(candidate.outliers.weight, candidate);
 }
@@ -79,21 +79,26 @@ NoiseModel NoiseOf(const Candidate& candidate) {
 }
 
 void Evaluate(const Problem& problem, Candidate& candidate) {
-  if (candidate.residuals.size() == 0) candidate.residuals = ResidualsOf(problem, candidate.parts);
+  if (candidate.residuals.cols() == 0) candidate.residuals = ResidualsOf(problem, candidate.parts);
   candidate.posterior = ComputePosterior(candidate.residuals, problem.responses(),
                                          NoiseOf(candidate), problem.grouping());
-  candidate.log_likelihood = candidate.posterior.log_likelihoods.dot(problem.weights());
+  candidate.log_likelihood = problem.WeightedSum(candidate.posterior.log_likelihoods);
+  Matrix sums(3, candidate.size());
   ForEachPart(problem, candidate.size(), [&](int64_t k) {
-    Part& part = candidate.parts[k];
     const auto shares = candidate.posterior.responsibilities.col(k).array();
     const auto weighted = shares * problem.weights().array();
     const auto squares = candidate.residuals.col(k).array().square();
-    part.mass = std::max(weighted.sum(), 1e-9);
-    part.mean_square = (weighted * squares).sum() / part.mass;
-    // Louis: hidden labels cost the variance of the score under the posterior.
-    const double lost = (weighted * (1 - shares) * squares).sum() / (part.mass * part.variance);
-    part.information = std::clamp(1 - lost, 0.05, 1.0);
+    sums.col(k) << weighted.sum(), (weighted * squares).sum(),
+        (weighted * (1 - shares) * squares).sum();
   });
+  sums = Total(problem.samples(), std::move(sums));
+  for (int k = 0; k < candidate.size(); ++k) {
+    Part& part = candidate.parts[k];
+    part.mass = std::max(sums(0, k), 1e-9);
+    part.mean_square = sums(1, k) / part.mass;
+    // Louis: hidden labels cost the variance of the score under the posterior.
+    part.information = std::clamp(1 - sums(2, k) / (part.mass * part.variance), 0.05, 1.0);
+  }
 }
 
 double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {
@@ -133,7 +138,7 @@ void SetOutlierWeight(double weight, Candidate& candidate) {
 void RemovePart(int k, Candidate& candidate) {
   candidate.parts.erase(candidate.parts.begin() + k);
   Matrix& residuals = candidate.residuals;
-  if (residuals.size() > 0) {
+  if (residuals.cols() > 0) {
     residuals = Beside(residuals.leftCols(k), residuals.rightCols(residuals.cols() - k - 1));
   }
   SetOutlierWeight(candidate.outliers.weight, candidate);

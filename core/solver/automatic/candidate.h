@@ -54,7 +54,7 @@ struct Candidate {
   OutlierClass outliers;
 
   // Empty until the candidate is evaluated, and after any change that outdates them.
-  Matrix residuals;
+  Matrix residuals;  // Has no columns when empty; a member of a team may hold no rows.
   Posterior posterior;
   double log_likelihood = 0;
 

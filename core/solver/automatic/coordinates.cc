@@ -28,12 +28,10 @@ double Quantile(Vector values, double share) {
 Coordinates Centered(const Samples& part, bool intercept) {
   Coordinates coordinates;
   coordinates.intercept = intercept;
-  Array responses = Responses(part);
+  Array responses = Responses(part.Unshared());
   if (intercept && part.design().is_dense()) {
-    const Vector weights = Weights(part);
-    coordinates.center =
-        Unflatten(Combine(part, weights / weights.sum(), Precision::kDouble).col(0),
-                  part.shape().rows, part.shape().cols);
+    coordinates.center = Unflatten(Combine(part, WeightShares(part), Precision::kDouble).col(0),
+                                   part.shape().rows, part.shape().cols);
   }
   if (intercept) {
     coordinates.response_center = Quantile(responses, 0.5);
@@ -108,8 +106,7 @@ SideMap EstimateSide(const Samples& samples, const Matrix& center, Side side,
   const bool of_rows = side == Side::kRows;
   const int64_t size = of_rows ? shape.rows : shape.cols;
   const auto breadth = static_cast<double>(other.size());
-  Vector weights = Weights(samples);
-  weights /= weights.sum() * breadth;
+  const Vector weights = WeightShares(samples) / breadth;
   Array mean_squares = Array::Zero(size);
   if (center.size() > 0) {
     mean_squares =
@@ -148,15 +145,13 @@ Samples ForCovariance(const Samples& part) {
 }
 
 double MeanVariance(const Samples& samples, const Matrix& center) {
-  const Vector weights = Weights(samples);
-  const double variance = EntrySquares(samples, center, weights / weights.sum()).mean();
+  const double variance = EntrySquares(samples, center, WeightShares(samples)).mean();
   const double mean_square = center.squaredNorm() / static_cast<double>(samples.shape().size());
   return variance > kConstantShare * kConstantShare * mean_square ? variance : 0;
 }
 
 Vector MeanSquares(const Samples& samples, Side side) {
-  const Vector weights = Weights(samples);
-  return SideSquares(samples, side, weights / weights.sum());
+  return SideSquares(samples, side, WeightShares(samples));
 }
 
 // In designs u v', each side is whitened by its own second moments.
@@ -166,8 +161,7 @@ SideMap OuterSide(const Samples& all, Side side) {
     return DiagonalMap(MeanSquares(all, side), Array::Zero(size));
   }
   const auto whiten = [&](const Samples& some) {
-    const Vector weights = Weights(some);
-    return WhiteningMap(SideMoments(some, side, weights / weights.sum()), Array::Zero(size),
+    return WhiteningMap(SideMoments(some, side, WeightShares(some)), Array::Zero(size),
                         static_cast<double>(some.count()));
   };
   const Samples some = all.Spread(std::max<int64_t>(25 * size, 10'000));

@@ -17,9 +17,10 @@ constexpr double kSignificance = 3;
 
 // The spread of the responses under these weights.
 double VarianceOf(const Problem& problem, const Array& weights) {
-  const double mass = std::max(weights.sum(), 1e-9);
+  const double mass = std::max(problem.Sum(weights), 1e-9);
   const auto responses = problem.responses().array();
-  return (weights * (responses - (weights * responses).sum() / mass).square()).sum() / mass;
+  const double mean = problem.Sum(weights * responses) / mass;
+  return problem.Sum(weights * (responses - mean).square()) / mass;
 }
 
 // Twice the nats that it takes to state the responses with the model's help, and the model itself
@@ -36,7 +37,7 @@ double CodeLength(const Problem& problem, const Candidate& candidate) {
 
 // The squares that the candidate's mean prediction is expected to leave on as many new samples.
 double MallowsCp(const Problem& problem, const Candidate& candidate) {
-  Vector misses = Vector::Zero(problem.count());
+  Vector misses = Vector::Zero(problem.held());
   double optimism = 0;
   for (int k = 0; k < candidate.size(); ++k) {
     const Part& part = candidate.parts[k];
@@ -44,7 +45,7 @@ double MallowsCp(const Problem& problem, const Candidate& candidate) {
     misses += share * candidate.residuals.col(k);
     optimism += 2 * share * part.variance * problem.Unknowns(part.matrix.rank());
   }
-  return misses.cwiseAbs2().dot(problem.weights()) + optimism;
+  return problem.WeightedSum(misses.cwiseAbs2()) + optimism;
 }
 
 bool RestsOnTies(const Problem& problem, const Candidate& candidate, int k) {
@@ -93,7 +94,8 @@ double LeastMass(const Problem& problem, const Rules& rules, int rank) {
   if (rules.ridge > 0) return 3;
   const double unknowns = problem.Unknowns(rank);
   // The margin is against a lucky choice of samples, of which groups leave far less.
-  if (!problem.is_vector()) return (1 + 0.25 * problem.label_share()) * unknowns + 2;
+  if (!problem.is_vector())
+    return (1 + 0.25 * problem.grouping().labels_per_sample()) * unknowns + 2;
   // Among many samples, some few always lie near one plane by chance. Such an optimum can beat the
   // true one, but it needs more luck the more samples it must hold.
   return std::max(unknowns + 2, std::min(3 * unknowns + 2, problem.mass() / 8));
@@ -107,7 +109,7 @@ double PredictionError(const Problem& problem, const Part& part) {
 double Signal(const Problem& problem, const Candidate& candidate, int part) {
   const auto predictions = (problem.responses() - candidate.residuals.col(part)).array() -
                            candidate.parts[part].intercept;
-  return (problem.weights().array() * predictions.square()).sum() / problem.mass();
+  return problem.WeightedSum(predictions.square()) / problem.mass();
 }
 
 double SquaredDistance(const Part& a, const Part& b) {
@@ -159,17 +161,25 @@ bool HasGrossOutliers(const Problem& problem, const Candidate& candidate) {
       std::sqrt(VarianceOf(problem, (1 - shares.array()) * problem.weights().array()));
   Array deviations(candidate.size());
   for (int k = 0; k < candidate.size(); ++k) deviations[k] = std::sqrt(candidate.parts[k].variance);
-  int64_t outliers = 0;
-  int64_t gross = 0;
+  double outliers = 0;
+  double gross = 0;
+  double far_out = 0;
   for (Eigen::Index i = 0; i < shares.size(); ++i) {
     if (shares[i] < 0.5) continue;
     const auto misses = candidate.residuals.row(i).transpose().array().abs();
-    // If the inliers are all one tied value, any other response would seem gross.
-    if (spread > 1e-3 && misses.minCoeff() > kGrossSpreads * spread) return true;
-    ++outliers;
+    outliers += 1;
     gross += (misses / deviations).minCoeff() > kGrossNoiseLevels ? 1 : 0;
+    far_out += misses.minCoeff() > kGrossSpreads * spread ? 1 : 0;
   }
-  return spread > 1e-3 && 2 * gross > outliers;
+  // If the inliers are all one tied value, any other response would seem gross.
+  return spread > 1e-3 && (Total(problem.samples(), far_out) > 0 ||
+                           Total(problem.samples(), 2 * gross - outliers) > 0);
+}
+
+Tie CommonestResponse(const Problem& problem) {
+  // A subsample shows any tie that is large enough to matter.
+  const Problem some = problem.With(problem.samples().Unshared().Spread(4096));
+  return CommonestResponse(some, some.weights());
 }
 
 Tie CommonestResponse(const Problem& problem, const Vector& weights) {
@@ -182,7 +192,15 @@ Tie CommonestResponse(const Problem& problem, const Vector& weights) {
     run = pairs[i].second + (i > 0 && pairs[i].first == pairs[i - 1].first ? run : 0);
     if (run > commonest.share) commonest = {pairs[i].first, run};
   }
-  commonest.share /= weights.sum();
+  // A response with more than half of all weight is the commonest of at least one member.
+  const Vector rivals = GatherRows(problem.samples(), Vector::Constant(1, commonest.response));
+  commonest.share = 0;
+  for (const double rival : rivals) {
+    const double weight =
+        problem.Sum((problem.responses().array() == rival).select(weights.array(), 0.0));
+    if (weight > commonest.share) commonest = {rival, weight};
+  }
+  commonest.share /= problem.Sum(weights);
   return commonest;
 }
 

@@ -59,6 +59,7 @@ struct Tie {
   double response = 0;
   double share = 0;
 };
+Tie CommonestResponse(const Problem& problem);
 Tie CommonestResponse(const Problem& problem, const Vector& weights);
 
 double CountParameters(const Problem& problem, const Candidate& candidate);

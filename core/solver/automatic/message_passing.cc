@@ -76,9 +76,9 @@ Shrunk Shrink(const Matrix& noisy, double variance) {
 }
 
 // Parts that are still alike have correlated scores, and each would make their common correction in
-// full: K of them overshoot K times. This K x K matrix scales down that mode of the update alone.
-Matrix Damping(const Matrix& scores) {
-  const Matrix gram = TransposeTimes(scores, scores);
+// full: K of them overshoot K times. From the Gram matrix of the scores, this K x K matrix scales
+// down that mode of the update alone.
+Matrix Damping(const Matrix& gram) {
   const Vector sizes = gram.diagonal().cwiseMax(1e-300).cwiseSqrt();
   const Vector inverses = sizes.cwiseInverse();
   const EigenPairs modes = SymmetricEigen(inverses.asDiagonal() * gram * inverses.asDiagonal());
@@ -94,7 +94,7 @@ class MessagePasser {
         rules_(rules),
         sound_(candidate),
         state_(candidate),
-        memory_(Matrix::Zero(problem.count(), candidate.size())) {
+        memory_(Matrix::Zero(problem.held(), candidate.size())) {
     for (Part& part : state_.parts) {
       matrices_.push_back(part.matrix.Dense());
       part.variance = std::max(part.variance, kLeastVariance);
@@ -197,24 +197,25 @@ class MessagePasser {
       scores.col(k) /= state_.parts[k].variance;
       const Part& part = state_.parts[k];
       information[k] = part.variance > kLeastVariance
-                           ? scores.col(k).cwiseAbs2().dot(problem_.weights()) + 1e-300
+                           ? problem_.WeightedSum(scores.col(k).cwiseAbs2()) + 1e-300
                            : part.mass / part.variance;
       scores.col(k) = scores.col(k).cwiseProduct(problem_.weights()) / information[k];
     }
     const std::vector<Matrix> steps = problem_.Correlate(scores);
+    const Matrix gram = Total(problem_.samples(), TransposeTimes(scores, scores));
     Matrix changes(problem_.shape().size(), state_.size());
     Vector divergences(state_.size());
     ParallelFor(state_.size(), [&](int64_t k) {
-      const Shrunk shrunk = Shrink(matrices_[k] + steps[k], scores.col(k).squaredNorm() + 1e-300);
+      const Shrunk shrunk = Shrink(matrices_[k] + steps[k], gram(k, k) + 1e-300);
       changes.col(k) = (shrunk.matrix.Dense() - matrices_[k]).reshaped();
       divergences[k] = shrunk.divergence;
       state_.parts[k].matrix =
           shrunk.matrix.Truncated(std::min(shrunk.clear_rank, rules_.highest_rank));
     });
-    const Matrix damping = Damping(scores);
+    const Matrix damping = Damping(gram);
     changes = Times(changes, damping);
     memory_ += Times(scores * divergences.asDiagonal() - memory_, damping);
-    const Matrix shifts = Times(scores.colwise().sum(), damping);
+    const Matrix shifts = Times(Total(problem_.samples(), scores.colwise().sum()), damping);
     for (int k = 0; k < state_.size(); ++k) {
       matrices_[k].reshaped() += changes.col(k);
       if (problem_.coordinates().intercept) state_.parts[k].intercept += shifts(0, k);

@@ -66,11 +66,13 @@ Candidate RandomStart(const Problem& problem, int parts, int rank, Random& rando
 
 std::optional<Problem> Unexplained(const Problem& problem, const Rules& rules,
                                    const Candidate& candidate) {
-  std::vector<int64_t> positions;
-  for (int64_t i = 0; i < problem.count(); ++i) {
-    if (candidate.posterior.outliers[i] > 0.5) positions.push_back(i);
+  std::vector<double> own;
+  for (int64_t i = 0; i < problem.held(); ++i) {
+    if (candidate.posterior.outliers[i] > 0.5) own.push_back(problem.samples().held().begin + i);
   }
-  if (static_cast<double>(positions.size()) < LeastMass(problem, rules, 1)) return std::nullopt;
+  if (Total(problem.samples(), own.size()) < LeastMass(problem, rules, 1)) return std::nullopt;
+  const Vector all = GatherRows(problem.samples(), Eigen::Map<Vector>(own.data(), std::ssize(own)));
+  const std::vector<int64_t> positions(all.begin(), all.end());
   const Samples samples = problem.samples().Select(positions);
   return Problem(samples, Recentered(problem.coordinates(), samples));
 }
@@ -92,7 +94,8 @@ Candidate Split(const Problem& problem, const Candidate& parent, int k) {
   // Bounded, so that no few samples decide, and with mean 0, so that noise adds nothing.
   Vector weights = (shares < 0.05).select(0.0, shares * (squares - 1) / (squares + 1));
   const Array counted = (shares < 0.05).select(0.0, shares);
-  weights -= (counted * (weights.sum() / std::max(counted.sum(), 1e-9))).matrix();
+  const double excess = problem.Sum(weights);
+  weights -= (counted * (excess / std::max(problem.Sum(counted), 1e-9))).matrix();
 
   Svd direction = part.matrix;
   if (!problem.is_vector()) {

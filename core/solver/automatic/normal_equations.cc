@@ -52,7 +52,7 @@ Vector NormalEquations::Predict(const Vector& change) const {
 Vector NormalEquations::Correlate(const Vector& values) const {
   const Matrix x = problem_.Accumulate(Side::kRows, values.asDiagonal() * on_right_);
   const Matrix y = problem_.Accumulate(Side::kColumns, values.asDiagonal() * on_left_);
-  return Pack(x, y, values.sum());
+  return Pack(x, y, problem_.Sum(values));
 }
 
 Vector NormalEquations::Precondition(const Vector& gradient) const {
@@ -100,7 +100,8 @@ NormalEquations::Solution NormalEquations::Step(const Vector& residuals) const {
 
 NormalEquations::Solution NormalEquations::DrawError(Random& random) const {
   constexpr double kTolerance = 1e-3;
-  return Solve(Correlate(weights_.cwiseSqrt().cwiseProduct(random.Normal(weights_.size(), 1))),
+  return Solve(Correlate(weights_.cwiseSqrt().cwiseProduct(
+                   problem_.HeldOf(random.Normal(problem_.count(), 1)))),
                kTolerance);
 }
 

@@ -88,7 +88,7 @@ class Polisher {
     }
     for (int k = 0; k < candidate_.size(); ++k) {
       Part& part = candidate_.parts[k];
-      part.mean_square = weights_.col(k).dot(candidate_.residuals.col(k).cwiseAbs2()) / part.mass;
+      part.mean_square = WeightedSquares(k, candidate_.residuals) / part.mass;
     }
     UpdateNoise(problem_, rules_, candidate_);
   }
@@ -116,14 +116,15 @@ class Polisher {
     const Part& part = candidate_.parts[k];
     const State& state = states_[k];
     const Curvature* curvature = part.curvature.get();
-    if (curvature == nullptr || curvature->weights.size() != weights.rows() ||
+    if (curvature == nullptr || curvature->samples != problem_.count() ||
         curvature->ridge != rules_.ridge || state.misled) {
       return true;
     }
     // Without noise, a fresh curvature turns linear convergence into quadratic.
     const double fall = part.mean_square / state.last_mean_square;
     if (fall < 0.25 && fall > 3e-3) return true;
-    const double changed = (curvature->weights.cast<double>() - weights.col(k)).lpNorm<1>();
+    const double changed =
+        problem_.Sum((curvature->weights.cast<double>() - weights.col(k)).cwiseAbs());
     return changed > kStaleShare * part.mass ||
            Tangent(part.matrix).AngleTo(curvature->tangent) > kStaleShare;
   }
@@ -202,7 +203,8 @@ class Polisher {
       const Part& part = candidate_.parts[k];
       if (rules_.ridge > 0) gradients[k] -= rules_.ridge * part.matrix.Dense();
       ReviewRank(k, [&] {
-        return FindMissingDirection(problem_, part, gradients[k], scores.col(k).squaredNorm());
+        return FindMissingDirection(problem_, part, gradients[k],
+                                    problem_.Sum(scores.col(k).cwiseAbs2()));
       });
       if (IsStale(k, weights_)) stale.push_back(k);
     }
@@ -214,8 +216,8 @@ class Polisher {
       State& state = states_[k];
       const Tangent& tangent =
           state.tangent.emplace(Tangent(part.matrix).AlignedWith(part.curvature->tangent));
-      const Vector gradient =
-          tangent.Project(gradients[k], problem_.coordinates().intercept ? scores.col(k).sum() : 0);
+      const Vector gradient = tangent.Project(
+          gradients[k], problem_.coordinates().intercept ? problem_.Sum(scores.col(k)) : 0);
       state.step = part.curvature->Solve(gradient);
       gains[k] = state.step.dot(gradient);
     }
@@ -246,10 +248,14 @@ class Polisher {
     return gains;
   }
 
+  double WeightedSquares(int k, const Matrix& residuals) const {
+    return problem_.Sum(weights_.col(k).cwiseProduct(residuals.col(k).cwiseAbs2()));
+  }
+
   double Objective(int k, const Part& part, const Matrix& residuals) const {
     const Vector& values = part.matrix.values;
     const Vector& pulls = states_[k].pulls;
-    return weights_.col(k).dot(residuals.col(k).cwiseAbs2()) + rules_.ridge * values.squaredNorm() +
+    return WeightedSquares(k, residuals) + rules_.ridge * values.squaredNorm() +
            (pulls.size() > 0 ? 2 * pulls.dot(values) : 0);
   }
 
@@ -309,6 +315,7 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
   std::vector<FactorPair> pairs;
   std::vector<int> slots;  // Each chosen part's place in `pairs`, or -1.
   Matrix kept(weights.rows(), chosen.size());
+  const Vector masses = Total(problem.samples(), weights.colwise().sum().transpose());
   for (const int k : chosen) {
     const Tangent tangent(parts[k].matrix);
     slots.push_back(tangent.size() > kLargestCurvature ? -1 : static_cast<int>(pairs.size()));
@@ -316,7 +323,7 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
     pairs.push_back(tangent.pair());
     const auto own = weights.col(k).array();
     const double least = (problem.is_vector() ? 1e-3 : 1) * kLeastCurvatureShare *
-                         own.square().sum() / std::max(own.sum(), 1e-300);
+                         problem.Sum(own.square()) / std::max(masses[k], 1e-300);
     kept.col(slots.back()) = (own < least).select(0.0, own);
   }
   kept.conservativeResize(Eigen::NoChange, static_cast<Eigen::Index>(pairs.size()));
@@ -325,7 +332,7 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
     Part& part = parts[chosen[j]];
     part.curvature =
         Curvature::From(Tangent(part.matrix), slots[j] < 0 ? Matrix() : std::move(grams[slots[j]]),
-                        weights.col(chosen[j]), ridge, problem.coordinates().intercept);
+                        problem, weights.col(chosen[j]), masses[chosen[j]], ridge);
   };
   if (problem.Unknowns(1) > 50) {
     ParallelFor(static_cast<int64_t>(chosen.size()), factorize);
@@ -352,7 +359,7 @@ void Settle(const Problem& problem, const Rules& rules, Candidate& candidate) {
   const bool lost = candidate.size() == 1 && candidate.parts[0].mass < LeastMass(problem, rules, 1);
   if (!lost && (rules.outliers != OutlierMode::kAuto || HasGrossOutliers(problem, candidate)))
     return;
-  const bool was_empty = candidate.posterior.outliers.dot(problem.weights()) < 0.5;
+  const bool was_empty = problem.WeightedSum(candidate.posterior.outliers) < 0.5;
   SetOutlierWeight(0, candidate);
   if (was_empty && !problem.is_vector()) {
     FitNoise(problem, rules, 1, candidate);

@@ -36,8 +36,8 @@ Problem::Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates
       responses_((Responses(samples_).array() - coordinates_->response_center) /
                  coordinates_->response_scale),
       weights_(Weights(samples_)),
-      weight_unit_(weights_.dot(weights_ / weights_.sum())),
-      mass_(weights_.sum() / weight_unit_),
+      weight_unit_(WeightedSum(weights_ / Sum(weights_))),
+      mass_(Sum(weights_) / weight_unit_),
       grouping_(samples_) {
   weights_ /= weight_unit_;
 }
@@ -87,7 +87,7 @@ std::vector<Matrix> Problem::Correlate(const Matrix& coefficients) const {
   for (Eigen::Index k = 0; k < sums.cols(); ++k) {
     Matrix transposed = sums.col(k).reshaped(samples_.shape().cols, samples_.shape().rows);
     if (coordinates.center.size() > 0) {
-      transposed -= coefficients.col(k).sum() * coordinates.center.transpose();
+      transposed -= Sum(coefficients.col(k)) * coordinates.center.transpose();
     }
     result[k] = coordinates.rows.Whiten(coordinates.cols.Whiten(transposed).transpose());
   }

@@ -9,6 +9,7 @@
 #include "core/algebra/decompositions.h"
 #include "core/samples/grouping.h"
 #include "core/samples/quadratic_passes.h"
+#include "core/samples/team.h"
 #include "core/solver/automatic/coordinates.h"
 
 namespace mixsense {
@@ -38,14 +39,27 @@ class Problem {
     return !is_vector() && count() * samples_.design().width() > 200'000'000;
   }
   int64_t count() const { return samples_.count(); }
+  // The rows of an array with one for each sample: fewer than count() in a team.
+  int64_t held() const { return samples_.held().count(); }
+  // The sum of such a column over all samples.
+  template <typename Column>
+  double Sum(const Column& values) const {
+    return Total(samples_, values.sum());
+  }
+  // The same, with each term times the sample's weight.
+  template <typename Column>
+  double WeightedSum(const Column& values) const {
+    return Sum(values.array() * weights_.array());
+  }
+  // The held rows of a column with one for each of all samples.
+  Vector HeldOf(const Vector& all) const { return all.segment(samples_.held().begin, held()); }
   const Vector& responses() const { return responses_; }
   // Scaled to add up to (sum w)^2 / sum w^2, the number of equal samples that they are worth, so
   // that their unit changes no error and no choice of model.
   const Vector& weights() const { return weights_; }
   const Grouping& grouping() const { return grouping_; }
-  // The number of hidden labels for each sample: 1 without groups.
-  double label_share() const { return grouping_.empty() ? 1 : static_cast<double>(grouping_.count()) / count(); }
-double mass() const { return mass_; }
+
+  double mass() const { return mass_; }
   // weights() times this are the user's.
   double weight_unit() const { return weight_unit_; }
   // The unknowns of a component of this rank, its intercept included.

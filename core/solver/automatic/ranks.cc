@@ -90,9 +90,11 @@ MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
 
 double LargestByChance(const Problem& problem, const Vector& scores) {
   Random random(0);
-  Vector scrambled = scores;
-  for (double& score : scrambled) score *= random.Below(2) == 0 ? 1 : -1;
-  return LeadingSvd(problem.CorrelateLazily(std::move(scrambled)), 1, kLanczosSteps).values[0];
+  Vector signs(problem.count());
+  for (double& sign : signs) sign = random.Below(2) == 0 ? 1 : -1;
+  return LeadingSvd(problem.CorrelateLazily(scores.cwiseProduct(problem.HeldOf(signs))), 1,
+                    kLanczosSteps)
+      .values[0];
 }
 
 MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
@@ -112,7 +114,8 @@ MissingDirection FindMissingDirection(const Problem& problem, const Part& part,
   const bool spread = IsSpread(problem, direction, 0);
   return {std::move(direction),
           spread &&
-              square > kShrunkEdgeToJoin * NoiseEdge(problem, own.rank()) * scores.squaredNorm() &&
+              square > kShrunkEdgeToJoin * NoiseEdge(problem, own.rank()) *
+                           problem.Sum(scores.cwiseAbs2()) &&
               square > kShrunkEdgeToJoin * std::pow(LargestByChance(problem, scores), 2)};
 }
 

@@ -167,10 +167,8 @@ std::vector<std::string> WarnOfSamples(const Problem& problem, const FitOptions&
   if (samples.shape().cols > 1)
     WarnOfSide(problem, coordinates.cols, "column(s)", options, warnings);
 
-  // A subsample shows any tie that is large enough to matter.
-  const Problem some = problem.With(samples.Spread(4096));
-  const Tie tie = CommonestResponse(some, some.weights());
-  if (tie.share > 0.2 && tie.share * some.mass() > 4) {
+  const Tie tie = CommonestResponse(problem);
+  if (tie.share > 0.2 && tie.share * problem.mass() > 4) {
     warnings.push_back(absl::StrFormat(
         "%.0f%% of the responses are tied at %g. Gaussian noise describes such ties only roughly, "
         "and no component is allowed to rest on them alone.",

@@ -28,11 +28,11 @@ struct Fold {
 // input does not matter.
 std::vector<Fold> MakeFolds(const Problem& problem) {
   const Matrix trend = problem.Predict(problem.Correlate(problem.responses()), Precision::kDouble);
+  const Matrix keys = GatherRows(problem.samples(), Beside(problem.responses(), trend));
   std::vector<int64_t> order(problem.count());
   std::iota(order.begin(), order.end(), 0);
   std::sort(order.begin(), order.end(), [&](int64_t a, int64_t b) {
-    return std::tuple(problem.responses()[a], trend(a, 0), a) <
-           std::tuple(problem.responses()[b], trend(b, 0), b);
+    return std::tuple(keys(a, 0), keys(a, 1), a) < std::tuple(keys(b, 0), keys(b, 1), b);
   });
   const int64_t count = std::min<int64_t>(kFolds, problem.count());
   std::vector<int64_t> fold_of(problem.count());
@@ -51,7 +51,8 @@ std::vector<Fold> MakeFolds(const Problem& problem) {
 // Zero, in the directions in which the fit first grows.
 Candidate ZeroStart(const Problem& problem, int rank) {
   Vector deviations = problem.responses();
-  if (problem.coordinates().intercept) deviations.array() -= deviations.mean();
+  if (problem.coordinates().intercept)
+    deviations.array() -= problem.Sum(deviations) / problem.count();
   const Svd top =
       QuickSvd(problem.Correlate(deviations.cwiseProduct(problem.weights()))[0]).Truncated(rank);
   Candidate candidate;
@@ -91,11 +92,11 @@ PathBest WalkPath(const Problem& problem, const std::vector<Fold>& folds, int ra
   PathBest best{.rank = rank};
   for (int step = 0; step < kPathLength && !folds.empty() && !monitor.IsCancelled(); ++step) {
     Vector errors(folds.size());
-    ParallelFor(errors.size(), [&](int64_t f) {
+    ForEachTask(problem.samples(), errors.size(), [&](int64_t f) {
       const double share = folds[f].training.mass() / problem.mass();
       Polish(folds[f].training, RidgeRules(RidgeAt(problem, step) * share), fits[f]);
       const Problem& held_out = folds[f].held_out;
-      errors[f] = ResidualsOf(held_out, fits[f].parts).col(0).cwiseAbs2().dot(held_out.weights()) *
+      errors[f] = held_out.WeightedSum(ResidualsOf(held_out, fits[f].parts).col(0).cwiseAbs2()) *
                   held_out.weight_unit();
     });
     const double error = errors.sum() / (problem.mass() * problem.weight_unit());

@@ -83,7 +83,7 @@ class RowSearch {
   }
 
   bool IsExact() const {
-    return candidate_.posterior.outliers.dot(problem_.weights()) < 0.5 &&
+    return problem_.WeightedSum(candidate_.posterior.outliers) < 0.5 &&
            std::all_of(candidate_.parts.begin(), candidate_.parts.end(),
                        [](const Part& part) { return part.mean_square < 0.3 * kLeastRowVariance; });
   }
@@ -102,10 +102,10 @@ class RowSearch {
       part.matrix = SvdOfProduct(factors[k], FixedBasis(part));
       if (side == Side::kColumns) part.matrix.left.swap(part.matrix.right);
       if (!problem_.coordinates().intercept) continue;
-      const double shift = (candidate_.posterior.responsibilities.col(k).array() *
-                            problem_.weights().array() * candidate_.residuals.col(k).array())
-                               .sum() /
-                           part.mass;
+      const double shift =
+          problem_.WeightedSum(candidate_.posterior.responsibilities.col(k).cwiseProduct(
+              candidate_.residuals.col(k))) /
+          part.mass;
       part.intercept += shift;
       candidate_.residuals.col(k).array() -= shift;
     }
@@ -134,7 +134,7 @@ class RowSearch {
   }
 
   Matrix Residuals(const Factors& factors) const {
-    Matrix residuals(problem_.count(), candidate_.size());
+    Matrix residuals(problem_.held(), candidate_.size());
     for (int k = 0; k < candidate_.size(); ++k) {
       residuals.col(k) = problem_.responses().array() - candidate_.parts[k].intercept -
                          RowDots(problem_.Project(side_, factors[k]), features_[k]).array();

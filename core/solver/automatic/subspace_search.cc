@@ -27,7 +27,7 @@ constexpr int kCoreSteps = 80;
 Svd JointSubspaces(const Problem& problem, int least, int most) {
   Array responses = problem.responses().array().min(kLargestResponse).max(-kLargestResponse);
   if (problem.coordinates().intercept) {
-    responses -= responses.matrix().dot(problem.weights()) / problem.mass();
+    responses -= problem.WeightedSum(responses) / problem.mass();
   }
   const Vector scores = responses * problem.weights().array() / problem.mass();
   const double edge = least < most ? 1.1 * LargestByChance(problem, scores) : HUGE_VAL;
@@ -47,11 +47,11 @@ class CoreRegression {
     const Matrix left = problem_.Project(Side::kRows, joint.left);
     const Matrix right = problem_.Project(Side::kColumns, joint.right);
     const Eigen::Index rank = joint.rank();
-    features_.setConstant(problem_.count(), rank * rank + 1, all.coordinates().intercept ? 1 : 0);
+    features_.setConstant(problem_.held(), rank * rank + 1, all.coordinates().intercept ? 1 : 0);
     for (Eigen::Index j = 0; j < rank; ++j) {
       features_.middleCols(j * rank, rank) = right.col(j).asDiagonal() * left;
     }
-    Matrix gram = TransposeTimes(features_, problem_.weights().asDiagonal() * features_);
+    Matrix gram = Correlate(problem_.weights().asDiagonal() * features_);
     gram /= problem_.mass();
     gram.diagonal().array() += 1e-3 * (1 + gram.diagonal().maxCoeff());
     gram_ = Cholesky::Of(std::move(gram));
@@ -85,6 +85,10 @@ class CoreRegression {
     double log_likelihood = 0;
   };
 
+  Matrix Correlate(const Matrix& values) const {
+    return Total(problem_.samples(), TransposeTimes(features_, values));
+  }
+
   // EM, with the Gram matrix of all samples in place of each part's own.
   Fit Descend(const Matrix& cores) const {
     constexpr double kStep = 0.8;
@@ -95,12 +99,13 @@ class CoreRegression {
       const Posterior posterior =
           ComputePosterior(residuals, problem_.responses(), fit.noise, problem_.grouping());
       const Matrix weights = problem_.weights().asDiagonal() * posterior.responsibilities;
-      const Vector masses = weights.colwise().sum().array() + 1;
+      const Vector masses =
+          Total(problem_.samples(), weights.colwise().sum().transpose()).array() + 1;
       const Matrix scores = weights.cwiseProduct(residuals);
-      fit.log_likelihood = posterior.log_likelihoods.dot(problem_.weights());
-      fit.cores += kStep * gram_->Solve(TransposeTimes(features_, scores)) *
-                   masses.cwiseInverse().asDiagonal();
-      fit.noise.variances.setConstant(scores.cwiseProduct(residuals).sum() / masses.sum() + 1e-4);
+      fit.log_likelihood = problem_.WeightedSum(posterior.log_likelihoods);
+      fit.cores += kStep * gram_->Solve(Correlate(scores)) * masses.cwiseInverse().asDiagonal();
+      fit.noise.variances.setConstant(problem_.Sum(scores.cwiseProduct(residuals)) / masses.sum() +
+                                      1e-4);
       // Weights that move early would let one part take all.
       if (2 * step > kCoreSteps) fit.noise.weights = masses / masses.sum();
     }

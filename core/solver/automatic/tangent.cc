@@ -79,15 +79,15 @@ Svd Tangent::Retract(const Svd& matrix, const Vector& change, int rank) const {
 }
 
 std::shared_ptr<const Curvature> Curvature::From(Tangent tangent, Matrix gram,
-                                                 const Vector& weights, double ridge,
-                                                 bool intercept) {
-  const double mass = std::max(weights.sum(), 1e-9);
+                                                 const Problem& problem, const Vector& weights,
+                                                 double mass, double ridge) {
+  mass = std::max(mass, 1e-9);
   std::optional<Cholesky> factor;
   if (gram.size() > 0) {
     const Eigen::Index last = gram.rows() - 1;
     tangent.FixGauge(gram, mass);
     gram.diagonal().head(last).array() += ridge;
-    if (!intercept) {
+    if (!problem.coordinates().intercept) {
       gram.row(last).setZero();
       gram.col(last).setZero();
       gram(last, last) = mass;
@@ -98,8 +98,8 @@ std::shared_ptr<const Curvature> Curvature::From(Tangent tangent, Matrix gram,
       factor = Cholesky::Of(gram);
     }
   }
-  return std::make_shared<const Curvature>(
-      Curvature{std::move(tangent), std::move(factor), weights.cast<float>(), mass, ridge});
+  return std::make_shared<const Curvature>(Curvature{
+      std::move(tangent), std::move(factor), weights.cast<float>(), problem.count(), mass, ridge});
 }
 
 Vector Curvature::Solve(const Vector& gradient) const {

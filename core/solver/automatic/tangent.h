@@ -10,6 +10,7 @@
 #include "core/algebra/cholesky.h"
 #include "core/algebra/decompositions.h"
 #include "core/samples/quadratic_passes.h"
+#include "core/solver/automatic/problem.h"
 
 namespace mixsense {
 
@@ -54,12 +55,13 @@ struct Curvature {
   Tangent tangent;
   std::optional<Cholesky> factor;  // Without one, H is taken as mass * I, which white designs give.
   Eigen::VectorXf weights;         // That the samples had in it.
+  int64_t samples;
   double mass;
   double ridge;
 
-  // `gram` is Problem::Grams for the tangent's pair, or empty.
-  static std::shared_ptr<const Curvature> From(Tangent tangent, Matrix gram, const Vector& weights,
-                                               double ridge, bool intercept);
+  // `gram` is Problem::Grams for the tangent's pair, or empty. `mass` is the sum of the weights.
+  static std::shared_ptr<const Curvature> From(Tangent tangent, Matrix gram, const Problem& problem,
+                                               const Vector& weights, double mass, double ridge);
 
   Vector Solve(const Vector& gradient) const;
   // Columns of covariance H^-1, from columns of white noise.

@@ -9,9 +9,7 @@ namespace mixsense {
 
 bool HasHeavyTies(const Problem& problem) {
   constexpr double kHeavyShare = 0.1;
-  // A subsample shows any tie that is large enough to matter.
-  const Problem some = problem.With(problem.samples().Spread(4096));
-  return CommonestResponse(some, some.weights()).share >= kHeavyShare;
+  return CommonestResponse(problem).share >= kHeavyShare;
 }
 
 std::optional<double> FloorAgainstTies(const Contest& contest, const Candidate& chosen) {
@@ -19,7 +17,7 @@ std::optional<double> FloorAgainstTies(const Contest& contest, const Candidate& 
   constexpr int64_t kSamplesPerScore = 8;
   const Problem& problem = contest.problem();
   if (!contest.rules().tied) return std::nullopt;
-  Vector sorted = problem.responses();
+  Vector sorted = problem.With(problem.samples().Unshared()).responses();
   std::sort(sorted.begin(), sorted.end());
   const int64_t distinct = std::unique(sorted.begin(), sorted.end()) - sorted.begin();
   if (distinct == 1) return std::nullopt;

@@ -55,20 +55,21 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
       }
       for (const int extra : {0, 1}) {
         const Vector column =
-            tangent.Project(sums[extra * count + j], mixed.col(extra * count + j).sum());
+            tangent.Project(sums[extra * count + j], problem.Sum(mixed.col(extra * count + j)));
         information.col(j * block + size + extra).segment(k * block, size) = column;
         information.row(j * block + size + extra).segment(k * block, size) = column;
       }
       const Vector by_spread = doubt.col(j).cwiseProduct(spreads.col(k));
       const double weight_k = candidate.parts[k].weight;
-      information.block<2, 2>(k * block + size, j * block + size)
-          << by_spread.dot(spreads.col(j)) + (j == k ? 2 * candidate.parts[k].mass : 0),
-          by_spread.sum(), doubt.col(j).dot(spreads.col(j)),
-          // Without an outlier class only the weights' ratios count; the constant fixes their
-          // scale.
-          doubt.col(j).sum() +
-              problem.mass() * (weight_k * ((j == k ? 1 : 0) - candidate.parts[j].weight) +
-                                (candidate.outliers.weight > 0 ? 0 : 1));
+      Matrix corner(2, 2);
+      corner << by_spread.dot(spreads.col(j)), by_spread.sum(), doubt.col(j).dot(spreads.col(j)),
+          doubt.col(j).sum();
+      corner = Total(problem.samples(), std::move(corner));
+      if (j == k) corner(0, 0) += 2 * candidate.parts[k].mass;
+      // Without an outlier class only the weights' ratios count; the constant fixes their scale.
+      corner(1, 1) += problem.mass() * (weight_k * ((j == k ? 1 : 0) - candidate.parts[j].weight) +
+                                        (candidate.outliers.weight > 0 ? 0 : 1));
+      information.block<2, 2>(k * block + size, j * block + size) = corner;
     }
     information.diagonal().segment(k * block, size - 1).array() += rules.ridge * precisions[k];
   }

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/samples/map_merge.h"
 #include "core/samples/threads.h"
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/moves.h"
@@ -33,33 +34,36 @@ void FitToWeights(const Problem& problem, const Matrix& weights, const std::vect
   for (const int k : chosen) {
     Part& part = start.parts[k];
     const Tangent& tangent = part.curvature->tangent;
-    const Vector solution = part.curvature->Solve(
-        tangent.Project(gradients[k], problem.coordinates().intercept ? scores.col(k).sum() : 0));
+    const Vector solution = part.curvature->Solve(tangent.Project(
+        gradients[k], problem.coordinates().intercept ? problem.Sum(scores.col(k)) : 0));
     const FactorPair factors = tangent.Expand(solution);
     part.matrix = SvdOfProduct(factors.left, factors.right);
     part.intercept = solution[solution.size() - 1];
   }
   start.residuals = ResidualsOf(problem, start.parts);
   for (const int k : chosen) {
-    Vector squares = start.residuals.col(k).cwiseAbs2();
     const double share = (0.3 + 0.9 * random.Uniform()) / (start.size() + 0.3);
-    double* nearest =
-        squares.data() + static_cast<int64_t>(share * static_cast<double>(squares.size()));
-    std::nth_element(squares.data(), nearest, squares.data() + squares.size());
-    start.parts[k].variance = std::max(*nearest, 1e-8);
+    const auto nearest = static_cast<int64_t>(share * static_cast<double>(problem.count()));
+    start.parts[k].variance =
+        std::max(NthSmallest(problem.samples(), start.residuals.col(k).cwiseAbs2(), nearest), 1e-8);
     start.parts[k].weight = 1.0 / start.size();
   }
   SetOutlierWeight(start.outliers.weight, start);
 }
 
 // Weights for `count` samples, drawn with chances in proportion to `chances`.
-Vector DrawWeights(const Vector& chances, int64_t count, Random& random) {
+Vector DrawWeights(const Problem& problem, const Vector& chances, int64_t count, Random& random) {
   std::vector<double> sums(chances.size());
   std::partial_sum(chances.begin(), chances.end(), sums.begin());
+  const double own = sums.empty() ? 0 : sums.back();
+  const Vector totals = GatherRows(problem.samples(), Vector::Constant(1, own));
+  const Team* team = problem.samples().team();
+  const double before = team == nullptr ? 0 : totals.head(team->rank()).sum();
   Vector weights = Vector::Zero(chances.size());
   for (int64_t drawn = 0; drawn < count; ++drawn) {
-    const auto at = std::lower_bound(sums.begin(), sums.end(), random.Uniform() * sums.back());
-    weights[at - sums.begin()] += 1;
+    const double mark = random.Uniform() * totals.sum() - before;
+    if (mark < 0 || mark >= own) continue;
+    weights[std::lower_bound(sums.begin(), sums.end(), mark) - sums.begin()] += 1;
   }
   return weights;
 }
@@ -113,7 +117,7 @@ class VectorSearch {
     std::vector<std::pair<double, int>> ranking(width);
     Rules trial = quiet_;
     trial.max_iterations = kTrialSteps;
-    ParallelFor(width, [&](int64_t index) {
+    ForEachTask(problem_.samples(), width, [&](int64_t index) {
       Random random(seed, index);
       Candidate& start = starts[index] = MakeStart(parts, wave, static_cast<int>(index), random);
       // Every other start, in turn of each kind, may set outliers aside.
@@ -135,7 +139,7 @@ class VectorSearch {
       const bool apart = starts[index].outliers.weight > 0 && quiet_.outliers == OutlierMode::kAuto;
       if (score < HUGE_VAL && places[apart ? 1 : 0]-- > 0) finalists.push_back(index);
     }
-    ParallelFor(static_cast<int64_t>(finalists.size()), [&](int64_t place) {
+    ForEachTask(problem_.samples(), static_cast<int64_t>(finalists.size()), [&](int64_t place) {
       Candidate& start = starts[finalists[place]];
       (start.outliers.weight > 0 ? Settle : Polish)(problem_, quiet_, start);
     });
@@ -156,7 +160,7 @@ class VectorSearch {
       return Split(problem_, *parent, BroadestPart(*parent));
     }
     Candidate start = RandomStart(problem_, parts, 1, random);
-    Matrix weights = Matrix::Zero(problem_.count(), parts);
+    Matrix weights = Matrix::Zero(problem_.held(), parts);
     std::vector<int> chosen(parts);
     std::iota(chosen.begin(), chosen.end(), 0);
     // Few enough samples that they may all come from one component.
@@ -166,28 +170,33 @@ class VectorSearch {
     const int kind = index % 4;
     if (kind == 0 && (best == nullptr || parts == 1 || index % 8 == 0)) {
       // Each sample, or each group, to a random part.
-      const Grouping& grouping = problem_.grouping();
-      std::vector<int64_t> labels(grouping.empty() ? problem_.count() : grouping.count());
-      for (int64_t& label : labels) label = random.Below(parts);
-      for (int64_t i = 0; i < problem_.count(); ++i) {
-        weights(i, labels[grouping.empty() ? i : grouping.group_of(i)]) = problem_.weights()[i];
-      }
+      const Samples& samples = problem_.samples();
+      const uint64_t seed = random.Bits();
+      ForEachBlock(
+          samples, 0, problem_.held(), problem_.held(),
+          [&](const SampleBlock& block, int64_t first) {
+            for (int64_t i = 0; i < block.count; ++i) {
+              const int64_t label =
+                  block.group(i) == kNoGroup ? samples.held().begin + first + i : block.group(i);
+              weights(first + i, Random(seed, label).Below(parts)) = problem_.weights()[first + i];
+            }
+          });
     } else if (kind == 1 && parent != nullptr) {
       // The best smaller model, and a new part among the samples that it explains least.
       std::copy(parent->parts.begin(), parent->parts.end(), start.parts.begin());
       chosen = {parts - 1};
       const Vector chances =
           parent->posterior.outliers.array() + (parent->outliers.weight > 0 ? 1e-3 : 1);
-      weights.col(parts - 1) = DrawWeights(chances, few(), random);
+      weights.col(parts - 1) = DrawWeights(problem_, chances, few(), random);
     } else if (kind != 2 && best != nullptr && parts > 1) {
       // The best model, with each part fitted again to some of its own samples.
       for (int k = 0; k < parts; ++k) {
         const Vector chances = best->posterior.responsibilities.col(k).array() + 0.02;
-        weights.col(k) = DrawWeights(chances, few() * (1 + random.Below(3)), random);
+        weights.col(k) = DrawWeights(problem_, chances, few() * (1 + random.Below(3)), random);
       }
     } else {
       for (int k = 0; k < parts; ++k)
-        weights.col(k) = DrawWeights(problem_.weights(), few(), random);
+        weights.col(k) = DrawWeights(problem_, problem_.weights(), few(), random);
     }
     FitToWeights(problem_, weights, chosen, random, start);
     return start;

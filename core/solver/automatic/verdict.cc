@@ -51,13 +51,12 @@ Verdict TooFew(const Samples& samples, double wanted, absl::string_view reason) 
 bool BeatsAConstant(const Problem& problem, const Candidate& candidate) {
   const auto responses = problem.responses().array();
   const auto weights = problem.weights().array() * (1 - candidate.posterior.outliers.array());
-  const double mean =
-      problem.coordinates().intercept ? (weights * responses).sum() / weights.sum() : 0;
+  const double mass = problem.Sum(weights);
+  const double mean = problem.coordinates().intercept ? problem.Sum(weights * responses) / mass : 0;
   Candidate constant;
   constant.parts.push_back({.matrix = candidate.parts[0].matrix.Truncated(0)});
-  constant.parts[0].variance =
-      std::max((weights * (responses - mean).square()).sum() / weights.sum(),
-               problem.coordinates().rounding_variance);
+  constant.parts[0].variance = std::max(problem.Sum(weights * (responses - mean).square()) / mass,
+                                        problem.coordinates().rounding_variance);
   constant.outliers = candidate.outliers;
   SetOutlierWeight(candidate.outliers.weight, constant);
   constant.residuals = responses - mean;

@@ -61,6 +61,9 @@ FitResult FitByPaper(const Samples& samples, const FitOptions& options,
   // Each digit takes seven passes, so the largest problems forgo the last two.
   const auto entries = static_cast<double>(main.count() * main.shape().size());
   descent.tolerance = std::clamp(entries * 2e-19, descent.tolerance, 2e-10);
+  // With noise, float32 rounding decides on which side of the threshold a sample falls, and so
+  // changes the result within its error. Only large problems gain enough time to be worth that.
+  if (entries < 2e8) descent.precision = Precision::kDouble;
   descent.recount_weights = options.component_weights.empty();
   descent.max_iterations = options.max_iterations.value_or(descent.max_iterations);
   return Audit(samples, RefineByScaledTgd(main, *start, descent, monitor), options, monitor, "");

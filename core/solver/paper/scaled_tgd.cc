@@ -7,6 +7,7 @@
 
 #include "core/algebra/cholesky.h"
 #include "core/samples/passes.h"
+#include "core/samples/team.h"
 #include "core/samples/threads.h"
 
 namespace mixsense {
@@ -31,16 +32,15 @@ constexpr double kLeastWeight = 0.005;
 // difference from it. The difference is small, so float32 is precise enough for every other pass.
 class TruncatedGradients {
  public:
-  TruncatedGradients(const Samples& samples, Vector shares)
+  TruncatedGradients(const Samples& samples, Vector shares, Precision precision)
       : samples_(samples),
+        precision_(precision),
         shares_(std::move(shares)),
         responses_(Responses(samples)),
-        weights_(Weights(samples)),
-        residuals_(samples.count(), shares_.size()),
+        weights_(WeightShares(samples)),
+        residuals_(samples.held().count(), shares_.size()),
         thresholds_(Array::Zero(shares_.size())),
-        forecasts_(thresholds_) {
-    weights_ /= weights_.sum();
-  }
+        forecasts_(thresholds_) {}
 
   // Column k: the mean of (<A, M_k> - y) A, with 0 for the samples that are not kept.
   Matrix At(const Matrix& models) {
@@ -49,16 +49,15 @@ class TruncatedGradients {
             .any()) {
       Anchor(models);
     }
-    Matrix gradients = MeasureAndCombine(samples_, models - anchor_, Precision::kSingle,
-                                         [&](int64_t first, Eigen::Ref<Matrix> values) {
-                                           for (Eigen::Index k = 0; k < values.cols(); ++k) {
-                                             for (Eigen::Index i = 0; i < values.rows(); ++i) {
-                                               residuals_(first + i, k) =
-                                                   values(i, k) + anchor_residuals_(first + i, k);
-                                               values(i, k) = Coefficient(first + i, k, forecasts_);
-                                             }
-                                           }
-                                         });
+    Matrix gradients = MeasureAndCombine(
+        samples_, models - anchor_, precision_, [&](int64_t first, Eigen::Ref<Matrix> values) {
+          for (Eigen::Index k = 0; k < values.cols(); ++k) {
+            for (Eigen::Index i = 0; i < values.rows(); ++i) {
+              residuals_(first + i, k) = values(i, k) + anchor_residuals_(first + i, k);
+              values(i, k) = Coefficient(first + i, k, forecasts_);
+            }
+          }
+        });
     const Array last = std::exchange(thresholds_, Quantiles(residuals_));
     gradients += Correction();
     forecasts_ = thresholds_ * (last > 0).select((thresholds_ / last).min(1.0), 1.0);
@@ -68,12 +67,12 @@ class TruncatedGradients {
   // The share of the samples that each component fits best.
   Vector CountShares() const {
     Vector counts = Vector::Zero(shares_.size());
-    for (int64_t i = 0; i < samples_.count(); ++i) {
+    for (int64_t i = 0; i < residuals_.rows(); ++i) {
       Eigen::Index best = 0;
       residuals_.row(i).cwiseAbs().minCoeff(&best);
       counts[best] += weights_[i];
     }
-    return counts;
+    return Total(samples_, counts);
   }
 
   void set_shares(Vector shares) { shares_ = std::move(shares); }
@@ -85,7 +84,7 @@ class TruncatedGradients {
       const auto kept = residuals_.col(k).array().abs().min(thresholds_[k]);
       squares += ((kept < thresholds_[k]).select(kept.square(), 0.0) * weights_.array()).sum();
     }
-    return std::sqrt(squares / shares_.sum());
+    return std::sqrt(Total(samples_, squares) / shares_.sum());
   }
 
  private:
@@ -103,12 +102,11 @@ class TruncatedGradients {
 
   Array Quantiles(const Matrix& residuals) const {
     Array quantiles(shares_.size());
-    ParallelFor(shares_.size(), [&](int64_t k) {
-      Vector sizes = residuals.col(k).cwiseAbs();
-      double* at =
-          sizes.data() + static_cast<int64_t>(shares_[k] * static_cast<double>(sizes.size()));
-      std::nth_element(sizes.data(), at, sizes.data() + sizes.size());
-      quantiles[k] = *at;
+    ForEachTask(samples_, shares_.size(), [&](int64_t k) {
+      // Shares come from counts, so the product is often whole; rounding must not move it down.
+      const auto place =
+          static_cast<int64_t>(shares_[k] * static_cast<double>(samples_.count()) + 1e-4);
+      quantiles[k] = NthSmallest(samples_, residuals.col(k).cwiseAbs(), place);
     });
     return quantiles;
   }
@@ -117,7 +115,7 @@ class TruncatedGradients {
     std::vector<int64_t> positions;
     std::vector<double> changes;
     Vector change(shares_.size());
-    for (int64_t i = 0; i < samples_.count(); ++i) {
+    for (int64_t i = 0; i < residuals_.rows(); ++i) {
       for (Eigen::Index k = 0; k < change.size(); ++k) {
         change[k] = Coefficient(i, k, thresholds_) - Coefficient(i, k, forecasts_);
       }
@@ -127,10 +125,12 @@ class TruncatedGradients {
     }
     const Eigen::Map<const Matrix> by_sample(changes.data(), change.size(),
                                              static_cast<Eigen::Index>(positions.size()));
-    return Combine(samples_.Select(positions), by_sample.transpose(), Precision::kSingle);
+    return Total(samples_,
+                 Combine(samples_.Held().Select(positions), by_sample.transpose(), precision_));
   }
 
   const Samples& samples_;
+  Precision precision_;
   Vector shares_;
   Vector responses_;
   Vector weights_;
@@ -173,14 +173,16 @@ ScaledTgdResult RefineByScaledTgd(const Samples& samples, Mixture start,
   const Shape shape = samples.shape();
   const auto count = static_cast<Eigen::Index>(result.mixture.components.size());
   Vector shares(count);
-  Array noise_gains(count);  // From the size of the noise to that of the error.
+  Array noise_gains(count);  // From the size of the noise to that of a negligible step.
   for (Eigen::Index k = 0; k < count; ++k) {
     const Component& component = result.mixture.components[k];
     shares[k] = options.kept_share * component.weight;
-    noise_gains[k] = std::sqrt(static_cast<double>(DegreesOfFreedom(shape, component.rank())) /
-                               (component.weight * static_cast<double>(samples.count())));
+    const double own = component.weight * static_cast<double>(samples.count());
+    // A few samples crossing the threshold make a step of their own, which never dies down.
+    noise_gains[k] = std::max(kNoiseShare, 4 / std::sqrt(own)) *
+                     std::sqrt(DegreesOfFreedom(shape, component.rank()) / own);
   }
-  TruncatedGradients gradients(samples, shares);
+  TruncatedGradients gradients(samples, shares, options.precision);
   Matrix models = ModelsOf(result.mixture);
   if (options.on_iterate) options.on_iterate(result.mixture);
   const double limit = 1e3 * models.norm();
@@ -206,9 +208,7 @@ ScaledTgdResult RefineByScaledTgd(const Samples& samples, Mixture start,
     const Array steps = (models - before).colwise().norm();
     const Array sizes = models.colwise().norm();
     result.converged =
-        (steps <=
-         (options.tolerance * sizes).max(kNoiseShare * noise_gains * gradients.thresholds()))
-            .all();
+        (steps <= (options.tolerance * sizes).max(noise_gains * gradients.thresholds())).all();
     if (result.converged && options.stop_early) break;
   }
   for (Component& component : result.mixture.components) {

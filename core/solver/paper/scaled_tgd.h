@@ -7,6 +7,7 @@
 
 #include "core/model/mixture.h"
 #include "core/samples/monitor.h"
+#include "core/samples/passes.h"
 #include "core/samples/samples.h"
 
 namespace mixsense {
@@ -18,6 +19,7 @@ struct ScaledTgdOptions {
   // Whether p_k is counted anew at each step, as the share of samples that component k fits best.
   // The tensor method's weights are rough, and one that is a quarter too high stalls the descent.
   bool recount_weights = true;
+  Precision precision = Precision::kSingle;  // Of all but the rare exact passes.
   int max_iterations = 400;
   // A step this small, next to the matrix, leaves an error of about three times as much.
   double tolerance = 3e-12;
