@@ -23,7 +23,7 @@ const idOf = (resource) => resource.name.split('/')[1];
 function datasetRow(dataset) {
   const link = element('a', '', idOf(dataset));
   link.href = `#${idOf(dataset)}`;
-  return [link, shapeText(dataset.shape), counted(dataset.sample_count),
+  return [link, shapeText(dataset.shape), dataset.kind, counted(dataset.sample_count),
           dataset.fault || dataset.estimate_version || 'none'];
 }
 
@@ -39,7 +39,7 @@ async function refresh() {
   if (shownLists !== JSON.stringify([datasets, jobs])) {
     shownLists = JSON.stringify([datasets, jobs]);
     lists.replaceChildren(
-        card('Datasets', table(['name', 'shape', 'samples', 'estimate'], datasets.map(datasetRow))),
+        card('Datasets', table(['name', 'shape', 'kind', 'samples', 'estimate'], datasets.map(datasetRow))),
         card('Jobs', table(['job', 'dataset', 'state', ''], jobs.slice(0, LISTED_JOBS).map(jobRow))));
   }
   const dataset = datasets.find((one) => `#${idOf(one)}` === location.hash) ?? datasets[0];

@@ -1,8 +1,9 @@
 #include "proto/arrays.h"
 
+#include <algorithm>
+#include <array>
 #include <bit>
 #include <cstdint>
-#include <initializer_list>
 #include <string>
 #include <utility>
 
@@ -25,31 +26,52 @@ absl::Status Malformed(const Parts&... parts) {
   return absl::InvalidArgumentError(absl::StrCat(parts...));
 }
 
+// Each kind beside the message's.
+constexpr std::array kKinds = {std::pair{DesignKind::kDense, v1::DESIGN_KIND_DENSE},
+                               std::pair{DesignKind::kDense, v1::DESIGN_KIND_UNSPECIFIED},
+                               std::pair{DesignKind::kRankOne, v1::DESIGN_KIND_RANK_ONE},
+                               std::pair{DesignKind::kEntry, v1::DESIGN_KIND_ENTRY}};
+
+int64_t BytesPerElement(v1::ScalarType type) { return type == v1::SCALAR_TYPE_FLOAT32 ? 4 : 8; }
+
+const char* TypeName(v1::ScalarType type) {
+  if (type == v1::SCALAR_TYPE_INT64) return "int64";
+  return type == v1::SCALAR_TYPE_FLOAT32 ? "float32" : "float64";
+}
+
+double* ResizeDoubles(const std::vector<int64_t>& shape, v1::Array& array) {
+  return reinterpret_cast<double*>(Resize(v1::SCALAR_TYPE_FLOAT64, shape, &array));
+}
+
+absl::StatusOr<const double*> Doubles(const v1::Array& array, int axes, absl::string_view field) {
+  RETURN_IF_ERROR(CheckArray(array, v1::SCALAR_TYPE_FLOAT64, axes, field));
+  return reinterpret_cast<const double*>(array.data().data());
+}
+
+}  // namespace
+
 std::string ShapeText(const v1::Array& array) {
   return absl::StrCat("(", absl::StrJoin(array.shape(), ", "), ")");
 }
 
-void Fill(ScalarType type, std::initializer_list<int64_t> shape, const void* data,
-          v1::Array* array) {
-  array->set_type(type == ScalarType::kFloat32 ? v1::SCALAR_TYPE_FLOAT32 : v1::SCALAR_TYPE_FLOAT64);
+char* Resize(v1::ScalarType type, const std::vector<int64_t>& shape, v1::Array* array) {
+  array->set_type(type);
   array->mutable_shape()->Assign(shape.begin(), shape.end());
-  int64_t bytes = SizeOf(type);
+  int64_t bytes = BytesPerElement(type);
   for (const int64_t length : shape) bytes *= length;
-  array->mutable_data()->assign(static_cast<const char*>(data), bytes);
+  array->mutable_data()->resize(bytes);
+  return array->mutable_data()->data();
 }
 
-// The array's type, provided that its bytes are as many as its shape says.
-absl::StatusOr<ScalarType> CheckedType(const v1::Array& array, absl::string_view field) {
-  if (array.type() != v1::SCALAR_TYPE_FLOAT32 && array.type() != v1::SCALAR_TYPE_FLOAT64) {
-    return Malformed("\"", field, "\" has no known type. Set it to float32 or float64.");
+absl::Status CheckArray(const v1::Array& array, absl::string_view field) {
+  if (array.type() == v1::SCALAR_TYPE_UNSPECIFIED || !v1::ScalarType_IsValid(array.type())) {
+    return Malformed("\"", field, "\" has no known type. Set it to float32, float64 or int64.");
   }
   if (array.shape().empty() || array.shape_size() > kMaxAxes) {
     return Malformed("\"", field, "\" has ", array.shape_size(),
                      " axes. Give its shape, with 1 to ", kMaxAxes, " axes.");
   }
-  const ScalarType type =
-      array.type() == v1::SCALAR_TYPE_FLOAT32 ? ScalarType::kFloat32 : ScalarType::kFloat64;
-  int64_t bytes = SizeOf(type);
+  int64_t bytes = BytesPerElement(array.type());
   for (const int64_t length : array.shape()) {
     if (length < 0 || __builtin_mul_overflow(bytes, length, &bytes)) {
       return Malformed("\"", field, "\" has the impossible shape ", ShapeText(array), ".");
@@ -59,43 +81,21 @@ absl::StatusOr<ScalarType> CheckedType(const v1::Array& array, absl::string_view
     return Malformed("\"", field, "\" has ", array.data().size(), " bytes, but its shape ",
                      ShapeText(array), " and type need ", bytes, ".");
   }
-  return type;
+  return absl::OkStatus();
 }
 
-// A string's buffer is aligned for doubles, whether it lies on the heap or in the string.
-absl::StatusOr<const double*> Doubles(const v1::Array& array, int axes, absl::string_view field) {
-  ASSIGN_OR_RETURN(const ScalarType type, CheckedType(array, field));
-  if (type != ScalarType::kFloat64) return Malformed("\"", field, "\" is float32. Send float64.");
+absl::Status CheckArray(const v1::Array& array, v1::ScalarType type, int axes,
+                        absl::string_view field) {
+  RETURN_IF_ERROR(CheckArray(array, field));
+  if (array.type() != type) {
+    return Malformed("\"", field, "\" is ", TypeName(array.type()), ". Send ", TypeName(type), ".");
+  }
   if (array.shape_size() != axes) {
     return Malformed("\"", field, "\" has the shape ", ShapeText(array), ", but must be a ",
                      axes == 1 ? "vector." : "matrix.");
   }
-  return reinterpret_cast<const double*>(array.data().data());
+  return absl::OkStatus();
 }
-
-absl::StatusOr<const double*> OnePerSample(const v1::Array& array, int64_t count,
-                                           absl::string_view field) {
-  ASSIGN_OR_RETURN(const double* values, Doubles(array, 1, field));
-  if (array.shape(0) != count) {
-    return Malformed("the batch has ", count, " designs but ", array.shape(0), " ", field,
-                     ". Send one for each design.");
-  }
-  return values;
-}
-
-absl::Status CheckDesignShape(const v1::Array& designs, const Design& design) {
-  if (designs.shape_size() == 1) {
-    return Malformed("\"designs\" has the shape ", ShapeText(designs), ". Send N x ",
-                     design.shape.rows, " x ", design.shape.cols, ".");
-  }
-  const bool flat = designs.shape_size() == 2;
-  const Shape sent{.rows = designs.shape(1), .cols = flat ? 1 : designs.shape(2)};
-  if (flat ? sent.rows == design.width() : sent == design.shape) return absl::OkStatus();
-  return Malformed("the dataset holds ", ToString(design.shape), " designs, but this batch is ",
-                   ToString(sent), ".");
-}
-
-}  // namespace
 
 v1::Shape ToProto(Shape shape) {
   v1::Shape message;
@@ -106,25 +106,34 @@ v1::Shape ToProto(Shape shape) {
 
 Shape FromProto(const v1::Shape& shape) { return {.rows = shape.rows(), .cols = shape.cols()}; }
 
-v1::DesignKind ToProto(DesignKind /*kind*/) { return v1::DESIGN_KIND_DENSE; }
+v1::DesignKind ToProto(DesignKind kind) {
+  for (const auto& [core, wire] : kKinds) {
+    if (core == kind) return wire;
+  }
+  return v1::DESIGN_KIND_UNSPECIFIED;
+}
 
 absl::StatusOr<Design> DesignFromProto(v1::DesignKind kind, const v1::Shape& shape) {
-  if (kind != v1::DESIGN_KIND_UNSPECIFIED && kind != v1::DESIGN_KIND_DENSE) {
-    return Malformed("design kind ", kind, " is unknown to this version. Use dense.");
+  for (const auto& [core, wire] : kKinds) {
+    if (wire != kind) continue;
+    const Design design{core, FromProto(shape)};
+    RETURN_IF_ERROR(ValidateDesign(design));
+    return design;
   }
-  RETURN_IF_ERROR(ValidateShape(FromProto(shape)));
-  return Design{.kind = DesignKind::kDense, .shape = FromProto(shape)};
+  return Malformed("design kind ", kind,
+                   " is unknown to this version. Use dense, rank_one or entry.");
 }
 
 v1::Array MatrixToProto(const Eigen::MatrixXd& matrix) {
   v1::Array array;
-  Fill(ScalarType::kFloat64, {matrix.rows(), matrix.cols()}, RowMajorMatrix(matrix).data(), &array);
+  double* const values = ResizeDoubles({matrix.rows(), matrix.cols()}, array);
+  RowMajorMatrix::Map(values, matrix.rows(), matrix.cols()) = matrix;
   return array;
 }
 
 v1::Array VectorToProto(const Eigen::VectorXd& vector) {
   v1::Array array;
-  Fill(ScalarType::kFloat64, {vector.size()}, vector.data(), &array);
+  std::copy(vector.begin(), vector.end(), ResizeDoubles({vector.size()}, array));
   return array;
 }
 
@@ -136,36 +145,6 @@ absl::StatusOr<Eigen::MatrixXd> MatrixFromProto(const v1::Array& array, absl::st
 absl::StatusOr<Eigen::VectorXd> VectorFromProto(const v1::Array& array, absl::string_view field) {
   ASSIGN_OR_RETURN(const double* values, Doubles(array, 1, field));
   return Eigen::VectorXd(Eigen::Map<const Eigen::VectorXd>(values, array.shape(0)));
-}
-
-void ToProto(const Design& design, const SampleBlock& block, v1::Batch* batch) {
-  Fill(block.type, {block.count, design.shape.rows, design.shape.cols}, block.designs,
-       batch->mutable_designs());
-  batch->clear_responses();
-  batch->clear_weights();
-  if (block.responses != nullptr) {
-    Fill(ScalarType::kFloat64, {block.count}, block.responses, batch->mutable_responses());
-  }
-  if (block.weights != nullptr) {
-    Fill(ScalarType::kFloat64, {block.count}, block.weights, batch->mutable_weights());
-  }
-}
-
-absl::StatusOr<Samples> ViewBatch(const v1::Batch& batch, const Design& design,
-                                  std::shared_ptr<const void> owner) {
-  if (!batch.has_designs()) return Malformed("the batch has no designs. Send at least one sample.");
-  SampleBlock block{.designs = batch.designs().data().data()};
-  ASSIGN_OR_RETURN(block.type, CheckedType(batch.designs(), "designs"));
-  RETURN_IF_ERROR(CheckDesignShape(batch.designs(), design));
-  block.count = batch.designs().shape(0);
-  if (block.count == 0) return Malformed("the batch has no samples. Send at least one.");
-  if (batch.has_responses()) {
-    ASSIGN_OR_RETURN(block.responses, OnePerSample(batch.responses(), block.count, "responses"));
-  }
-  if (batch.has_weights()) {
-    ASSIGN_OR_RETURN(block.weights, OnePerSample(batch.weights(), block.count, "weights"));
-  }
-  return Samples(design, {block}, std::move(owner));
 }
 
 }  // namespace mixsense

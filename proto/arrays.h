@@ -1,14 +1,16 @@
-// Arrays and samples as messages, and back. What is read from a message is checked first: a
+// Arrays and designs as messages, and back. What is read from a message is checked first: a
 // malformed one gives InvalidArgument, naming the field.
 #ifndef PROTO_ARRAYS_H_
 #define PROTO_ARRAYS_H_
 
 #include <Eigen/Core>
-#include <memory>
+#include <cstdint>
+#include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
-#include "core/samples/samples.h"
+#include "core/samples/design.h"
 #include "mixsense/v1/samples.pb.h"
 
 namespace mixsense {
@@ -24,14 +26,18 @@ v1::Array VectorToProto(const Eigen::VectorXd& vector);
 absl::StatusOr<Eigen::MatrixXd> MatrixFromProto(const v1::Array& array, absl::string_view field);
 absl::StatusOr<Eigen::VectorXd> VectorFromProto(const v1::Array& array, absl::string_view field);
 
-// Overwrites `batch` with a copy of the block, reusing the memory that `batch` already has.
-void ToProto(const Design& design, const SampleBlock& block, v1::Batch* batch);
+// Gives `array` this type and shape, and returns its bytes for the caller to fill. It reuses the
+// memory that `array` has. A string's buffer is aligned for any scalar.
+char* Resize(v1::ScalarType type, const std::vector<int64_t>& shape, v1::Array* array);
 
-// A view of the batch's own bytes, as one block; `owner` may keep the batch alive. It checks types
-// and shapes against the dataset's design, but not the values: see ValidateSamples. There is at
-// least one sample. Responses may be absent.
-absl::StatusOr<Samples> ViewBatch(const v1::Batch& batch, const Design& design,
-                                  std::shared_ptr<const void> owner = nullptr);
+// Checks that the array has a known type, and as many bytes as its shape says.
+absl::Status CheckArray(const v1::Array& array, absl::string_view field);
+// Also checks its type and its number of axes.
+absl::Status CheckArray(const v1::Array& array, v1::ScalarType type, int axes,
+                        absl::string_view field);
+
+// "(61, 64, 64)"
+std::string ShapeText(const v1::Array& array);
 
 }  // namespace mixsense
 

@@ -1,7 +1,7 @@
 find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 include(GoogleTest)
-mixsense_test(client_test FOLDER client DEPS client_formats)
+mixsense_test(client_test FOLDER client DEPS client_cpp client_formats)
 add_library(faulty_file_system STATIC server/faulty_file_system.cc)
 mixsense_configure(faulty_file_system)
 target_link_libraries(faulty_file_system PUBLIC server_store)

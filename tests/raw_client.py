@@ -11,7 +11,8 @@ from mixsense.v1 import dataset_pb2, estimate_pb2, samples_pb2, service_pb2, ser
 Code = grpc.StatusCode
 CONVERGED = estimate_pb2.ESTIMATE_STATUS_CONVERGED
 PROVISIONAL = estimate_pb2.ESTIMATE_STATUS_PROVISIONAL
-TYPES = {samples_pb2.SCALAR_TYPE_FLOAT32: np.float32, samples_pb2.SCALAR_TYPE_FLOAT64: np.float64}
+TYPES = {samples_pb2.SCALAR_TYPE_FLOAT32: np.float32, samples_pb2.SCALAR_TYPE_FLOAT64: np.float64,
+         samples_pb2.SCALAR_TYPE_INT64: np.int64}
 # Each client has a connection of its own.
 CHANNEL_OPTIONS = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
 
@@ -25,8 +26,10 @@ def from_array(array):
     return np.frombuffer(array.data, TYPES[array.type]).reshape(array.shape)
 
 
-def to_batch(designs, responses=None, weights=None):
-    arrays = dict(designs=designs, responses=responses, weights=weights)
+def to_batch(designs, responses=None, weights=None, groups=None):
+    """`designs` is an array, or a dictionary of the arrays of another kind."""
+    arrays = dict(designs if isinstance(designs, dict) else dict(designs=designs),
+                  responses=responses, weights=weights, groups=groups)
     return samples_pb2.Batch(**{name: to_array(values) for name, values in arrays.items()
                                 if values is not None})
 

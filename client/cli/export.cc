@@ -13,7 +13,8 @@ class ExportCommand : public ServerCommand {
     flags.Describe("export", "Save a dataset's samples as a folder that fit and ingest read",
                    {"mixsense export scans --out scans-copy"});
     flags.Positional("NAME", kDatasetHelp, name_);
-    flags.Text("--out", "DIR", "Gets A.npy, y.npy and, if there are weights, weights.npy", folder_)
+    flags
+        .Text("--out", "DIR", "Gets the designs, y.npy and any weights.npy and groups.npy", folder_)
         .Required();
   }
 

@@ -11,6 +11,7 @@
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/table_stream.h"
+#include "core/samples/outer_kind.h"
 #include "proto/arrays.h"
 
 namespace mixsense {
@@ -46,6 +47,8 @@ class IngestCommand : public ServerCommand {
     if (found.ok()) {
       dataset_ = *found;
       ExpectColumns(*found, input_options_);
+      ASSIGN_OR_RETURN(const Design design, DesignFromProto(found->kind(), found->shape()));
+      input_options_.required_kind = design.kind;
     } else if (!absl::IsNotFound(found.status())) {
       return found.status();
     }
@@ -136,6 +139,10 @@ class IngestCommand : public ServerCommand {
       const int64_t end = stored_ + count;
       stored_ += skipped;
       if (skipped == count) continue;
+      if (!dataset_ && !input_options_.shape && IsSparse(input.samples.design())) {
+        return absl::InvalidArgumentError(
+            "the first entries in a pipe do not show the shape of their matrix. Give --shape.");
+      }
       RETURN_IF_ERROR(PrepareDataset(client, input));
       IngestOptions options;
       options.on_progress = [&](int64_t done) { stored_ = end - count + skipped + done; };

@@ -2,12 +2,15 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <filesystem>
 #include <nlohmann/json.hpp>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/npy.h"
+#include "core/samples/passes.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 #include "proto/estimates.h"
@@ -20,8 +23,15 @@ using RowMajorMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eig
 
 constexpr char kEstimateFile[] = "/estimate.json";
 constexpr char kComponentsFile[] = "/components.npy";
+constexpr char kLeftFile[] = "/left.npy";
+constexpr char kRightFile[] = "/right.npy";
 constexpr char kResponsibilitiesFile[] = "/responsibilities.npy";
 constexpr char kRowsFile[] = "/rows.npy";
+
+// 8 GiB of components.npy. A few million entries can determine far larger matrices.
+constexpr int64_t kMostWrittenEntries = int64_t{1} << 30;
+// A matrix is formed and written in stretches of about this many entries.
+constexpr int64_t kStretchEntries = 1 << 18;
 
 // Writes one matrix for each component, padded with columns of zeros to `cols`.
 template <typename MatrixOf>
@@ -61,28 +71,59 @@ Model ParseEstimateJson(std::string_view text) {
   return model;
 }
 
-absl::Status SetMatrices(const Array& matrices, Model& model) {
-  const int count = model.estimate.components_size();
-  const int64_t names = model.dataset.feature_names_size();
-  if (matrices.shape.size() != 3 || matrices.shape[0] != count || matrices.data.view.empty() ||
-      (names > 0 && names != matrices.shape[1] * matrices.shape[2])) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("its shape ", matrices.ShapeText(),
-                     " does not match estimate.json. Write the folder again."));
+// One matrix for each of `count` components.
+absl::StatusOr<std::vector<Matrix>> ReadStack(const std::string& path, int count) {
+  const auto read = [&]() -> absl::StatusOr<std::vector<Matrix>> {
+    ASSIGN_OR_RETURN(const Bytes file, ReadFile(path));
+    ASSIGN_OR_RETURN(const NpyArray stack, ParseNpy(file, Widening::kFloat64));
+    if (stack.shape.size() != 3 || stack.shape[0] != count || count == 0) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("its shape ", TupleText(stack.shape),
+                       " does not match estimate.json. Write the folder again."));
+    }
+    std::vector<Matrix> matrices(count);
+    for (int k = 0; k < count; ++k) {
+      matrices[k] = RowMajorMatrix::Map(stack.doubles() + k * stack.shape[1] * stack.shape[2],
+                                        stack.shape[1], stack.shape[2]);
+    }
+    return matrices;
+  };
+  absl::StatusOr<std::vector<Matrix>> matrices = read();
+  RETURN_IF_ERROR(At(path, matrices.status()));
+  return matrices;
+}
+
+absl::StatusOr<std::vector<FactorPair>> ReadFactors(const std::string& folder, int count) {
+  std::vector<FactorPair> factors(count);
+  if (std::error_code ignored; std::filesystem::exists(folder + kLeftFile, ignored)) {
+    ASSIGN_OR_RETURN(const std::vector<Matrix> left, ReadStack(folder + kLeftFile, count));
+    ASSIGN_OR_RETURN(const std::vector<Matrix> right, ReadStack(folder + kRightFile, count));
+    for (int k = 0; k < count; ++k) factors[k] = {left[k], right[k]};
+    return factors;
   }
-  const Shape shape{matrices.shape[1], matrices.shape[2]};
-  *model.dataset.mutable_shape() = *model.estimate.mutable_shape() = ToProto(shape);
-  const int64_t side = std::min(shape.rows, shape.cols);
-  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(side, side);
+  ASSIGN_OR_RETURN(const std::vector<Matrix> whole, ReadStack(folder + kComponentsFile, count));
+  const int64_t side = std::min(whole[0].rows(), whole[0].cols());
+  const Matrix identity = Matrix::Identity(side, side);
   for (int k = 0; k < count; ++k) {
-    const Eigen::MatrixXd matrix = Eigen::Map<const RowMajorMatrix>(
-        matrices.doubles() + k * shape.size(), shape.rows, shape.cols);
-    const bool tall = side == shape.cols;
+    factors[k] = side == whole[k].cols() ? FactorPair{whole[k], identity}
+                                         : FactorPair{identity, whole[k].transpose()};
+  }
+  return factors;
+}
+
+absl::Status SetFactors(const std::vector<FactorPair>& factors, Model& model) {
+  const Shape shape{factors[0].left.rows(), factors[0].right.rows()};
+  const int64_t names = model.dataset.feature_names_size();
+  if (!ValidateShape(shape).ok() || (names > 0 && names != shape.size())) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "its ", ToString(shape), " matrices do not match estimate.json. Write the folder again."));
+  }
+  *model.dataset.mutable_shape() = *model.estimate.mutable_shape() = ToProto(shape);
+  for (int k = 0; k < std::ssize(factors); ++k) {
     v1::Component& component = *model.estimate.mutable_components(k);
-    component.set_rank(side);
-    *component.mutable_left() = MatrixToProto(tall ? matrix : identity);
-    *component.mutable_right() =
-        MatrixToProto(tall ? identity : Eigen::MatrixXd(matrix.transpose()));
+    component.set_rank(factors[k].left.cols());
+    *component.mutable_left() = MatrixToProto(factors[k].left);
+    *component.mutable_right() = MatrixToProto(factors[k].right);
   }
   return absl::OkStatus();
 }
@@ -109,8 +150,18 @@ absl::StatusOr<std::string> ModelJsonText(const Model& model) {
 }
 
 absl::Status WriteMatrices(const std::string& path, const Mixture& mixture) {
-  return WriteStack(path, mixture, mixture.shape.rows, mixture.shape.cols,
-                    [](const Component& component) { return component.Dense(); });
+  const auto [rows, cols] = mixture.shape;
+  ASSIGN_OR_RETURN(auto writer, NpyWriter<double>::Create(path, {rows, cols}));
+  const int64_t step = kStretchEntries / cols + 1;
+  for (const Component& component : mixture.components) {
+    for (int64_t row = 0; row < rows; row += step) {
+      // The transpose, by columns, is the stretch by rows.
+      const Matrix stretch = TimesTranspose(
+          component.right, component.left.middleRows(row, std::min(step, rows - row)));
+      RETURN_IF_ERROR(writer.AppendPart(stretch.data(), stretch.size()));
+    }
+  }
+  return writer.Commit();
 }
 
 absl::Status WriteModel(const std::string& folder, const Model& model) {
@@ -118,15 +169,20 @@ absl::Status WriteModel(const std::string& folder, const Model& model) {
   ASSIGN_OR_RETURN(const std::string json, ModelJsonText(model));
   RETURN_IF_ERROR(CreateFolder(folder));
   // estimate.json goes first and comes last, so a folder that has it is whole.
-  for (const char* name : {kEstimateFile, kResponsibilitiesFile, kRowsFile}) {
+  for (const char* name : {kEstimateFile, kComponentsFile, kResponsibilitiesFile, kRowsFile}) {
     std::remove((folder + name).c_str());
   }
   int rank = 0;
   for (const Component& component : mixture.components) rank = std::max(rank, component.rank());
-  RETURN_IF_ERROR(WriteMatrices(folder + kComponentsFile, mixture));
-  RETURN_IF_ERROR(WriteStack(folder + "/left.npy", mixture, mixture.shape.rows, rank,
+  if (std::ssize(mixture.components) * mixture.shape.size() <= kMostWrittenEntries) {
+    RETURN_IF_ERROR(WriteMatrices(folder + kComponentsFile, mixture));
+  } else {
+    Remark(
+        "components.npy would exceed 8 GiB, so it is left out. Matrix k is left[k] @ right[k].T.");
+  }
+  RETURN_IF_ERROR(WriteStack(folder + kLeftFile, mixture, mixture.shape.rows, rank,
                              [](const Component& component) { return component.left; }));
-  RETURN_IF_ERROR(WriteStack(folder + "/right.npy", mixture, mixture.shape.cols, rank,
+  RETURN_IF_ERROR(WriteStack(folder + kRightFile, mixture, mixture.shape.cols, rank,
                              [](const Component& component) { return component.right; }));
   return WriteFile(folder + kEstimateFile, json);
 }
@@ -152,12 +208,9 @@ absl::StatusOr<Model> ReadModel(const std::string& folder) {
               absl::InvalidArgumentError(absl::StrCat("is not an estimate (", error.what(),
                                                       "). Write it again with --out.")));
   }
-  const auto read_matrices = [&]() -> absl::Status {
-    ASSIGN_OR_RETURN(const Bytes file, ReadFile(folder + kComponentsFile));
-    ASSIGN_OR_RETURN(const Array matrices, ParseNpy(file, Precision::kFloat64));
-    return SetMatrices(matrices, model);
-  };
-  RETURN_IF_ERROR(At(folder + kComponentsFile, read_matrices()));
+  ASSIGN_OR_RETURN(const std::vector<FactorPair> factors,
+                   ReadFactors(folder, model.estimate.components_size()));
+  RETURN_IF_ERROR(At(folder, SetFactors(factors, model)));
   return model;
 }
 

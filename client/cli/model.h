@@ -26,8 +26,8 @@ absl::StatusOr<Mixture> MixtureOf(const Model& model);
 // What estimate.json holds.
 absl::StatusOr<std::string> ModelJsonText(const Model& model);
 
-// Writes estimate.json, components.npy, left.npy and right.npy, and removes what an earlier fit
-// wrote about its samples.
+// Writes estimate.json, left.npy, right.npy and, unless it would be huge, components.npy. Removes
+// what an earlier fit wrote about its samples.
 absl::Status WriteModel(const std::string& folder, const Model& model);
 
 // Adds responsibilities.npy and, unless `rows` is empty, rows.npy.
@@ -38,7 +38,8 @@ absl::Status WriteResponsibilities(const std::string& folder,
 // Writes the matrices of a mixture as one K x n1 x n2 array.
 absl::Status WriteMatrices(const std::string& path, const Mixture& mixture);
 
-// Reads as much as prediction needs, from estimate.json and components.npy.
+// Reads as much as prediction needs, from estimate.json and the factors or, if there are none,
+// components.npy.
 absl::StatusOr<Model> ReadModel(const std::string& folder);
 
 }  // namespace mixsense

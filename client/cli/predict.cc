@@ -40,23 +40,63 @@ Eigen::VectorXd ByInputRow(const Eigen::VectorXd& values, const Input& input) {
   return spread;
 }
 
-// Each sample's posteriors and likeliest component; 0 stands for the outlier class.
-absl::Status AddPosteriors(const Mixture& mixture, const Input& input, PredictionTable& table) {
-  ASSIGN_OR_RETURN(Classification classes, Classify(mixture, input.samples));
-  Eigen::MatrixXd& posteriors = classes.responsibilities;
-  Eigen::VectorXd likeliest(posteriors.rows());
+// The positions of the samples that have a response.
+std::vector<int64_t> Answered(const Input& input) {
+  std::vector<int64_t> answered;
+  if (!input.samples.has_responses()) return answered;
+  auto unanswered = input.unanswered.begin();
+  for (int64_t i = 0; i < input.samples.count(); ++i) {
+    if (unanswered != input.unanswered.end() && *unanswered == i) {
+      ++unanswered;
+    } else {
+      answered.push_back(i);
+    }
+  }
+  return answered;
+}
+
+// A view of both, valid while they are.
+Samples Joined(const Samples& first, const Samples& second) {
+  std::vector<SampleBlock> blocks = first.blocks();
+  blocks.insert(blocks.end(), second.blocks().begin(), second.blocks().end());
+  return {first.design(), std::move(blocks), nullptr};
+}
+
+// In a table with groups, the rows that have a response are known samples for the rows that have
+// none. No response ever informs the prediction of a row that has one.
+absl::StatusOr<Prediction> PredictInput(const Mixture& mixture, const Input& input,
+                                        const std::vector<int64_t>& answered,
+                                        const Samples& known) {
+  ASSIGN_OR_RETURN(Prediction prediction, Predict(mixture, input.samples, known));
+  if (!input.samples.has_groups() || answered.empty() || input.unanswered.empty() ||
+      !mixture.components[0].noise_sd) {
+    return prediction;
+  }
+  ASSIGN_OR_RETURN(const Prediction informed,
+                   Predict(mixture, input.samples.Select(input.unanswered),
+                           Joined(input.samples.Select(answered), known)));
+  prediction.mean(input.unanswered) = informed.mean;
+  return prediction;
+}
+
+// The posteriors and the likeliest component of each sample that has a response; 0 stands for the
+// outlier class.
+absl::Status AddPosteriors(const Mixture& mixture, const Input& input,
+                           const std::vector<int64_t>& answered, const Samples& known,
+                           PredictionTable& table) {
+  ASSIGN_OR_RETURN(const Classification classes,
+                   Classify(mixture, Joined(input.samples.Select(answered), known)));
+  const Eigen::MatrixXd posteriors = classes.responsibilities.topRows(std::ssize(answered));
+  Eigen::VectorXd column = Eigen::VectorXd::Constant(input.samples.count(), kUnknown);
+  for (Eigen::Index k = 0; k < posteriors.cols(); ++k) {
+    column(answered) = posteriors.col(k);
+    table.Add(absl::StrCat("responsibility_", mixture.components[k].id), column);
+  }
   for (Eigen::Index i = 0, k = 0; i < posteriors.rows(); ++i) {
     const bool is_outlier = posteriors.row(i).maxCoeff(&k) < 1 - posteriors.row(i).sum();
-    likeliest[i] = is_outlier ? 0 : mixture.components[k].id;
+    column[answered[i]] = is_outlier ? 0 : mixture.components[k].id;
   }
-  for (const int64_t i : input.unanswered) {
-    posteriors.row(i).setConstant(kUnknown);
-    likeliest[i] = kUnknown;
-  }
-  for (Eigen::Index k = 0; k < posteriors.cols(); ++k) {
-    table.Add(absl::StrCat("responsibility_", mixture.components[k].id), posteriors.col(k));
-  }
-  table.Add("component", likeliest);
+  table.Add("component", column);
   return absl::OkStatus();
 }
 
@@ -102,11 +142,14 @@ class PredictCommand : public Command {
   void Declare(Flags& flags) override {
     flags.Describe("predict", "Apply a model to new samples",
                    {"mixsense predict model/ new.csv --out predictions.csv",
-                    "mixsense predict scans new/ --out means.npy"});
+                    "mixsense predict scans new/ --out means.npy",
+                    "mixsense predict model/ new.csv --group patient --known visits.csv"});
     flags.Positional("MODEL", "A folder written by --out, or a dataset's name", model_name_);
     flags.Positional("INPUT", kInputHelp, path_);
     flags.Text("--out", "FILE",
                "A .npy gets the means; any other file, CSV. Default: print the CSV", out_);
+    flags.Text("--known", "INPUT", "Samples whose responses tell the components of their groups",
+               known_path_);
     AddTableFlags(flags, input_options_);
     server_.Declare(flags);
   }
@@ -115,19 +158,20 @@ class PredictCommand : public Command {
     ASSIGN_OR_RETURN(const Model model, LoadModel());
     ASSIGN_OR_RETURN(const Mixture mixture, MixtureOf(model));
     ExpectColumns(model.dataset, input_options_);
-    input_options_.needs_response = false;
-    ASSIGN_OR_RETURN(const Input input, ReadInput(path_, input_options_));
-    const absl::StatusOr<Prediction> prediction = Predict(mixture, input.samples);
+    InputOptions options = input_options_;
+    options.needs_response = false;
+    ASSIGN_OR_RETURN(const Input input, ReadInput(path_, options));
+    ASSIGN_OR_RETURN(const Samples known, ReadKnown(input.samples.design()));
+    const std::vector<int64_t> answered = Answered(input);
+    const absl::StatusOr<Prediction> prediction = PredictInput(mixture, input, answered, known);
     RETURN_IF_ERROR(At(InputName(path_), prediction.status()));
     ShowNotes(input.notes);
     if (!IsTrusted(model.estimate)) {
       Warn(absl::StrCat("The model's status is ",
                         Word(*v1::EstimateStatus_descriptor(), model.estimate.status()), "."));
     }
-    const bool has_responses = input.samples.blocks()[0].responses != nullptr &&
-                               std::ssize(input.unanswered) < input.samples.count();
-    RETURN_IF_ERROR(Write(mixture, input, *prediction, has_responses));
-    if (has_responses) RemarkOnError(prediction->mean, input);
+    RETURN_IF_ERROR(Write(mixture, input, *prediction, answered, known));
+    if (!answered.empty()) RemarkOnError(prediction->mean, input);
     return ExitStatus::kDone;
   }
 
@@ -146,8 +190,21 @@ class PredictCommand : public Command {
                                             model.status().message()));
   }
 
+  absl::StatusOr<Samples> ReadKnown(const Design& design) const {
+    if (known_path_.empty()) return Samples();
+    ASSIGN_OR_RETURN(const Input known, ReadInput(known_path_, input_options_));
+    if (const Design found = known.samples.design(); found != design) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          InputName(known_path_), " holds ", ToString(found.shape), " ", ToString(found.kind),
+          " designs, but ", InputName(path_), " holds ", ToString(design.shape), " ",
+          ToString(design.kind), " designs. Give both in the same form."));
+    }
+    ShowNotes(known.notes);
+    return known.samples;
+  }
+
   absl::Status Write(const Mixture& mixture, const Input& input, const Prediction& prediction,
-                     bool has_responses) const {
+                     const std::vector<int64_t>& answered, const Samples& known) const {
     if (absl::EndsWithIgnoreCase(out_, ".npy")) {
       return WriteNpy(out_, {input.row_count}, ByInputRow(prediction.mean, input).data());
     }
@@ -157,14 +214,15 @@ class PredictCommand : public Command {
       table.Add(absl::StrCat("prediction_", mixture.components[k].id),
                 prediction.by_component.col(k));
     }
-    if (has_responses && mixture.components[0].noise_sd) {
-      RETURN_IF_ERROR(AddPosteriors(mixture, input, table));
+    if (!answered.empty() && mixture.components[0].noise_sd) {
+      RETURN_IF_ERROR(AddPosteriors(mixture, input, answered, known, table));
     }
     return WriteCsv(out_, std::move(table), input);
   }
 
   std::string model_name_;
   std::string path_;
+  std::string known_path_;
   std::string out_ = "-";
   InputOptions input_options_;
   ServerFlags server_;

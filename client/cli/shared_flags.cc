@@ -72,8 +72,10 @@ void AddTableFlags(Flags& flags, InputOptions& options) {
   flags.Value("--features", "A,B,...", "Default: the other numeric columns", ParseNames,
               options.features);
   flags.Text("--weights", "COLUMN", "The samples' weights. Default: none", options.weights);
-  flags.Value("--shape", "N1xN2", "Default: from names like a_3_7, else p x 1", ParseShape,
-              options.shape);
+  flags.Text("--group", "COLUMN", "Rows that agree in it share a component. Default: none",
+             options.group);
+  flags.Value("--shape", "N1xN2", "Default: from row and col, or names like a_3_7, else p x 1",
+              ParseShape, options.shape);
   flags.Value("--decimal-mark", "point|comma", "Default: what the table's numbers show",
               ParseDecimalMark, options.decimal_mark);
 }

@@ -13,6 +13,7 @@
 namespace mixsense {
 
 inline constexpr char kInputHelp[] = "A table (CSV, TSV, xlsx, or -), an .npz, or a folder of .npy";
+inline constexpr char kKindHelp[] = "What a design is made of: dense (default), rank_one or entry";
 inline constexpr char kDatasetHelp[] = "The dataset";
 
 // Sets only the fields whose flags are given, so the others keep a dataset's defaults.

@@ -5,9 +5,11 @@
 #include "absl/strings/str_format.h"
 #include "client/cli/command.h"
 #include "client/cli/model.h"
+#include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/npy.h"
+#include "client/formats/sample_folder.h"
 #include "core/simulate/planted.h"
 
 namespace mixsense {
@@ -25,7 +27,11 @@ class SimulateCommand : public Command {
     flags.Value("--shape", "N1xN2", "The size of each matrix", ParseShape, options_.shape)
         .Required();
     flags.Value("--samples", "N", "How many samples", ParseLongCount, count_).Required();
-    flags.Text("--out", "DIR", "Gets A.npy, y.npy, truth.npy and labels.npy", folder_).Required();
+    flags.Text("--out", "DIR", "Gets the samples, truth.npy and labels.npy", folder_).Required();
+    flags.Value("--kind", "KIND", kKindHelp, ParseDesignKind, options_.kind);
+    flags.Value("--group-size", "G",
+                "So many samples in a row share a component. Default: no groups", ParseLongCount,
+                group_size_);
     flags.Value("--components", "K", "Default: 3, or one for each listed rank", ParseCount,
                 components_);
     flags.Value("--rank", "R[,R...]", "One for all components, or one each. Default: 2, if it fits",
@@ -55,8 +61,17 @@ class SimulateCommand : public Command {
   }
 
  private:
+  // Of the design, y, the label and the group.
+  int64_t BytesEach() const {
+    int64_t bytes = group_size_ > 0 ? 24 : 16;
+    for (const DesignArray& array : ArraysOf({options_.kind, options_.shape})) {
+      bytes += array.length * (array.is_index ? 8 : 4);
+    }
+    return bytes;
+  }
+
   absl::Status CheckSpace() const {
-    const double needed = (4.0 * options_.shape.size() + 16) * count_ +
+    const double needed = static_cast<double>(BytesEach()) * count_ +
                           8.0 * options_.shape.size() * options_.components;
     std::error_code ignored;
     const double free = std::filesystem::space(folder_, ignored).available;
@@ -67,25 +82,19 @@ class SimulateCommand : public Command {
   }
 
   absl::Status WriteSamples(const Mixture& truth) const {
-    ASSIGN_OR_RETURN(auto designs, NpyWriter<float>::Create(folder_ + "/A.npy",
-                                                            {truth.shape.rows, truth.shape.cols}));
-    ASSIGN_OR_RETURN(auto responses, NpyWriter<double>::Create(folder_ + "/y.npy", {}));
+    SampleFolderWriter samples(folder_);
     ASSIGN_OR_RETURN(auto labels, NpyWriter<int64_t>::Create(folder_ + "/labels.npy", {}));
-    const int64_t step = std::max<int64_t>(kSimulatedBytes / (4 * truth.shape.size()), 1);
+    const int64_t step = std::max<int64_t>(kSimulatedBytes / BytesEach(), 1);
     CatchInterrupts();
     for (int64_t begin = 0; begin < count_; begin += step) {
       if (Interrupted()) return absl::CancelledError("interrupted; nothing was written.");
       ShowSampleProgress("Drawing", begin, count_);
-      const LabelledSamples drawn =
-          DrawSamples(truth, begin, std::min(step, count_ - begin), options_.seed);
-      for (const SampleBlock& block : drawn.samples.blocks()) {
-        RETURN_IF_ERROR(designs.Append(static_cast<const float*>(block.designs), block.count));
-        RETURN_IF_ERROR(responses.Append(block.responses, block.count));
-      }
+      const LabelledSamples drawn = DrawSamples(truth, begin, std::min(step, count_ - begin),
+                                                options_.seed, {options_.kind, group_size_});
+      RETURN_IF_ERROR(samples.Append(drawn.samples));
       RETURN_IF_ERROR(labels.Append(drawn.labels.data(), std::ssize(drawn.labels)));
     }
-    RETURN_IF_ERROR(designs.Commit());
-    RETURN_IF_ERROR(responses.Commit());
+    RETURN_IF_ERROR(samples.Commit());
     return labels.Commit();
   }
 
@@ -93,6 +102,7 @@ class SimulateCommand : public Command {
   std::optional<int> components_;
   std::vector<int> ranks_;
   int64_t count_ = 0;
+  int64_t group_size_ = 0;
   std::string folder_;
 };
 

@@ -1,13 +1,16 @@
 #include "client/cpp/client.h"
 
 #include <random>
+#include <type_traits>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/cpp/batching.h"
 #include "client/cpp/connection.h"
 #include "client/cpp/upload.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
+#include "proto/batches.h"
 #include "proto/grpc_status.h"
 #include "proto/names.h"
 
@@ -44,28 +47,34 @@ absl::StatusOr<std::vector<Item>> AllPages(
   return all;
 }
 
-// Sends the samples batch by batch to one version, and stacks the rows that `rows_of` finds in
-// each reply.
+// Sends the samples part by part to one version, and gathers the rows that `rows_of` finds in each
+// reply. Only a PredictRequest takes `known`, and only there may a group be cut.
 template <typename Request, typename Response, typename RowsOf>
-absl::StatusOr<Eigen::MatrixXd> StackReplies(Connection& connection, Rpc<Request, Response> rpc,
-                                             const std::string& dataset, const Samples& samples,
-                                             int64_t version, RowsOf rows_of) {
-  Request request;
-  request.set_dataset(DatasetName(dataset));
-  request.set_version(version);
+absl::StatusOr<Eigen::MatrixXd> GatherReplies(Connection& connection, Rpc<Request, Response> rpc,
+                                              const std::string& dataset, const Samples& samples,
+                                              const Samples& known, int64_t version,
+                                              RowsOf rows_of) {
+  constexpr bool kPredicts = std::is_same_v<Request, v1::PredictRequest>;
+  RETURN_IF_ERROR(CheckSendable(samples));
+  RETURN_IF_ERROR(CheckSendable(known));
   Eigen::MatrixXd all;
-  for (int64_t begin = 0; begin < samples.count();) {
-    const SampleBlock block = BatchAt(samples, begin);
-    ToProto(samples.design(), block, request.mutable_batch());
+  for (const RequestPart& part :
+       SplitByGroup(samples, known, kPredicts ? GroupCuts::kAllowed : GroupCuts::kForbidden)) {
+    Request request;
+    request.set_dataset(DatasetName(dataset));
+    request.set_version(version);
+    ToProto(samples.Select(part.samples), request.mutable_batch());
+    if constexpr (kPredicts) {
+      if (!part.known.empty()) ToProto(known.Select(part.known), request.mutable_known());
+    }
     ASSIGN_OR_RETURN(const Response response, Call(connection, rpc, request));
-    request.set_version(response.version());
+    version = response.version();
     ASSIGN_OR_RETURN(const Eigen::MatrixXd rows, rows_of(response));
-    if (begin == 0) all.resize(samples.count(), rows.cols());
-    if (rows.rows() != block.count || rows.cols() != all.cols()) {
+    if (all.rows() == 0) all.resize(samples.count(), rows.cols());
+    if (rows.rows() != std::ssize(part.samples) || rows.cols() != all.cols()) {
       return absl::InternalError("the server's reply does not match the batch.");
     }
-    all.middleRows(begin, block.count) = rows;
-    begin += block.count;
+    all(part.samples, Eigen::all) = rows;
   }
   return all;
 }
@@ -255,19 +264,24 @@ absl::Status Client::WatchEstimates(const std::string& dataset, int64_t newer_th
 }
 
 absl::StatusOr<Prediction> Client::Predict(const std::string& dataset, const Samples& samples,
-                                           int64_t version) const {
+                                           int64_t version, const Samples& known) const {
   if (samples.count() == 0) return Prediction();
-  ASSIGN_OR_RETURN(const Eigen::MatrixXd rows, StackReplies(*connection_, &Stub::Predict, dataset,
-                                                            samples, version, PredictionRows));
+  if (known.count() > 0 && !(known.has_groups() && samples.has_groups())) {
+    return absl::InvalidArgumentError(
+        "known samples help only the other members of their groups. Give groups for both.");
+  }
+  ASSIGN_OR_RETURN(const Eigen::MatrixXd rows,
+                   GatherReplies(*connection_, &Stub::Predict, dataset, samples, known, version,
+                                 PredictionRows));
   return Prediction{.by_component = rows.leftCols(rows.cols() - 1), .mean = rows.rightCols(1)};
 }
 
 absl::StatusOr<Eigen::MatrixXd> Client::Classify(const std::string& dataset, const Samples& samples,
                                                  int64_t version) const {
-  return StackReplies(*connection_, &Stub::Classify, dataset, samples, version,
-                      [](const v1::ClassifyResponse& response) {
-                        return MatrixFromProto(response.responsibilities(), "responsibilities");
-                      });
+  return GatherReplies(*connection_, &Stub::Classify, dataset, samples, {}, version,
+                       [](const v1::ClassifyResponse& response) {
+                         return MatrixFromProto(response.responsibilities(), "responsibilities");
+                       });
 }
 
 absl::StatusOr<v1::BackupResponse> Client::Backup(const std::string& backup_id) const {

@@ -84,10 +84,11 @@ class Client {
   // the server however long that takes, and repeats no version.
   absl::Status WatchEstimates(const std::string& dataset, int64_t newer_than, v1::EstimateView view,
                               const std::function<bool(const v1::Estimate&)>& consume) const;
-  // All samples meet the same version; 0 is the newest. Columns follow its components.
+  // All samples meet the same version; 0 is the newest. Columns follow its components. `known`
+  // are samples with responses, which tell the component of the other members of their groups.
   absl::StatusOr<Prediction> Predict(const std::string& dataset, const Samples& samples,
-                                     int64_t version = 0) const;
-  // The N x K responsibilities.
+                                     int64_t version = 0, const Samples& known = {}) const;
+  // The N x K responsibilities. Each group goes in one request, wherever its members lie.
   absl::StatusOr<Eigen::MatrixXd> Classify(const std::string& dataset, const Samples& samples,
                                            int64_t version = 0) const;
 

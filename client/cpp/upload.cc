@@ -8,16 +8,15 @@
 #include <chrono>
 
 #include "absl/strings/str_cat.h"
+#include "client/cpp/batching.h"
 #include "client/cpp/connection.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
+#include "proto/batches.h"
 
 namespace mixsense {
 namespace {
 
-// Large enough to spread the cost of a message, small enough to stay in the server's cache between
-// the socket and the disk.
-constexpr int64_t kBatchBytes = 2 << 20;
 // Once the caller cancels, how long the batches in flight get to be acknowledged.
 constexpr std::chrono::seconds kDrainTime(5);
 constexpr std::chrono::milliseconds kCancelPoll(100);
@@ -32,22 +31,22 @@ void AppendFieldHead(int field, size_t size, std::string& out) {
   out.append(head.data(), end);
 }
 
-// An IngestRequest on the wire, with the designs as its last bytes. gRPC then hands them to the
-// socket from where they lie, where a message would copy them twice.
-grpc::ByteBuffer EncodeRequest(const v1::IngestRequest& request, const Samples& samples,
-                               const SampleBlock& block) {
+grpc::ByteBuffer EncodeByCopy(v1::IngestRequest request, const Samples& samples) {
+  ToProto(samples, request.mutable_batch());
+  const grpc::Slice slice(request.SerializeAsString());
+  return {&slice, 1};
+}
+
+// An IngestRequest on the wire, with dense designs as its last bytes. gRPC then hands them to the
+// socket from where they lie, where a message would copy them twice. `samples` are one block.
+grpc::ByteBuffer EncodeInPlace(const v1::IngestRequest& request, const Samples& samples) {
+  const SampleBlock& block = samples.blocks().front();
   v1::Batch batch;
-  ToProto(samples.design(), block.Slice(0, 0, samples.design().width()), &batch);
-  v1::Array designs = std::move(*batch.mutable_designs());
+  ToProtoWithoutDesigns(samples, &batch);
+  v1::Array designs;
+  Resize(samples.all_float32() ? v1::SCALAR_TYPE_FLOAT32 : v1::SCALAR_TYPE_FLOAT64,
+         {0, samples.shape().rows, samples.shape().cols}, &designs);
   designs.set_shape(0, block.count);
-  batch.Clear();
-  using Column = Eigen::Map<const Eigen::VectorXd>;
-  if (block.responses != nullptr) {
-    *batch.mutable_responses() = VectorToProto(Column(block.responses, block.count));
-  }
-  if (block.weights != nullptr) {
-    *batch.mutable_weights() = VectorToProto(Column(block.weights, block.count));
-  }
 
   const size_t size = block.count * samples.design().width() * SizeOf(block.type);
   std::string head;
@@ -124,12 +123,14 @@ class Attempt {
     writing_ = true;
     closed_ = sent_ == samples_.count() || connection_.IsCancelled();
     if (closed_) return stream_->WritesDone(&writing_);
-    const SampleBlock block = BatchAt(samples_, sent_);
+    const Samples batch = samples_.Slice(sent_, sent_ + BatchSize(samples_, sent_));
     v1::IngestRequest request;
     request.set_dataset(dataset_);
     request.set_request_id(absl::StrCat(options_.request_id, ":", sent_));
-    stream_->Write(EncodeRequest(request, samples_, block), &writing_);
-    sent_ += block.count;
+    stream_->Write(
+        batch.design().is_dense() ? EncodeInPlace(request, batch) : EncodeByCopy(request, batch),
+        &writing_);
+    sent_ += batch.count();
   }
 
   void Acknowledge() {
@@ -157,17 +158,11 @@ class Attempt {
 
 }  // namespace
 
-SampleBlock BatchAt(const Samples& samples, int64_t begin) {
-  const int64_t sample_bytes =
-      samples.design().width() * SizeOf(samples.BlockAt(begin, begin + 1).type) +
-      2 * sizeof(double);
-  return samples.BlockAt(begin, begin + std::max<int64_t>(kBatchBytes / sample_bytes, 1));
-}
-
 absl::StatusOr<IngestResult> Upload(Connection& connection, const std::string& dataset,
                                     const Samples& samples, const IngestOptions& options) {
+  RETURN_IF_ERROR(CheckSendable(samples));
   int64_t cut = 0;
-  while (cut < std::min(options.skip, samples.count())) cut += BatchAt(samples, cut).count;
+  while (cut < std::min(options.skip, samples.count())) cut += BatchSize(samples, cut);
   if (cut != options.skip) {
     return absl::InvalidArgumentError(
         absl::StrCat("no upload of these samples can have stopped after ", options.skip,

@@ -10,10 +10,6 @@
 
 namespace mixsense {
 
-// The batch that starts at sample `begin`. The cuts depend on the samples alone, so a repeated
-// upload repeats its batches.
-SampleBlock BatchAt(const Samples& samples, int64_t begin);
-
 // `dataset` is a resource name, and the options have a request id.
 absl::StatusOr<IngestResult> Upload(Connection& connection, const std::string& dataset,
                                     const Samples& samples, const IngestOptions& options);

@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "client/formats/array_designs.h"
 #include "client/formats/messages.h"
 #include "client/formats/npy.h"
+#include "core/samples/design_arrays.h"
 #include "core/samples/validation.h"
 #include "core/status/macros.h"
 
@@ -16,95 +19,104 @@ namespace {
 using ReadMember = absl::FunctionRef<absl::StatusOr<Bytes>(const std::string&)>;
 
 struct SampleArrays {
-  Array designs;
-  Array responses;
-  Array weights;
+  Records designs;
+  NpyArray responses;
+  NpyArray weights;
+  Labels groups;
 };
 
-absl::StatusOr<Array> ReadArray(ReadMember read, const std::string& name, Precision precision) {
+bool Holds(const std::vector<std::string>& names, const std::string& name) {
+  return std::count(names.begin(), names.end(), name) > 0;
+}
+
+absl::Status Lacks(const std::vector<std::string>& names, const std::string& name) {
+  return absl::InvalidArgumentError(
+      absl::StrCat("has no ", name, ". It holds ", names.empty() ? "nothing" : QuotedList(names),
+                   "; save the designs as A, as u and v, or as index, and the responses as y."));
+}
+
+absl::StatusOr<DesignKind> KindOfFiles(const std::vector<std::string>& names) {
+  std::optional<DesignKind> found;
+  std::string first;
+  for (const DesignKind kind : kDesignKinds) {
+    const std::vector<std::string> files = DesignFiles(kind);
+    const auto held = std::find_first_of(files.begin(), files.end(), names.begin(), names.end());
+    if (held == files.end()) continue;
+    if (found) {
+      return absl::InvalidArgumentError(absl::StrCat("has both ", first, " (", ToString(*found),
+                                                     " designs) and ", *held, " (", ToString(kind),
+                                                     " designs). Keep the arrays of one kind."));
+    }
+    found = kind;
+    first = *held;
+  }
+  for (const std::string& file : DesignFiles(found.value_or(DesignKind::kDense))) {
+    if (!Holds(names, file)) return Lacks(names, file);
+  }
+  return found.value_or(DesignKind::kDense);
+}
+
+template <typename Parse>
+auto ReadWith(ReadMember read, const std::string& name, Parse parse) -> decltype(parse(Bytes())) {
   const absl::StatusOr<Bytes> bytes = read(name);
   RETURN_IF_ERROR(At(name, bytes.status()));
-  absl::StatusOr<Array> array = ParseNpy(*bytes, precision);
+  auto array = parse(*bytes);
   RETURN_IF_ERROR(At(name, array.status()));
   return array;
 }
 
-// An array with one number for each of `count` samples.
-absl::StatusOr<Array> ReadPerSample(ReadMember read, const std::string& name, int64_t count) {
-  ASSIGN_OR_RETURN(Array array, ReadArray(read, name, Precision::kFloat64));
-  if (array.shape != std::vector{count} && array.shape != std::vector<int64_t>{count, 1}) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("A.npy holds ", Counted(count, "sample"), ", but ", name, " has the shape ",
-                     array.ShapeText(), ". It needs one number for each sample."));
+// Reads the file, if it is there, as an array with one value for each design.
+template <typename Parse, typename Values>
+absl::Status ReadPerSample(const std::vector<std::string>& names, ReadMember read,
+                           const std::string& name, const Records& designs, Parse parse,
+                           Values& values) {
+  if (!Holds(names, name)) return absl::OkStatus();
+  ASSIGN_OR_RETURN(values, ReadWith(read, name, parse));
+  const int64_t count = designs.count;
+  if (values.shape == std::vector{count} || values.shape == std::vector<int64_t>{count, 1}) {
+    return absl::OkStatus();
   }
-  return array;
-}
-
-absl::StatusOr<Shape> DesignShape(const Array& designs, const InputOptions& options) {
-  const std::vector<int64_t>& sides = designs.shape;
-  if (sides.empty() || sides.size() > 3) {
-    return absl::InvalidArgumentError(absl::StrCat("A.npy has the shape ", designs.ShapeText(),
-                                                   ". It must be N x n1 x n2, or N x p."));
-  }
-  if (sides[0] == 0) return absl::InvalidArgumentError("A.npy holds no samples.");
-  const Shape stored{sides.size() > 1 ? sides[1] : 1, sides.size() > 2 ? sides[2] : 1};
-  RETURN_IF_ERROR(At("A.npy", ValidateShape(stored)));
-  // Flat designs may be folded; a matrix of another shape is a mistake.
-  const auto suits = [&](Shape shape) {
-    return shape == stored || (sides.size() < 3 && shape.size() == stored.size());
-  };
-  if (options.shape && !suits(*options.shape)) {
-    return absl::InvalidArgumentError(absl::StrCat("A.npy holds ", ToString(stored),
-                                                   " designs, but --shape is ",
-                                                   ToString(*options.shape), "."));
-  }
-  if (options.shape) return *options.shape;
-  return options.expected_shape && suits(*options.expected_shape) ? *options.expected_shape
-                                                                  : stored;
+  return absl::InvalidArgumentError(absl::StrCat(
+      DesignFiles(designs.design.kind)[0], " holds ", Counted(count, "sample"), ", but ", name,
+      " has the shape ", TupleText(values.shape), ". It needs one number for each sample."));
 }
 
 }  // namespace
 
 absl::StatusOr<Input> ReadArrays(const std::vector<std::string>& names, ReadMember read,
                                  const InputOptions& options) {
-  const auto has = [&](const char* name) {
-    return std::count(names.begin(), names.end(), name) > 0;
-  };
-  if (!has("A.npy") || (options.needs_response && !has("y.npy"))) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("has no ", has("A.npy") ? "y.npy" : "A.npy", ". It holds ",
-                     names.empty() ? "nothing" : QuotedList(names),
-                     "; save the designs as A and the responses as y."));
-  }
-  if (has("groups.npy")) {
-    return absl::InvalidArgumentError(
-        "has groups.npy, but this version cannot fit groups. Remove it to fit single samples.");
-  }
-  if (!options.features.empty() || !options.weights.empty() ||
+  ASSIGN_OR_RETURN(const DesignKind kind, KindOfFiles(names));
+  RETURN_IF_ERROR(CheckKind(kind, options));
+  if (options.needs_response && !Holds(names, "y.npy")) return Lacks(names, "y.npy");
+  if (!options.features.empty() || !options.weights.empty() || !options.group.empty() ||
       (options.needs_response && !options.response.empty() && options.response != "y")) {
     return absl::InvalidArgumentError(
-        "holds arrays, but --response, --features and --weights name the columns of a table. "
-        "Leave them out: A.npy, y.npy and weights.npy are used.");
+        "holds arrays, but --response, --features, --weights and --group name the columns of a "
+        "table. Leave them out: y.npy, weights.npy and groups.npy are used.");
   }
 
+  const auto as_stored = [](const Bytes& file) { return ParseNpy(file, Widening::kAsStored); };
+  const auto as_doubles = [](const Bytes& file) { return ParseNpy(file, Widening::kFloat64); };
+  std::vector<NpyArray> parts;
+  for (const std::string& name : DesignFiles(kind)) {
+    ASSIGN_OR_RETURN(parts.emplace_back(), ReadWith(read, name, as_stored));
+  }
   const auto arrays = std::make_shared<SampleArrays>();
-  ASSIGN_OR_RETURN(arrays->designs, ReadArray(read, "A.npy", Precision::kAsStored));
-  ASSIGN_OR_RETURN(const Shape shape, DesignShape(arrays->designs, options));
-  const int64_t count = arrays->designs.shape[0];
-  if (has("y.npy")) {
-    ASSIGN_OR_RETURN(arrays->responses, ReadPerSample(read, "y.npy", count));
-  }
-  if (has("weights.npy")) {
-    ASSIGN_OR_RETURN(arrays->weights, ReadPerSample(read, "weights.npy", count));
-  }
-  const SampleBlock block{.count = count,
-                          .type = arrays->designs.type,
-                          .designs = arrays->designs.data.view.data(),
+  ASSIGN_OR_RETURN(arrays->designs, JoinDesignArrays(kind, std::move(parts), options));
+  const Records& designs = arrays->designs;
+  RETURN_IF_ERROR(ReadPerSample(names, read, "y.npy", designs, as_doubles, arrays->responses));
+  RETURN_IF_ERROR(ReadPerSample(names, read, "weights.npy", designs, as_doubles, arrays->weights));
+  RETURN_IF_ERROR(ReadPerSample(names, read, "groups.npy", designs, ParseLabels, arrays->groups));
+  const std::vector<int64_t>& groups = arrays->groups.values;
+  const SampleBlock block{.count = designs.count,
+                          .type = designs.type,
+                          .designs = designs.data.view.data(),
                           .responses = arrays->responses.doubles(),
-                          .weights = arrays->weights.doubles()};
+                          .weights = arrays->weights.doubles(),
+                          .groups = groups.empty() ? nullptr : groups.data()};
   Input input;
-  input.samples = Samples({.shape = shape}, {block}, arrays);
-  input.row_count = count;
+  input.samples = Samples(designs.design, {block}, arrays);
+  input.row_count = designs.count;
   RETURN_IF_ERROR(ValidateSamples(input.samples));
   return input;
 }

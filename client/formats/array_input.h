@@ -12,7 +12,8 @@
 
 namespace mixsense {
 
-// `names` are the files that there are, such as "A.npy"; `read` gives the bytes of one.
+// `names` are the files that there are, such as "A.npy"; `read` gives the bytes of one, which
+// nothing else may use.
 absl::StatusOr<Input> ReadArrays(const std::vector<std::string>& names,
                                  absl::FunctionRef<absl::StatusOr<Bytes>(const std::string&)> read,
                                  const InputOptions& options);

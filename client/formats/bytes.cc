@@ -37,16 +37,10 @@ absl::Status ReadFailure() {
 absl::StatusOr<Bytes> Map(int descriptor, int64_t size) {
   auto* data = static_cast<char*>(mmap(nullptr, size, PROT_READ, MAP_SHARED, descriptor, 0));
   if (data == MAP_FAILED) return ReadFailure();
-  // Both are hints: an older kernel faults the pages in as they are first read.
   madvise(data, size, MADV_HUGEPAGE);
-  if (size < PhysicalMemory() / 2) {
-    ParallelFor((size + kPopulateStep - 1) / kPopulateStep, [&](int64_t step) {
-      const int64_t begin = step * kPopulateStep;
-      madvise(data + begin, std::min(kPopulateStep, size - begin), MADV_POPULATE_READ);
-    });
-  }
   return Bytes{{data, static_cast<size_t>(size)},
-               std::shared_ptr<char>(data, [size](char* start) { munmap(start, size); })};
+               std::shared_ptr<char>(data, [size](char* start) { munmap(start, size); }),
+               true};
 }
 
 absl::StatusOr<Bytes> ReadToEnd(int descriptor) {
@@ -77,7 +71,7 @@ absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size) {
   return std::shared_ptr<char>(static_cast<char*>(data), std::free);
 }
 
-absl::StatusOr<Bytes> ReadFile(const std::string& path) {
+absl::StatusOr<Bytes> MapFile(const std::string& path) {
   if (path == "-") return ReadToEnd(STDIN_FILENO);
   const int descriptor = open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (descriptor < 0) return ReadFailure();
@@ -86,6 +80,30 @@ absl::StatusOr<Bytes> ReadFile(const std::string& path) {
   if (fstat(descriptor, &facts) != 0) return ReadFailure();
   return S_ISREG(facts.st_mode) && facts.st_size > 0 ? Map(descriptor, facts.st_size)
                                                      : ReadToEnd(descriptor);
+}
+
+absl::StatusOr<Bytes> ReadFile(const std::string& path) {
+  ASSIGN_OR_RETURN(Bytes bytes, MapFile(path));
+  Populate(bytes.view);
+  return bytes;
+}
+
+void Populate(std::string_view part) {
+  if (std::ssize(part) >= PhysicalMemory() / 2) return;
+  const int64_t lead = reinterpret_cast<uintptr_t>(part.data()) % getpagesize();
+  char* const start = const_cast<char*>(part.data()) - lead;
+  const int64_t size = lead + std::ssize(part);
+  ParallelFor((size + kPopulateStep - 1) / kPopulateStep, [&](int64_t step) {
+    // A hint: an older kernel faults the pages in as they are first read.
+    const int64_t begin = step * kPopulateStep;
+    madvise(start + begin, std::min(kPopulateStep, size - begin), MADV_POPULATE_READ);
+  });
+}
+
+void Discard(std::string_view part) {
+  const int64_t lead = -reinterpret_cast<uintptr_t>(part.data()) % getpagesize();
+  const int64_t size = (std::ssize(part) - lead) / getpagesize() * getpagesize();
+  if (size > 0) madvise(const_cast<char*>(part.data()) + lead, size, MADV_DONTNEED);
 }
 
 absl::StatusOr<bool> ReadSome(int descriptor, std::string& text) {

@@ -66,11 +66,15 @@ std::string_view Trim(std::string_view text) {
   return text;
 }
 
+bool IsMissing(std::string_view text) {
+  return std::any_of(kMissingWords.begin(), kMissingWords.end(), [&](const char* word) {
+    return absl::EqualsIgnoreCase({text.data(), text.size()}, word);
+  });
+}
+
 Cell ParseCell(std::string_view text, DecimalMark mark) {
   text = Trim(text);
-  for (const char* word : kMissingWords) {
-    if (absl::EqualsIgnoreCase({text.data(), text.size()}, word)) return {Cell::Kind::kMissing};
-  }
+  if (IsMissing(text)) return {Cell::Kind::kMissing};
   const std::optional<std::string> plain = WithoutGroups(text, mark);
   if (!plain) return {};
   double value = 0;

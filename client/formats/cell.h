@@ -19,7 +19,9 @@ struct Cell {
 // Without the spaces around it, no-break spaces included.
 std::string_view Trim(std::string_view text);
 
-// Missing cells are empty, or say NA, N/A, #N/A, NaN, null or None in any case.
+// Whether a trimmed cell is empty, or says NA, N/A, #N/A, NaN, null or None in any case.
+bool IsMissing(std::string_view text);
+
 Cell ParseCell(std::string_view text, DecimalMark mark);
 
 }  // namespace mixsense

@@ -85,7 +85,7 @@ std::vector<int> NumericColumns(const TableLayout& layout, const Table& table,
   for (int column = 0; column < std::ssize(table.columns); ++column) {
     const ColumnCensus& census = table.columns[column];
     const std::string& written = layout.names[column];
-    if (column == roles.response || column == roles.weights) continue;
+    if (column == roles.response || column == roles.weights || column == roles.group) continue;
     if (census.numbers + census.texts == 0) {
       if (!written.empty()) empty.push_back(roles.names[column]);
     } else if ((column == 0 && written.empty()) || written.starts_with("Unnamed: 0")) {
@@ -207,6 +207,27 @@ absl::Status FindResponse(const TableLayout& layout, const InputOptions& options
   return absl::OkStatus();
 }
 
+// The columns "row" and "col" make each sample one entry of a matrix.
+bool FindEntryColumns(const ColumnFinder& finder, ColumnRoles& roles, Notes& notes) {
+  const absl::StatusOr<int> row = finder.Find("row", "");
+  const absl::StatusOr<int> col = finder.Find("col", "");
+  if (!row.ok() || !col.ok()) return false;
+  roles.kind = DesignKind::kEntry;
+  roles.features = {*row, *col};
+  const std::vector<int> used = roles.Used();
+  std::vector<int> others;
+  for (int column = 0; column < std::ssize(roles.names); ++column) {
+    if (column != roles.group && std::count(used.begin(), used.end(), column) == 0) {
+      others.push_back(column);
+    }
+  }
+  NoteLeftOut(NamesOf(roles, others),
+              "since \"row\" and \"col\" make each sample an entry of a matrix (for a regression, "
+              "give --features)",
+              notes);
+  return true;
+}
+
 }  // namespace
 
 std::string ResponseName(const InputOptions& options) {
@@ -230,6 +251,9 @@ absl::StatusOr<ColumnRoles> AssignRoles(const TableLayout& layout, const Table& 
   if (!options.weights.empty()) {
     ASSIGN_OR_RETURN(roles.weights, finder.Find(options.weights, "correct --weights"));
   }
+  if (!options.group.empty()) {
+    ASSIGN_OR_RETURN(roles.group, finder.Find(options.group, "correct --group"));
+  }
 
   const bool given = !options.features.empty();
   for (const std::string& name : given ? options.features : options.expected_features) {
@@ -240,22 +264,28 @@ absl::StatusOr<ColumnRoles> AssignRoles(const TableLayout& layout, const Table& 
     roles.features.push_back(column);
   }
   const bool named = !roles.features.empty();
-  if (!named) {
-    if (finder.Find("row", "").ok() && finder.Find("col", "").ok()) {
-      return absl::InvalidArgumentError(
-          "the columns \"row\" and \"col\" describe single entries of a matrix, which this version "
-          "cannot fit. If they are ordinary features, list them in --features.");
-    }
+  if (!named && !FindEntryColumns(finder, roles, notes)) {
     roles.features = NumericColumns(layout, table, roles, notes);
   }
+  if (options.required_kind == DesignKind::kEntry && roles.kind != DesignKind::kEntry) {
+    return absl::InvalidArgumentError(
+        "the dataset holds entry designs, so a table needs the columns \"row\" and \"col\", and no "
+        "--features.");
+  }
+  RETURN_IF_ERROR(CheckKind(roles.kind, options));
   std::vector<int> used = roles.Used();
+  // A group's name may serve as a feature, and entries may be grouped by their row.
+  if (roles.group && (roles.group == roles.response || roles.group == roles.weights)) {
+    used.push_back(*roles.group);
+  }
   std::sort(used.begin(), used.end());
   if (const auto twice = std::adjacent_find(used.begin(), used.end()); twice != used.end()) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "the column ", InQuotes(roles.names[*twice]),
-        " is named twice among the response, the features and the weights. Name it once."));
+    return absl::InvalidArgumentError(
+        absl::StrCat("the column ", InQuotes(roles.names[*twice]),
+                     " is named twice among the response, the features, the weights and the group. "
+                     "Name it once."));
   }
-  RETURN_IF_ERROR(ChooseShape(options, named, roles, notes));
+  if (roles.kind == DesignKind::kDense) RETURN_IF_ERROR(ChooseShape(options, named, roles, notes));
   RETURN_IF_ERROR(CheckCells(table, roles));
   return roles;
 }

@@ -1,4 +1,4 @@
-// Deciding which columns of a table are the design, the response and the weights.
+// Deciding which columns of a table are the design, the response, the weights and the groups.
 #ifndef CLIENT_FORMATS_COLUMN_ROLES_H_
 #define CLIENT_FORMATS_COLUMN_ROLES_H_
 
@@ -15,12 +15,14 @@ namespace mixsense {
 
 struct ColumnRoles {
   std::vector<std::string> names;  // Of all columns, each present and unique.
-  std::vector<int> features;       // In the row-major order of a design.
-  Shape shape;
+  std::vector<int> features;       // In the order of a record.
+  DesignKind kind = DesignKind::kDense;
+  Shape shape;  // Of dense designs. That of entries depends on their values.
   std::optional<int> response;
   std::optional<int> weights;
+  std::optional<int> group;
 
-  // Every column with a role.
+  // Every column with a role that needs numbers.
   std::vector<int> Used() const;
 };
 

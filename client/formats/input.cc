@@ -1,19 +1,25 @@
 #include "client/formats/input.h"
 
 #include <algorithm>
+#include <array>
 #include <filesystem>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "client/formats/array_input.h"
 #include "client/formats/encoding.h"
 #include "client/formats/messages.h"
 #include "client/formats/table_input.h"
 #include "client/formats/xlsx.h"
 #include "client/formats/zip_archive.h"
+#include "core/samples/map_merge.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
 namespace {
+
+// The longest side that ValidateShape allows.
+constexpr int64_t kMaxSide = int64_t{1} << 24;
 
 absl::StatusOr<Input> ReadFolder(const std::filesystem::path& folder, const InputOptions& options) {
   std::vector<std::string> names;
@@ -24,7 +30,7 @@ absl::StatusOr<Input> ReadFolder(const std::filesystem::path& folder, const Inpu
   if (error) return absl::InvalidArgumentError("cannot be read: " + error.message() + ".");
   std::sort(names.begin(), names.end());
   return ReadArrays(
-      names, [&](const std::string& name) { return ReadFile(folder / name); }, options);
+      names, [&](const std::string& name) { return MapFile(folder / name); }, options);
 }
 
 absl::StatusOr<Input> ReadPath(const std::string& path, const InputOptions& options) {
@@ -69,6 +75,28 @@ absl::StatusOr<Input> ReadInput(const std::string& path, const InputOptions& opt
   absl::StatusOr<Input> input = ReadPath(path, options);
   RETURN_IF_ERROR(At(InputName(path), input.status()));
   return input;
+}
+
+absl::Status CheckKind(DesignKind kind, const InputOptions& options) {
+  if (options.required_kind.value_or(kind) == kind) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("holds ", ToString(kind), " designs, but the dataset holds ",
+                   ToString(*options.required_kind), " designs. Send them to another dataset."));
+}
+
+Shape ShapeOfEntries(const SampleBlock& entries, const InputOptions& options) {
+  if (options.shape) return *options.shape;
+  if (options.expected_shape) return *options.expected_shape;
+  // An index that is no position leaves the shape valid, so that the error can name its sample.
+  std::array<int64_t, 2> sides = {2, 2};
+  WithDesigns(entries, [&](const auto* indices) {
+    for (int64_t i = 0; i < 2 * entries.count; ++i) {
+      if (!(indices[i] > 0)) continue;
+      const auto index = static_cast<int64_t>(std::min<double>(indices[i], kMaxSide - 1));
+      sides[i % 2] = std::max(sides[i % 2], index + 1);
+    }
+  });
+  return {sides[0], sides[1]};
 }
 
 std::string InputName(const std::string& path) { return path == "-" ? "standard input" : path; }

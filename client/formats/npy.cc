@@ -14,6 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "client/formats/group_label.h"
 #include "client/formats/messages.h"
 #include "core/samples/threads.h"
 #include "core/status/macros.h"
@@ -27,6 +28,8 @@ constexpr std::string_view kMagic = "\x93NUMPY";
 // Room for three axes of any length, so the header can be rewritten in place; a multiple of 64.
 constexpr size_t kWrittenHeaderSize = 128;
 constexpr int64_t kValuesPerTask = 1 << 18;
+// In characters. It keeps the size of an array of strings from overflowing.
+constexpr int kLongestLabel = 1 << 16;
 
 struct NpyHeader {
   std::string descriptor;  // "<f4"
@@ -34,10 +37,6 @@ struct NpyHeader {
   std::vector<int64_t> shape;
   std::string_view data;
 };
-
-std::string TupleText(const std::vector<int64_t>& shape) {
-  return absl::StrCat("(", absl::StrJoin(shape, ", "), shape.size() == 1 ? ",)" : ")");
-}
 
 int64_t Product(const std::vector<int64_t>& shape, size_t first_axis = 0) {
   return std::accumulate(shape.begin() + first_axis, shape.end(), int64_t{1}, std::multiplies());
@@ -106,34 +105,48 @@ int64_t ColumnMajorPosition(int64_t position, const std::vector<int64_t>& shape)
   return result;
 }
 
+absl::Status CheckDataSize(const NpyHeader& header, size_t size) {
+  if (header.data.size() == size) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      header.data.size() < size ? "is cut off" : "has more in it than one array", ": the shape ",
+      TupleText(header.shape), " needs ", Counted(size, "byte"), ", but it holds ",
+      Counted(header.data.size(), "byte"), ". Save or copy it again."));
+}
+
+// "f4" for "<f4".
+std::string TypeOf(const NpyHeader& header) {
+  return header.descriptor.find_first_of("<>|=") == 0 ? header.descriptor.substr(1) : "";
+}
+
+template <typename Stored>
+Stored ValueAt(const NpyHeader& header, int64_t position) {
+  std::array<char, sizeof(Stored)> raw;
+  std::memcpy(raw.data(), header.data.data() + position * raw.size(), raw.size());
+  if (header.descriptor[0] == '>') std::reverse(raw.begin(), raw.end());
+  return std::bit_cast<Stored>(raw);
+}
+
 template <typename Stored, typename Wanted>
-absl::StatusOr<Array> Convert(const NpyHeader& header, const Bytes& file) {
+absl::StatusOr<NpyArray> Convert(const NpyHeader& header, const Bytes& file) {
   const int64_t count = Product(header.shape);
-  const size_t size = count * sizeof(Stored);
-  if (header.data.size() != size) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        header.data.size() < size ? "is cut off" : "has more in it than one array", ": the shape ",
-        TupleText(header.shape), " needs ", Counted(size, "byte"), ", but it holds ",
-        Counted(header.data.size(), "byte"), ". Save or copy it again."));
-  }
-  Array array{.shape = header.shape,
-              .type = std::is_same_v<Wanted, float> ? ScalarType::kFloat32 : ScalarType::kFloat64,
-              .data = {header.data, file.owner}};
+  RETURN_IF_ERROR(CheckDataSize(header, count * sizeof(Stored)));
+  NpyArray array{
+      .shape = header.shape,
+      .type = std::is_same_v<Wanted, float> ? ScalarType::kFloat32 : ScalarType::kFloat64,
+      .data = {header.data, file.owner}};
   const bool swapped = header.descriptor[0] == '>';
   const bool transposed = header.fortran_order && header.shape.size() > 1;
   const bool aligned = reinterpret_cast<uintptr_t>(header.data.data()) % sizeof(Stored) == 0;
   if (std::is_same_v<Stored, Wanted> && aligned && !swapped && !transposed) return array;
 
   ASSIGN_OR_RETURN(const std::shared_ptr<char> memory, Allocate(count * sizeof(Wanted)));
+  Populate(header.data);
   auto* values = reinterpret_cast<Wanted*>(memory.get());
   ParallelFor((count + kValuesPerTask - 1) / kValuesPerTask, [&](int64_t task) {
     for (int64_t i = task * kValuesPerTask; i < std::min(count, (task + 1) * kValuesPerTask); ++i) {
       const int64_t source = transposed ? ColumnMajorPosition(i, header.shape) : i;
-      std::array<char, sizeof(Stored)> raw;
-      std::memcpy(raw.data(), header.data.data() + source * raw.size(), raw.size());
-      if (swapped) std::reverse(raw.begin(), raw.end());
       // NOLINTNEXTLINE(bugprone-signed-char-misuse): int8 holds numbers here.
-      values[i] = static_cast<Wanted>(std::bit_cast<Stored>(raw));
+      values[i] = static_cast<Wanted>(ValueAt<Stored>(header, source));
     }
   });
   array.data = {{memory.get(), count * sizeof(Wanted)}, memory};
@@ -141,10 +154,39 @@ absl::StatusOr<Array> Convert(const NpyHeader& header, const Bytes& file) {
 }
 
 template <typename Stored>
-absl::StatusOr<Array> ReadAs(const NpyHeader& header, const Bytes& file, Precision precision) {
+absl::StatusOr<NpyArray> ReadAs(const NpyHeader& header, const Bytes& file, Widening widening) {
   constexpr bool kFitsFloat = sizeof(Stored) <= 2 || std::is_same_v<Stored, float>;
-  return kFitsFloat && precision == Precision::kAsStored ? Convert<Stored, float>(header, file)
-                                                         : Convert<Stored, double>(header, file);
+  return kFitsFloat && widening == Widening::kAsStored ? Convert<Stored, float>(header, file)
+                                                       : Convert<Stored, double>(header, file);
+}
+
+void AppendUtf8(uint32_t code, std::string& text) {
+  constexpr std::array<uint32_t, 4> kLeads = {0, 0xC0, 0xE0, 0xF0};
+  int rest = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  text += static_cast<char>(kLeads[rest] | code >> (6 * rest));
+  while (rest-- > 0) text += static_cast<char>(0x80 | (code >> (6 * rest) & 0x3F));
+}
+
+// Strings of `length` bytes or code points, padded with zeros.
+std::string StringAt(const NpyHeader& header, bool unicode, int64_t length, int64_t position) {
+  std::string text;
+  for (int64_t at = position * length; at < (position + 1) * length; ++at) {
+    if (unicode) {
+      AppendUtf8(ValueAt<uint32_t>(header, at), text);
+    } else {
+      text += header.data[at];
+    }
+  }
+  return text.erase(text.find_last_not_of('\0') + 1);
+}
+
+template <typename LabelAt>
+absl::StatusOr<Labels> ReadLabels(const NpyHeader& header, int64_t bytes_each, LabelAt label_at) {
+  const int64_t count = Product(header.shape);
+  RETURN_IF_ERROR(CheckDataSize(header, std::min(count, std::ssize(header.data) + 1) * bytes_each));
+  Labels labels{header.shape, std::vector<int64_t>(count)};
+  for (int64_t i = 0; i < count; ++i) labels.values[i] = label_at(i);
+  return labels;
 }
 
 template <typename T>
@@ -164,27 +206,54 @@ std::string_view BytesOf(const T* values, int64_t count) {
 
 }  // namespace
 
-std::string Array::ShapeText() const { return TupleText(shape); }
+std::string TupleText(const std::vector<int64_t>& shape) {
+  return absl::StrCat("(", absl::StrJoin(shape, ", "), shape.size() == 1 ? ",)" : ")");
+}
 
-absl::StatusOr<Array> ParseNpy(const Bytes& file, Precision precision) {
+absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening) {
   ASSIGN_OR_RETURN(const NpyHeader header, ParseNpyHeader(file.view));
-  const std::string type =
-      header.descriptor.find_first_of("<>|=") == 0 ? header.descriptor.substr(1) : "";
-  if (type == "f2") return ReadAs<Eigen::half>(header, file, precision);
-  if (type == "f4") return ReadAs<float>(header, file, precision);
-  if (type == "f8") return ReadAs<double>(header, file, precision);
-  if (type == "i1") return ReadAs<int8_t>(header, file, precision);
-  if (type == "i2") return ReadAs<int16_t>(header, file, precision);
-  if (type == "i4") return ReadAs<int32_t>(header, file, precision);
-  if (type == "i8") return ReadAs<int64_t>(header, file, precision);
-  if (type == "u1" || type == "b1") return ReadAs<uint8_t>(header, file, precision);
-  if (type == "u2") return ReadAs<uint16_t>(header, file, precision);
-  if (type == "u4") return ReadAs<uint32_t>(header, file, precision);
-  if (type == "u8") return ReadAs<uint64_t>(header, file, precision);
+  const std::string type = TypeOf(header);
+  if (type == "f2") return ReadAs<Eigen::half>(header, file, widening);
+  if (type == "f4") return ReadAs<float>(header, file, widening);
+  if (type == "f8") return ReadAs<double>(header, file, widening);
+  if (type == "i1") return ReadAs<int8_t>(header, file, widening);
+  if (type == "i2") return ReadAs<int16_t>(header, file, widening);
+  if (type == "i4") return ReadAs<int32_t>(header, file, widening);
+  if (type == "i8") return ReadAs<int64_t>(header, file, widening);
+  if (type == "u1" || type == "b1") return ReadAs<uint8_t>(header, file, widening);
+  if (type == "u2") return ReadAs<uint16_t>(header, file, widening);
+  if (type == "u4") return ReadAs<uint32_t>(header, file, widening);
+  if (type == "u8") return ReadAs<uint64_t>(header, file, widening);
   return absl::InvalidArgumentError(absl::StrCat(
       type.starts_with('O') ? "holds pickled Python objects, which are never loaded"
                             : "holds values of the type " + InQuotes(header.descriptor),
       ". Save real numbers, for example with array.astype(float)."));
+}
+
+absl::StatusOr<Labels> ParseLabels(const Bytes& file) {
+  ASSIGN_OR_RETURN(const NpyHeader header, ParseNpyHeader(file.view));
+  const std::string type = TypeOf(header);
+  if (type == "i8") {
+    return ReadLabels(header, 8, [&](int64_t i) { return ValueAt<int64_t>(header, i); });
+  }
+  if (type == "u8") {
+    return ReadLabels(header, 8, [&](int64_t i) {
+      return GroupLabel(absl::StrCat(ValueAt<uint64_t>(header, i)));
+    });
+  }
+  const bool unicode = type.starts_with('U');
+  if (int length = 0; (unicode || type.starts_with('S')) &&
+                      absl::SimpleAtoi(type.substr(1), &length) && length > 0 &&
+                      length <= kLongestLabel) {
+    return ReadLabels(header, int64_t{length} * (unicode ? 4 : 1),
+                      [&](int64_t i) { return GroupLabel(StringAt(header, unicode, length, i)); });
+  }
+  // Every other type is exact in a double.
+  ASSIGN_OR_RETURN(const NpyArray numbers, ParseNpy(file, Widening::kFloat64));
+  Labels labels{numbers.shape, std::vector<int64_t>(Product(numbers.shape))};
+  std::transform(numbers.doubles(), numbers.doubles() + labels.values.size(), labels.values.begin(),
+                 [](double number) { return GroupLabel(number); });
+  return labels;
 }
 
 template <typename T>
@@ -204,6 +273,14 @@ template <typename T>
 absl::Status NpyWriter<T>::Append(const T* values, int64_t items) {
   shape_[0] += items;
   return file_.Append(BytesOf(values, items * Product(shape_, 1)));
+}
+
+template <typename T>
+absl::Status NpyWriter<T>::AppendPart(const T* values, int64_t count) {
+  partial_ += count;
+  shape_[0] += partial_ / Product(shape_, 1);
+  partial_ %= Product(shape_, 1);
+  return file_.Append(BytesOf(values, count));
 }
 
 template <typename T>

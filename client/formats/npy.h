@@ -14,24 +14,33 @@
 namespace mixsense {
 
 // An array in row-major order and this machine's byte order, aligned to its type.
-struct Array {
+struct NpyArray {
   std::vector<int64_t> shape;
   ScalarType type = ScalarType::kFloat64;
   Bytes data;
 
   const double* doubles() const { return reinterpret_cast<const double*>(data.view.data()); }
-  // "(61, 64, 64)"
-  std::string ShapeText() const;
 };
 
-enum class Precision {
+// "(61, 64, 64)"
+std::string TupleText(const std::vector<int64_t>& shape);
+
+enum class Widening {
   kAsStored,  // float32 if that holds every value of the stored type exactly.
   kFloat64,
 };
 
 // Reads floats, integers and booleans in any layout. The result shares `file` when that needs no
 // conversion. InvalidArgument for other types, pickled objects among them.
-absl::StatusOr<Array> ParseNpy(const Bytes& file, Precision precision);
+absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening);
+
+struct Labels {
+  std::vector<int64_t> shape;
+  std::vector<int64_t> values;  // In the file's order.
+};
+
+// Reads the names of groups, which are numbers of any type or strings. See GroupLabel.
+absl::StatusOr<Labels> ParseLabels(const Bytes& file);
 
 // Writes an array whose length is known only at the end. T is float, double or int64_t.
 template <typename T>
@@ -41,6 +50,8 @@ class NpyWriter {
   static absl::StatusOr<NpyWriter> Create(const std::string& path, std::vector<int64_t> item_shape);
 
   absl::Status Append(const T* values, int64_t items);
+  // For items too large to hold at once. They must be whole by the next Append or Commit.
+  absl::Status AppendPart(const T* values, int64_t count);
   // The values appended so far.
   absl::StatusOr<Bytes> ReadBack();
   absl::Status Commit();
@@ -50,6 +61,7 @@ class NpyWriter {
 
   OutputFile file_;
   std::vector<int64_t> shape_;
+  int64_t partial_ = 0;  // Values of an item that is not yet whole.
 };
 
 // `values` are in row-major order.

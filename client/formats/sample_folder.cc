@@ -1,71 +1,108 @@
 #include "client/formats/sample_folder.h"
 
+#include <algorithm>
 #include <cstdio>
+#include <type_traits>
 
+#include "client/formats/array_designs.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
+namespace {
+
+// Converted and written at a time. Writes this large let the kernel cache a file in huge pages.
+constexpr int64_t kUnpackedValues = 4 << 20;
+
+// Appends a block's optional values to those of the `before` samples that precede it.
+template <typename T>
+void AppendOptional(const T* values, int64_t count, int64_t before, T absent, std::vector<T>& all) {
+  if (values == nullptr) return;
+  all.resize(before, absent);
+  all.insert(all.end(), values, values + count);
+}
+
+template <typename T>
+absl::Status WriteOptional(const std::string& path, int64_t count, T absent, std::vector<T>& all) {
+  if (all.empty()) {
+    std::remove(path.c_str());
+    return absl::OkStatus();
+  }
+  all.resize(count, absent);
+  return WriteNpy(path, {count}, all.data());
+}
+
+}  // namespace
+
+template <typename T>
+absl::Status SampleFolderWriter::DesignFile::AppendTo(std::optional<NpyWriter<T>>& writer,
+                                                      const DesignArray& part,
+                                                      const SampleBlock& block, int64_t width) {
+  if (!writer) {
+    ASSIGN_OR_RETURN(auto created, NpyWriter<T>::Create(path, array.sides));
+    writer.emplace(std::move(created));
+  }
+  if (std::is_floating_point_v<T> && SizeOf(block.type) == sizeof(T) && part.length == width) {
+    return writer->Append(static_cast<const T*>(block.designs), block.count);
+  }
+  const int64_t step = std::min(kUnpackedValues / part.length + 1, block.count);
+  std::vector<T> values(step * part.length);
+  for (int64_t begin = 0; begin < block.count; begin += step) {
+    const SampleBlock piece = block.Slice(begin, std::min(begin + step, block.count), width);
+    UnpackArray(part, piece, width, values.data());
+    RETURN_IF_ERROR(writer->Append(values.data(), piece.count));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SampleFolderWriter::DesignFile::Append(const SampleBlock& block, int64_t width) {
+  if (array.is_index) return AppendTo(whole, array, block, width);
+  if (!wide && block.type == ScalarType::kFloat32) return AppendTo(narrow, array, block, width);
+  if (narrow) {
+    // The float64 file starts with what the float32 one holds.
+    ASSIGN_OR_RETURN(const Bytes written, narrow->ReadBack());
+    narrow.reset();
+    const SampleBlock earlier{
+        .count = std::ssize(written.view) / (array.length * SizeOf(ScalarType::kFloat32)),
+        .type = ScalarType::kFloat32,
+        .designs = written.view.data()};
+    DesignArray alone = array;
+    alone.offset = 0;
+    RETURN_IF_ERROR(AppendTo(wide, alone, earlier, array.length));
+  }
+  return AppendTo(wide, array, block, width);
+}
+
+absl::Status SampleFolderWriter::DesignFile::Commit() {
+  if (whole) return whole->Commit();
+  return wide ? wide->Commit() : narrow->Commit();
+}
 
 absl::Status SampleFolderWriter::Append(const Samples& samples) {
-  if (count() == 0) RETURN_IF_ERROR(CreateFolder(folder_));
-  for (const SampleBlock& block : samples.blocks()) {
-    RETURN_IF_ERROR(AppendDesigns(block, samples.shape()));
-    if (block.weights != nullptr) {
-      weights_.resize(responses_.size(), 1.0);
-      weights_.insert(weights_.end(), block.weights, block.weights + block.count);
+  if (designs_.empty()) {
+    RETURN_IF_ERROR(CreateFolder(folder_));
+    kind_ = samples.design().kind;
+    for (const DesignArray& array : ArraysOf(samples.design())) {
+      designs_.push_back({folder_ + "/" + array.name + ".npy", array});
     }
+  }
+  for (const SampleBlock& block : samples.blocks()) {
+    for (DesignFile& file : designs_) RETURN_IF_ERROR(file.Append(block, samples.design().width()));
+    AppendOptional(block.weights, block.count, count(), 1.0, weights_);
+    AppendOptional(block.groups, block.count, count(), kNoGroup, groups_);
     responses_.insert(responses_.end(), block.responses, block.responses + block.count);
   }
   return absl::OkStatus();
 }
 
-absl::Status SampleFolderWriter::AppendDesigns(const SampleBlock& block, Shape shape) {
-  if (block.type == ScalarType::kFloat64) {
-    if (!wide_) RETURN_IF_ERROR(Widen(shape));
-    return wide_->Append(static_cast<const double*>(block.designs), block.count);
-  }
-  const auto* designs = static_cast<const float*>(block.designs);
-  if (wide_) return AppendWidened(designs, block.count, shape);
-  if (!narrow_) {
-    ASSIGN_OR_RETURN(auto writer,
-                     NpyWriter<float>::Create(folder_ + "/A.npy", {shape.rows, shape.cols}));
-    narrow_.emplace(std::move(writer));
-  }
-  return narrow_->Append(designs, block.count);
-}
-
-// Starts the float64 file with what the float32 one holds.
-absl::Status SampleFolderWriter::Widen(Shape shape) {
-  Bytes written;
-  if (narrow_) {
-    ASSIGN_OR_RETURN(written, narrow_->ReadBack());
-    narrow_.reset();
-  }
-  ASSIGN_OR_RETURN(auto writer,
-                   NpyWriter<double>::Create(folder_ + "/A.npy", {shape.rows, shape.cols}));
-  wide_.emplace(std::move(writer));
-  return AppendWidened(reinterpret_cast<const float*>(written.view.data()), count(), shape);
-}
-
-absl::Status SampleFolderWriter::AppendWidened(const float* designs, int64_t count, Shape shape) {
-  std::vector<double> design;
-  for (int64_t i = 0; i < count; ++i) {
-    design.assign(designs + i * shape.size(), designs + (i + 1) * shape.size());
-    RETURN_IF_ERROR(wide_->Append(design.data(), 1));
-  }
-  return absl::OkStatus();
-}
-
 absl::Status SampleFolderWriter::Commit() {
-  RETURN_IF_ERROR(wide_ ? wide_->Commit() : narrow_->Commit());
-  RETURN_IF_ERROR(WriteNpy(folder_ + "/y.npy", {count()}, responses_.data()));
-  const std::string weights_path = folder_ + "/weights.npy";
-  if (weights_.empty()) {
-    std::remove(weights_path.c_str());  // It would belong to other samples.
-    return absl::OkStatus();
+  for (DesignFile& file : designs_) RETURN_IF_ERROR(file.Commit());
+  for (const DesignKind other : kDesignKinds) {
+    if (other == kind_) continue;
+    for (const std::string& file : DesignFiles(other)) std::remove((folder_ + "/" + file).c_str());
   }
-  weights_.resize(responses_.size(), 1.0);
-  return WriteNpy(weights_path, {count()}, weights_.data());
+  RETURN_IF_ERROR(WriteNpy(folder_ + "/y.npy", {count()}, responses_.data()));
+  RETURN_IF_ERROR(WriteOptional(folder_ + "/weights.npy", count(), 1.0, weights_));
+  return WriteOptional(folder_ + "/groups.npy", count(), kNoGroup, groups_);
 }
 
 }  // namespace mixsense

@@ -3,6 +3,7 @@
 #define CLIENT_FORMATS_SAMPLE_FOLDER_H_
 
 #include <cstdint>
+#include <deque>
 #include <optional>
 #include <string>
 #include <utility>
@@ -10,32 +11,46 @@
 
 #include "absl/status/status.h"
 #include "client/formats/npy.h"
+#include "core/samples/design_arrays.h"
 #include "core/samples/samples.h"
 
 namespace mixsense {
 
-// A.npy is float32 if all designs are, and else float64, so no value changes. Without a Commit the
-// folder's files stay as they were.
+// Designs are float32 if all are, and else float64, so no value changes; indices are int64. Without
+// a Commit the folder's files stay as they were.
 class SampleFolderWriter {
  public:
   explicit SampleFolderWriter(std::string folder) : folder_(std::move(folder)) {}
 
   // All samples must have one design, and responses.
   absl::Status Append(const Samples& samples);
-  // Needs at least one sample.
+  // Needs at least one sample. Removes the arrays that earlier samples left in the folder.
   absl::Status Commit();
   int64_t count() const { return std::ssize(responses_); }
 
  private:
-  absl::Status AppendDesigns(const SampleBlock& block, Shape shape);
-  absl::Status Widen(Shape shape);
-  absl::Status AppendWidened(const float* designs, int64_t count, Shape shape);
+  // One of the writers is open once a block has been appended.
+  struct DesignFile {
+    absl::Status Append(const SampleBlock& block, int64_t width);
+    absl::Status Commit();
+    template <typename T>
+    absl::Status AppendTo(std::optional<NpyWriter<T>>& writer, const DesignArray& part,
+                          const SampleBlock& block, int64_t width);
+
+    std::string path;
+    DesignArray array;
+    std::optional<NpyWriter<float>> narrow = {};
+    std::optional<NpyWriter<double>> wide = {};
+    std::optional<NpyWriter<int64_t>> whole = {};
+  };
 
   std::string folder_;
-  std::optional<NpyWriter<float>> narrow_;
-  std::optional<NpyWriter<double>> wide_;
+  DesignKind kind_ = DesignKind::kDense;
+  std::deque<DesignFile> designs_;
   std::vector<double> responses_;
-  std::vector<double> weights_;  // Up to the last sample that has one.
+  // Both end at the last sample that has one.
+  std::vector<double> weights_;
+  std::vector<int64_t> groups_;
 };
 
 }  // namespace mixsense

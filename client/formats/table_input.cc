@@ -7,9 +7,13 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "client/formats/column_roles.h"
+#include "client/formats/field_scanner.h"
+#include "client/formats/group_label.h"
 #include "client/formats/messages.h"
 #include "client/formats/table.h"
+#include "core/samples/outer_kind.h"
 #include "core/samples/validation.h"
 #include "core/status/macros.h"
 
@@ -23,6 +27,7 @@ struct TableArrays {
   std::shared_ptr<char> designs;
   std::vector<double> responses;
   std::vector<double> weights;
+  std::vector<int64_t> groups;
 };
 
 std::string SkippedRowsNote(const Table& table, const ColumnRoles& roles,
@@ -49,13 +54,43 @@ std::string SkippedRowsNote(const Table& table, const ColumnRoles& roles,
       ".");
 }
 
+// The labels of the rows at these positions. The table keeps numbers alone, so this reads the text.
+std::vector<int64_t> ReadGroups(const TableLayout& layout, const Table& table, int column,
+                                const std::vector<int64_t>& rows) {
+  std::vector<int64_t> labels;
+  labels.reserve(rows.size());
+  FieldScanner scanner(layout.body, layout.separator, layout.body_line);
+  for (const int64_t row : rows) {
+    while (scanner.line() < table.lines[row]) scanner.NextRecord();
+    const std::string name =
+        absl::StrReplaceAll(std::string(scanner.NextRecord()[column]), {{"\"\"", "\""}});
+    labels.push_back(GroupLabel(name, table.decimal_mark.value_or(DecimalMark::kPoint)));
+  }
+  return labels;
+}
+
+// Names the first cell that is no position in the shape.
+absl::Status CheckIndices(const Table& table, const ColumnRoles& roles, Shape shape,
+                          const std::vector<int64_t>& rows) {
+  const double* indices = table.row(0);
+  for (int64_t i = 0; i < 2 * std::ssize(rows); ++i) {
+    if (const std::optional<std::string> fault = EntryKind().FaultOf(shape, i % 2, indices[i])) {
+      return absl::InvalidArgumentError(absl::StrCat("line ", table.lines[rows[i / 2]], ", column ",
+                                                     InQuotes(roles.names[roles.features[i % 2]]),
+                                                     ": the index ", *fault, "."));
+    }
+  }
+  return absl::OkStatus();
+}
+
 // Packs the designs of the complete rows at the start of the table's own memory.
-absl::StatusOr<Samples> PackRows(const Table& table, const ColumnRoles& roles, bool needs_response,
+absl::StatusOr<Samples> PackRows(const TableLayout& layout, const Table& table,
+                                 const ColumnRoles& roles, const InputOptions& options,
                                  Input& input) {
   const auto arrays = std::make_shared<TableArrays>();
   arrays->designs = table.values;
   std::vector<int> required = roles.Used();
-  if (!needs_response && roles.response) std::erase(required, *roles.response);
+  if (!options.needs_response && roles.response) std::erase(required, *roles.response);
   std::erase_if(required,
                 [&](int column) { return table.columns[column].numbers == input.row_count; });
 
@@ -84,17 +119,32 @@ absl::StatusOr<Samples> PackRows(const Table& table, const ColumnRoles& roles, b
     input.rows.push_back(index);
   }
 
+  if (roles.group) {
+    arrays->groups = ReadGroups(layout, table, *roles.group, input.rows);
+    if (const auto alone = std::count(arrays->groups.begin(), arrays->groups.end(), kNoGroup)) {
+      input.notes.push_back(absl::StrCat("The column ", InQuotes(roles.names[*roles.group]),
+                                         " is empty or NA in ", Counted(alone, "row"),
+                                         "; each such sample is in no group."));
+    }
+  }
   const SampleBlock block{.count = std::ssize(input.rows),
                           .type = ScalarType::kFloat64,
                           .designs = table.row(0),
                           .responses = roles.response ? arrays->responses.data() : nullptr,
-                          .weights = roles.weights ? arrays->weights.data() : nullptr};
+                          .weights = roles.weights ? arrays->weights.data() : nullptr,
+                          .groups = roles.group ? arrays->groups.data() : nullptr};
+  Design whole{roles.kind, roles.shape};
+  if (roles.kind == DesignKind::kEntry) {
+    whole.shape = ShapeOfEntries(block, options);
+    RETURN_IF_ERROR(ValidateDesign(whole));
+    RETURN_IF_ERROR(CheckIndices(table, roles, whole.shape, input.rows));
+  }
   if (skipped_lines.empty()) {
     input.rows.clear();
   } else {
     input.notes.push_back(SkippedRowsNote(table, roles, required, std::move(skipped_lines)));
   }
-  return Samples({.shape = roles.shape}, {block}, arrays);
+  return Samples(whole, {block}, arrays);
 }
 
 }  // namespace
@@ -113,10 +163,12 @@ absl::StatusOr<Input> ReadTable(const TableLayout& layout, InputOptions& options
   }
   options.decimal_mark = table.decimal_mark;
   ASSIGN_OR_RETURN(const ColumnRoles roles, AssignRoles(layout, table, options, input.notes));
-  for (const int column : roles.features) input.feature_names.push_back(roles.names[column]);
+  if (roles.kind == DesignKind::kDense) {
+    for (const int column : roles.features) input.feature_names.push_back(roles.names[column]);
+  }
   if (roles.response && layout.has_header) input.response = roles.names[*roles.response];
   input.row_count = std::ssize(table.lines);
-  ASSIGN_OR_RETURN(input.samples, PackRows(table, roles, options.needs_response, input));
+  ASSIGN_OR_RETURN(input.samples, PackRows(layout, table, roles, options, input));
   RETURN_IF_ERROR(ValidateSamples(input.samples));
   return input;
 }

@@ -60,6 +60,7 @@ absl::StatusOr<Bytes> ZipArchive::Read(const std::string& name) const {
       zip_fread(file, &beyond, 1) != 0) {
     return damaged;
   }
+  if (bytes_.is_mapped) Discard(bytes_.view);
   return Bytes{{data.get(), facts.size}, data};
 }
 

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "core/moments/sparse_sum.h"
 #include "core/samples/samples.h"
 
 namespace mixsense {
@@ -16,18 +17,22 @@ inline constexpr int kMaxProjectedSize = kMaxJointRank * kMaxJointRank;
 
 // Sums over samples, each term times the sample's weight.
 struct FirstMoment {
-  explicit FirstMoment(Shape shape);
+  explicit FirstMoment(Design of);
+  explicit FirstMoment(Shape shape) : FirstMoment(Design{.shape = shape}) {}
 
   // A `sign` of -1 takes out samples that were added before.
   void Add(const Samples& samples, int sign = 1);
   void Merge(const FirstMoment& other);
 
+  // Y, n1 x n2. It is formed even where the sum is sparse.
   Eigen::MatrixXd Mean() const;
 
+  Design design;
   int64_t count = 0;
   double weight = 0;
   double response_squares = 0;  // Of y^2.
-  Eigen::MatrixXd sum;          // Of y A; n1 x n2.
+  Eigen::MatrixXd sum;          // Of y A; n1 x n2. Empty for sparse designs,
+  SparseSum sparse_sum;         // which have it here.
 };
 
 struct Subspaces {
@@ -36,7 +41,7 @@ struct Subspaces {
 };
 
 struct SpectralEstimate {
-  Eigen::VectorXd spectrum;  // Y's singular values, falling.
+  Eigen::VectorXd spectrum;  // Y's singular values, falling; only the leading ones if it is sparse.
   Subspaces subspaces;
 };
 

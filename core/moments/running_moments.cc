@@ -6,12 +6,14 @@
 #include <utility>
 
 #include "core/algebra/decompositions.h"
+#include "core/samples/design_arrays.h"
+#include "core/samples/outer_kind.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
 namespace {
 
-constexpr int64_t kCheckpointVersion = 1;
+constexpr int64_t kCheckpointVersion = 2;
 // Up to R = 6 the third moment is kept whole. Beyond, it is kept on this many leading eigenvectors
 // of the second, which hold the components as long as K is well below it.
 constexpr Eigen::Index kMaxThirdBasis = 36;
@@ -39,7 +41,7 @@ double ShareOutside(const Matrix& old_basis, const Matrix& new_basis) {
 struct CheckpointWriter {
   template <typename T>
   void operator()(const T& field) {
-    if constexpr (std::is_arithmetic_v<T>) {
+    if constexpr (std::is_scalar_v<T>) {
       bytes.append(reinterpret_cast<const char*>(&field), sizeof field);
     } else {
       (*this)(int64_t{field.rows()});
@@ -47,13 +49,18 @@ struct CheckpointWriter {
       bytes.append(reinterpret_cast<const char*>(field.data()), field.size() * sizeof(double));
     }
   }
+  void operator()(const SparseSum& sum) {
+    const std::vector<SparseSum::Term> terms = sum.Terms();
+    (*this)(int64_t{std::ssize(terms)});
+    bytes.append(reinterpret_cast<const char*>(terms.data()), terms.size() * sizeof(terms[0]));
+  }
   std::string bytes;
 };
 
 struct CheckpointReader {
   template <typename T>
   void operator()(T& field) {
-    if constexpr (std::is_arithmetic_v<T>) {
+    if constexpr (std::is_scalar_v<T>) {
       Take(&field, sizeof field);
     } else {
       int64_t rows = 0;
@@ -68,6 +75,15 @@ struct CheckpointReader {
       Take(field.data(), field.size() * sizeof(double));
     }
   }
+  void operator()(SparseSum& sum) {
+    uint64_t count = 0;
+    (*this)(count);
+    ok = ok && count <= rest.size() / sizeof(SparseSum::Term);
+    if (!ok) return;
+    std::vector<SparseSum::Term> terms(count);
+    Take(terms.data(), count * sizeof(terms[0]));
+    sum.Add(std::move(terms));
+  }
   void Take(void* to, size_t size) {
     ok = ok && size <= rest.size();
     if (!ok || size == 0) return;
@@ -78,10 +94,25 @@ struct CheckpointReader {
   bool ok = true;
 };
 
+bool SuitsDesign(const FirstMoment& first) {
+  const Design& design = first.design;
+  if (std::count(kDesignKinds.begin(), kDesignKinds.end(), design.kind) == 0 ||
+      !ValidateDesign(design).ok()) {
+    return false;
+  }
+  const std::vector<SparseSum::Term> terms = first.sparse_sum.Terms();
+  const auto is_inside = [&](const SparseSum::Term& term) {
+    return term.row >= 0 && term.row < design.shape.rows && term.col >= 0 &&
+           term.col < design.shape.cols;
+  };
+  return Shape{first.sum.rows(), first.sum.cols()} == (IsSparse(design) ? Shape{} : design.shape) &&
+         std::all_of(terms.begin(), terms.end(), is_inside);
+}
+
 bool SizesAgree(const FirstMoment& first, const Subspaces& basis, const ProjectedMoments& sums) {
   const Eigen::Index size = basis.left.cols() * basis.right.cols();
   const Eigen::Index reduced = sums.third_basis.cols();
-  return first.sum.size() > 0 &&
+  return SuitsDesign(first) &&
          (size == 0 ||
           (basis.left.rows() == first.sum.rows() && basis.right.rows() == first.sum.cols())) &&
          sums.third_basis.rows() == size && sums.a.size() == size && sums.aa.size() == size &&
@@ -105,12 +136,11 @@ void RunningMoments::Accumulate(const Samples& samples, int sign) {
 }
 
 absl::Status RunningMoments::Merge(const RunningMoments& other) {
-  if (first_.sum.rows() != other.first_.sum.rows() ||
-      first_.sum.cols() != other.first_.sum.cols() || !Identical(basis_.left, other.basis_.left) ||
+  if (first_.design != other.first_.design || !Identical(basis_.left, other.basis_.left) ||
       !Identical(basis_.right, other.basis_.right) ||
       !Identical(projected_.third_basis, other.projected_.third_basis)) {
     return absl::FailedPreconditionError(
-        "these moments differ in shape or basis. Start each shard from EmptyCopy.");
+        "these moments differ in design or basis. Start each shard from EmptyCopy.");
   }
   first_.Merge(other.first_);
   projected_.Merge(other.projected_);
@@ -119,7 +149,7 @@ absl::Status RunningMoments::Merge(const RunningMoments& other) {
 }
 
 RunningMoments RunningMoments::EmptyCopy() const {
-  RunningMoments empty({first_.sum.rows(), first_.sum.cols()});
+  RunningMoments empty(first_.design);
   empty.basis_ = basis_;
   empty.projected_ = ProjectedMoments(projected_.third_basis);
   empty.epoch_ = epoch_;
@@ -128,7 +158,7 @@ RunningMoments RunningMoments::EmptyCopy() const {
 }
 
 bool RunningMoments::NeedsNewEpoch(std::optional<int> joint_rank) const {
-  if (count() == 0) return false;
+  if (count() == 0 || !has_stage_two()) return false;
   if (epoch_ == 0 || given_rank_ != joint_rank.value_or(0)) return true;
   if (added_since_epoch_ >= count_at_epoch_) return true;
   if (4 * added_since_epoch_ < count_at_epoch_) return false;
@@ -140,7 +170,7 @@ bool RunningMoments::NeedsNewEpoch(std::optional<int> joint_rank) const {
 absl::StatusOr<RunningMoments> RunningMoments::NextEpoch(const Samples& samples,
                                                          std::optional<int> joint_rank,
                                                          const Monitor& monitor) const {
-  RunningMoments next({first_.sum.rows(), first_.sum.cols()});
+  RunningMoments next(first_.design);
   next.first_ = first_;
   next.basis_ = EstimateSubspaces(first_, joint_rank).subspaces;
   next.epoch_ = epoch_ + 1;
@@ -167,7 +197,9 @@ template <typename Self, typename Visitor>
 void RunningMoments::VisitFields(Self& self, Visitor& visit) {
   const auto each = [&visit](auto&... fields) { (visit(fields), ...); };
   each(self.epoch_, self.count_at_epoch_, self.added_since_epoch_, self.given_rank_);
-  each(self.first_.count, self.first_.weight, self.first_.response_squares, self.first_.sum);
+  each(self.first_.design.kind, self.first_.design.shape.rows, self.first_.design.shape.cols);
+  each(self.first_.count, self.first_.weight, self.first_.response_squares, self.first_.sum,
+       self.first_.sparse_sum);
   each(self.basis_.left, self.basis_.right);
   auto& sums = self.projected_;
   each(sums.third_basis, sums.weight, sums.y2, sums.a, sums.aa, sums.y2_aa, sums.y3_z, sums.y3_zzz);
@@ -184,7 +216,7 @@ absl::StatusOr<RunningMoments> RunningMoments::Parse(absl::string_view bytes) {
   CheckpointReader reader{.rest = bytes};
   int64_t version = 0;
   reader(version);
-  RunningMoments moments({1, 1});
+  RunningMoments moments({.shape = {1, 1}});
   if (version == kCheckpointVersion) VisitFields(moments, reader);
   if (version != kCheckpointVersion || !reader.ok || !reader.rest.empty() ||
       !SizesAgree(moments.first_, moments.basis_, moments.projected_)) {

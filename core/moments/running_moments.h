@@ -3,6 +3,9 @@
 // Stage 2's sums depend on the basis that Stage 1 gives, and that basis moves. So it is anchored
 // for an epoch. When NeedsNewEpoch says so, the owner calls NextEpoch on a copy with the samples
 // that the copy has seen, adds whatever arrived meanwhile, and swaps the result in.
+//
+// Stage 2's formulas hold for dense designs alone. Other kinds keep Stage 1's sum, and never need
+// an epoch. Groups play no part: each sample counts singly.
 #ifndef CORE_MOMENTS_RUNNING_MOMENTS_H_
 #define CORE_MOMENTS_RUNNING_MOMENTS_H_
 
@@ -22,12 +25,12 @@ namespace mixsense {
 // A value: not thread-safe, and cheap to copy next to a pass.
 class RunningMoments {
  public:
-  explicit RunningMoments(Shape shape) : first_(shape) {}
+  explicit RunningMoments(Design design) : first_(design) {}
 
   void Add(const Samples& samples) { Accumulate(samples, 1); }
   // Takes out samples that were added before, as a retention window needs.
   void Remove(const Samples& samples) { Accumulate(samples, -1); }
-  // Adds a shard's sums. FailedPrecondition unless both have the same shape and basis.
+  // Adds a shard's sums. FailedPrecondition unless both have the same design and basis.
   absl::Status Merge(const RunningMoments& other);
   // No samples, on the same basis: where a shard starts.
   RunningMoments EmptyCopy() const;
@@ -41,6 +44,7 @@ class RunningMoments {
                                            const Monitor& monitor = {}) const;
 
   int64_t count() const { return first_.count; }
+  bool has_stage_two() const { return first_.design.is_dense(); }
   // 0 until the first NextEpoch; basis() and projected() are empty until then. They also stay
   // empty for a vector design too long for its second moment to be kept.
   int64_t epoch() const { return epoch_; }

@@ -1,7 +1,9 @@
 #include "core/simulate/planted.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstdlib>
 #include <numeric>
 #include <utility>
 
@@ -9,13 +11,15 @@
 #include "core/algebra/decompositions.h"
 #include "core/algebra/random.h"
 #include "core/samples/map_merge.h"
+#include "core/samples/outer_kind.h"
+#include "core/samples/passes.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
 namespace {
 
 absl::Status ValidatePlanted(const PlantedOptions& options) {
-  RETURN_IF_ERROR(ValidateShape(options.shape));
+  RETURN_IF_ERROR(ValidateDesign({options.kind, options.shape}));
   RETURN_IF_ERROR(ValidateStructure(options.shape, options.components, options.ranks));
   if (options.ranks.empty()) return absl::InvalidArgumentError("no rank is given. Give one.");
   if (!options.weights.empty())
@@ -25,6 +29,47 @@ absl::Status ValidatePlanted(const PlantedOptions& options) {
         absl::StrCat("the noise level ", options.noise_sd, " is impossible. Give 0 or more."));
   }
   return absl::OkStatus();
+}
+
+// Where a random permutation of [0, size) sends `position`: a Feistel network on the bits that
+// hold `size`, applied until the result is in range.
+int64_t Shuffled(int64_t position, int64_t size, uint64_t key) {
+  constexpr int kRounds = 6;
+  const int half = static_cast<int>(std::bit_width<uint64_t>(size) + 1) / 2;
+  const uint64_t mask = (uint64_t{1} << half) - 1;
+  uint64_t value = position;
+  do {
+    for (int round = 0; round < kRounds; ++round) {
+      const uint64_t low = value & mask;
+      value = low << half | ((value >> half ^ Random(key, low * kRounds + round).Bits()) & mask);
+    }
+  } while (std::cmp_greater_equal(value, size));
+  return static_cast<int64_t>(value);
+}
+
+int64_t ComponentAt(const Mixture& truth, double uniform) {
+  int64_t label = 0;
+  for (; label + 1 < std::ssize(truth.components); ++label) {
+    uniform -= truth.components[label].weight;
+    if (uniform < 0) break;
+  }
+  return label;
+}
+
+// Draws one sample's record, and returns a standard Gaussian number for its noise.
+double DrawDesign(const Design& design, uint64_t seed, int64_t sample, Random& random,
+                  float* record) {
+  if (IsSparse(design)) {
+    const int64_t size = design.shape.size();
+    const uint64_t key = Random(~seed, sample / size).Bits();
+    const auto [row, col] = std::div(Shuffled(sample % size, size, key), design.shape.cols);
+    record[0] = static_cast<float>(row);
+    record[1] = static_cast<float>(col);
+    return random.Normal(1, 1)(0, 0);
+  }
+  const Vector draws = random.Normal(design.width() + 1, 1);
+  Eigen::VectorXf::Map(record, design.width()) = draws.head(design.width()).cast<float>();
+  return draws[design.width()];
 }
 
 }  // namespace
@@ -44,39 +89,49 @@ absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options) {
     component.id = k + 1;
     component.left = Orthonormalize(random.Normal(options.shape.rows, rank));
     component.right = Orthonormalize(random.Normal(options.shape.cols, rank));
+    if (IsSparse({options.kind, options.shape})) {
+      const double scale = std::pow(static_cast<double>(options.shape.size()), 0.25);
+      component.left *= scale;
+      component.right *= scale;
+    }
     component.weight = weights[k] / total;
     component.noise_sd = options.noise_sd;
   }
   return mixture;
 }
 
-LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, uint64_t seed) {
-  const int64_t width = truth.shape.size();
-  std::vector<Vector> models;
-  models.reserve(truth.components.size());
-  for (const Component& component : truth.components) models.push_back(Flatten(component.Dense()));
+LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, uint64_t seed,
+                            Sampling sampling) {
+  const Design design{sampling.kind, truth.shape};
+  const int64_t width = design.width();
+  const int64_t group_size = std::max<int64_t>(sampling.group_size, 1);
   std::vector<float> designs(count * width);
   std::vector<double> responses(count);
   std::vector<int64_t> labels(count);
+  std::vector<int64_t> groups(sampling.group_size > 0 ? count : 0);
   const int64_t parts = CountParts(count, {.per_sample = 50 * width});
   ParallelFor(parts, [&](int64_t part) {
     for (int64_t i = part * count / parts; i < (part + 1) * count / parts; ++i) {
+      // The first number of a sample's stream chooses the component of the group that it starts.
+      const int64_t group = (begin + i) / group_size;
+      labels[i] = ComponentAt(truth, Random(seed, group * group_size).Uniform());
+      if (!groups.empty()) groups[i] = group;
       Random random(seed, begin + i);
-      size_t label = 0;
-      for (double left = random.Uniform(); label + 1 < models.size(); ++label) {
-        left -= truth.components[label].weight;
-        if (left < 0) break;
-      }
-      const Vector draws = random.Normal(width + 1, 1);
-      Eigen::Map<Eigen::VectorXf> design(&designs[i * width], width);
-      design = draws.head(width).cast<float>();
-      const Component& component = truth.components[label];
-      responses[i] = component.intercept + design.cast<double>().dot(models[label]) +
-                     component.noise_sd.value_or(0) * draws[width];
-      labels[i] = static_cast<int64_t>(label);
+      random.Uniform();
+      const Component& component = truth.components[labels[i]];
+      const double noise = DrawDesign(design, seed, begin + i, random, &designs[i * width]);
+      responses[i] = component.intercept + component.noise_sd.value_or(0) * noise;
     }
   });
-  return {Samples::Own(Design{.shape = truth.shape}, std::move(designs), std::move(responses)),
+  std::vector<FactorPair> models;
+  models.reserve(truth.components.size());
+  for (const Component& component : truth.components) {
+    models.push_back({component.left, component.right});
+  }
+  const SampleBlock drawn{.count = count, .type = ScalarType::kFloat32, .designs = designs.data()};
+  const Matrix products = Measure(Samples(design, {drawn}, nullptr), models);
+  for (int64_t i = 0; i < count; ++i) responses[i] += products(i, labels[i]);
+  return {Samples::Own(design, std::move(designs), std::move(responses), {}, std::move(groups)),
           std::move(labels)};
 }
 

@@ -18,9 +18,11 @@ struct PlantedOptions {
   std::vector<double> weights = {};  // One for each, in any scale. Empty: equal.
   double noise_sd = 0;
   uint64_t seed = 0;
+  DesignKind kind = DesignKind::kDense;
 };
 
-// The paper's components: random subspaces, unit singular values, no intercept.
+// The paper's components: random subspaces, unit singular values, no intercept. For entries the
+// singular values are sqrt(n1 n2), which gives y the variance that it has under the other kinds.
 absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options);
 
 struct LabelledSamples {
@@ -28,9 +30,18 @@ struct LabelledSamples {
   std::vector<int64_t> labels;  // Each sample's position in Mixture::components.
 };
 
+struct Sampling {
+  // Dense and rank-one designs are standard Gaussian float32. Entries come in a random order that
+  // repeats none until all have been drawn.
+  DesignKind kind = DesignKind::kDense;
+  // So many consecutive samples share a component, and a group, numbered from 0. 0 gives no groups.
+  int64_t group_size = 0;
+};
+
 // Samples [begin, begin + count) of the endless stream that `seed` names, so a large problem can be
-// drawn piece by piece. Designs are standard Gaussian float32; y is computed from them in float64.
-LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, uint64_t seed);
+// drawn piece by piece. y is computed from the designs in float64.
+LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, uint64_t seed,
+                            Sampling sampling = {});
 
 }  // namespace mixsense
 

@@ -10,7 +10,9 @@
 #include "core/solver/provisional.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
+#include "proto/batches.h"
 #include "proto/names.h"
+#include "server/datasets/limits.h"
 #include "server/datasets/settings.h"
 #include "server/datasets/wire_values.h"
 
@@ -21,17 +23,20 @@ Window WindowOf(const v1::Dataset& settings) {
   return {settings.window(), FromProto(settings.window_age())};
 }
 
-v1::Moments MomentsToProto(const RunningMoments& moments, bool full) {
+v1::Moments MomentsToProto(const RunningMoments& moments, std::optional<int> joint_rank,
+                           bool full) {
   v1::Moments message;
   message.set_sample_count(moments.count());
   message.set_epoch(moments.epoch());
   if (moments.count() == 0 || moments.first().weight <= 0) return message;
-  *message.mutable_spectrum() = VectorToProto(EstimateSubspaces(moments.first(), 1).spectrum);
+  const SpectralEstimate now = EstimateSubspaces(moments.first(), joint_rank);
+  *message.mutable_spectrum() = VectorToProto(now.spectrum);
   if (full) *message.mutable_first() = MatrixToProto(moments.first().Mean());
-  if (moments.basis().left.size() == 0) return message;
-  *message.mutable_left_basis() = MatrixToProto(moments.basis().left);
-  *message.mutable_right_basis() = MatrixToProto(moments.basis().right);
-  if (!full) return message;
+  const Subspaces& basis = moments.has_stage_two() ? moments.basis() : now.subspaces;
+  if (basis.left.size() == 0) return message;
+  *message.mutable_left_basis() = MatrixToProto(basis.left);
+  *message.mutable_right_basis() = MatrixToProto(basis.right);
+  if (!full || !moments.has_stage_two()) return message;
   const ProjectedMoments& projected = moments.projected();
   *message.mutable_second() = MatrixToProto(projected.Second());
   *message.mutable_third_basis() = MatrixToProto(projected.third_basis);
@@ -52,7 +57,7 @@ absl::StatusOr<std::shared_ptr<Dataset>> Dataset::Open(Store& store, v1::Dataset
                                                std::move(log), std::move(on_change)));
   ASSIGN_OR_RETURN(dataset->estimates_, EstimateHistory::Load(dataset->samples_, store.catalog()));
   const absl::StatusOr<std::string> options =
-      store.catalog().Get(dataset->number(), EntryKind::kRefreshOptions);
+      store.catalog().Get(dataset->number(), CatalogKind::kRefreshOptions);
   if (dataset->samples_.Note(options.status()).ok()) {
     const absl::MutexLock lock(&dataset->mutex_);
     dataset->refresh_options_.ParseFromString(*options);
@@ -69,7 +74,7 @@ Dataset::Dataset(Store& store, std::string id, Design design, v1::Dataset settin
       design_(design),
       on_change_(std::move(on_change)),
       samples_(std::move(log), WindowOf(settings), settings.samples().begin()),
-      moments_(samples_, design.shape, store.catalog()),
+      moments_(samples_, design, store.catalog()),
       settings_(std::move(settings)),
       refresh_options_(settings_.options()) {}
 
@@ -102,9 +107,9 @@ absl::Status Dataset::Update(const v1::Dataset& changes, const google::protobuf:
   const bool new_options =
       mask.paths().empty() ? changes.has_options()
                            : std::count(mask.paths().begin(), mask.paths().end(), "options") > 0;
-  std::vector<Entry> entries = {{EntryKind::kSettings, 0, settings.SerializeAsString()}};
+  std::vector<Entry> entries = {{CatalogKind::kSettings, 0, settings.SerializeAsString()}};
   if (new_options) {
-    entries.push_back({EntryKind::kRefreshOptions, 0, settings.options().SerializeAsString()});
+    entries.push_back({CatalogKind::kRefreshOptions, 0, settings.options().SerializeAsString()});
   }
   RETURN_IF_ERROR(store_.catalog().Put(number(), entries));
   samples_.SetWindow(WindowOf(settings));
@@ -117,7 +122,8 @@ absl::Status Dataset::Update(const v1::Dataset& changes, const google::protobuf:
   return absl::OkStatus();
 }
 
-absl::StatusOr<Samples> Dataset::Checked(const v1::Batch& batch, bool needs_responses) const {
+absl::StatusOr<Samples> Dataset::Checked(const v1::Batch& batch, bool needs_responses,
+                                         absl::string_view place) const {
   const auto check = [&]() -> absl::StatusOr<Samples> {
     ASSIGN_OR_RETURN(Samples samples, ViewBatch(batch, design_));
     if (needs_responses && !batch.has_responses()) {
@@ -128,8 +134,8 @@ absl::StatusOr<Samples> Dataset::Checked(const v1::Batch& batch, bool needs_resp
   };
   absl::StatusOr<Samples> samples = check();
   if (samples.ok()) return samples;
-  return absl::Status(samples.status().code(),
-                      absl::StrCat("dataset ", Quoted(id_), ": ", samples.status().message()));
+  return absl::Status(samples.status().code(), absl::StrCat("dataset ", Quoted(id_), ": ", place,
+                                                            samples.status().message()));
 }
 
 absl::StatusOr<Appended> Dataset::Append(const v1::Batch& batch, absl::string_view request_id) {
@@ -154,13 +160,19 @@ absl::Time Dataset::last_ingest() const {
 }
 
 absl::StatusOr<v1::Moments> Dataset::GetMoments(bool full) {
+  if (full && design_.shape.size() > kMaxDesignEntries) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("the first moment has ", design_.shape.size(), " entries, but the limit is ",
+                     kMaxDesignEntries, ". Leave out \"full\" to get its spectrum and subspaces."));
+  }
+  ASSIGN_OR_RETURN(const FitOptions options, RefreshOptions());
   absl::StatusOr<MomentsOfRange> current = moments_.CatchUp();
-  if (current.ok() && current->moments.epoch() == 0) {
+  if (current.ok() && current->moments.has_stage_two() && current->moments.epoch() == 0) {
     RETURN_IF_ERROR(Maintain({}));  // A reader who comes early need not ask twice.
     current = moments_.CatchUp();
   }
   RETURN_IF_ERROR(current.status());
-  return MomentsToProto(current->moments, full);
+  return MomentsToProto(current->moments, GivenJointRank(options, design_.shape), full);
 }
 
 absl::Status Dataset::Maintain(const Monitor& monitor) {
@@ -175,7 +187,8 @@ absl::Status Dataset::Maintain(const Monitor& monitor) {
   RETURN_IF_ERROR(store_.DropBefore(samples_.log(),
                                     (current.ok() ? current->samples : samples_.range()).begin));
   RETURN_IF_ERROR(current.status());
-  return PublishProvisional(*current, options);
+  return current->moments.has_stage_two() ? PublishProvisional(*current, options)
+                                          : absl::OkStatus();
 }
 
 absl::Status Dataset::Checkpoint(const Monitor& monitor) {

@@ -42,8 +42,9 @@ class Dataset : public std::enable_shared_from_this<Dataset> {
   v1::Dataset Describe() const;
   absl::Status Update(const v1::Dataset& changes, const google::protobuf::FieldMask& mask);
 
-  // A view of the batch, once its shapes and every value are checked.
-  absl::StatusOr<Samples> Checked(const v1::Batch& batch, bool needs_responses) const;
+  // A view of the batch, once its shapes and every value are checked. Errors start with `place`.
+  absl::StatusOr<Samples> Checked(const v1::Batch& batch, bool needs_responses,
+                                  absl::string_view place = "") const;
   // Checks a batch and writes it. It may be acknowledged once Sync has succeeded.
   absl::StatusOr<Appended> Append(const v1::Batch& batch, absl::string_view request_id);
   absl::Status Sync(const Appended& appended);

@@ -48,9 +48,14 @@ absl::Status Dataset::PublishProvisional(const MomentsOfRange& current, const Fi
 absl::StatusOr<std::shared_ptr<const Published>> Dataset::GetEstimate(int64_t version) {
   if (version != 0) return estimates_->Get(version);
   if (auto latest = estimates_->Latest()) return latest;
-  RETURN_IF_ERROR(Maintain({}));
+  if (design_.is_dense()) RETURN_IF_ERROR(Maintain({}));
   if (auto latest = estimates_->Latest()) return latest;
   if (samples_.range().count() == 0) return NoSamples(id_);
+  if (!design_.is_dense()) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "dataset ", Quoted(id_), " has no estimate yet, since ", ToString(design_.kind),
+        " designs give no provisional one. Refine it, or wait for a refresh."));
+  }
   const absl::MutexLock lock(&maintain_mutex_);
   return absl::FailedPreconditionError(
       absl::StrCat("dataset ", Quoted(id_), " has no estimate yet. Refine it, or ingest more ",
@@ -81,8 +86,9 @@ absl::StatusOr<int64_t> Dataset::Refine(const v1::ModelOptions& options, SampleR
     return absl::OkStatus();
   }));
   const absl::MutexLock update_lock(&update_mutex_);
-  RETURN_IF_ERROR(estimates_->Publish(
-      std::move(estimate), range, {{EntryKind::kRefreshOptions, 0, options.SerializeAsString()}}));
+  RETURN_IF_ERROR(
+      estimates_->Publish(std::move(estimate), range,
+                          {{CatalogKind::kRefreshOptions, 0, options.SerializeAsString()}}));
   ResumeRefresher();
   const int64_t version = estimates_->Latest()->message.version();
   const absl::MutexLock lock(&mutex_);

@@ -41,7 +41,7 @@ absl::StatusOr<std::unique_ptr<EstimateHistory>> EstimateHistory::Load(const Hel
   std::unique_ptr<EstimateHistory> history(new EstimateHistory(samples, catalog));
   const absl::MutexLock publish_lock(&history->publish_mutex_);
   ASSIGN_OR_RETURN(history->lineage_.last_id,
-                   catalog.GetNumber(samples.log().dataset(), EntryKind::kLastComponentId));
+                   catalog.GetNumber(samples.log().dataset(), CatalogKind::kLastComponentId));
   ASSIGN_OR_RETURN(const std::vector<int64_t> versions, history->Versions());
   if (versions.empty()) return history;
   history->last_version_ = versions.back();
@@ -72,7 +72,7 @@ std::shared_ptr<const Published> EstimateHistory::Latest() const {
 absl::StatusOr<std::shared_ptr<const Published>> EstimateHistory::Get(int64_t version) const {
   if (auto latest = Latest(); latest && latest->message.version() == version) return latest;
   const absl::StatusOr<std::string> bytes =
-      catalog_.Get(samples_.log().dataset(), EntryKind::kEstimate, version);
+      catalog_.Get(samples_.log().dataset(), CatalogKind::kEstimate, version);
   if (absl::IsNotFound(bytes.status())) {
     return absl::NotFoundError(absl::StrCat("there is no estimate of version ", version,
                                             ". The last ", kKeptVersions, " versions are kept."));
@@ -87,7 +87,7 @@ absl::StatusOr<std::shared_ptr<const Published>> EstimateHistory::Get(int64_t ve
 }
 
 absl::StatusOr<std::vector<int64_t>> EstimateHistory::Versions() const {
-  return catalog_.Keys(samples_.log().dataset(), EntryKind::kEstimate);
+  return catalog_.Keys(samples_.log().dataset(), CatalogKind::kEstimate);
 }
 
 absl::Status EstimateHistory::Relate(const Published* previous, SampleRange range,
@@ -142,10 +142,10 @@ absl::Status EstimateHistory::Publish(Estimate estimate, SampleRange range,
   Lineage lineage = lineage_;
   lineage.Record(next->estimate);
 
-  entries.push_back({EntryKind::kEstimate, version, next->message.SerializeAsString(),
+  entries.push_back({CatalogKind::kEstimate, version, next->message.SerializeAsString(),
                      version - kKeptVersions + 1});
   if (lineage.last_id != lineage_.last_id) {
-    entries.push_back({EntryKind::kLastComponentId, 0, absl::StrCat(lineage.last_id)});
+    entries.push_back({CatalogKind::kLastComponentId, 0, absl::StrCat(lineage.last_id)});
   }
   RETURN_IF_ERROR(catalog_.Put(samples_.log().dataset(), entries));
   last_version_ = version;

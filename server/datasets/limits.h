@@ -7,8 +7,11 @@
 
 namespace mixsense {
 
-// 2048 x 2048. One float64 sample of that size fills half the largest request.
+// 2048 x 2048. One dense float64 sample of that size fills half the largest request. It also bounds
+// Stage 1's sum wherever that is dense: for rank-one designs, and in a reply.
 inline constexpr int64_t kMaxDesignEntries = int64_t{1} << 22;
+// n1 + n2 for entries, which cost memory in proportion to that and to the samples alone.
+inline constexpr int64_t kMaxEntrySides = int64_t{1} << 19;
 // Far above any rank at which a low-rank model saves samples.
 inline constexpr int kMaxRank = 256;
 inline constexpr int kMaxRequestIdBytes = 128;

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/samples/outer_kind.h"
 #include "core/status/macros.h"
 #include "server/store/checksum.h"
 
@@ -14,22 +15,36 @@ namespace {
 
 // The design entries summed between two looks at the monitor: some tens of milliseconds.
 constexpr int64_t kEntriesPerStretch = 32 << 20;
+// Rank-one designs are summed by matrix products, which take this many entries in the time of one.
+constexpr int64_t kProductSpeedup = 16;
+// Sparse entries are sorted, and one takes as long as this many dense ones.
+constexpr int64_t kSortCost = 128;
+// A sparse sum grows with the samples. Beyond this size, summing again is as quick as reading it.
+constexpr size_t kMostCheckpointBytes = 128 << 20;
+
+int64_t SamplesPerStretch(const Design& design) {
+  if (IsSparse(design)) return kEntriesPerStretch / kSortCost;
+  return std::max<int64_t>(
+      1, kEntriesPerStretch * (design.is_dense() ? 1 : kProductSpeedup) / design.shape.size());
+}
 
 }  // namespace
 
 void MomentKeeper::Restore() {
-  state_ = {RunningMoments(shape_), {}};
+  state_ = {RunningMoments(design_), {}};
   // The store is the truth: without a usable checkpoint, the moments are summed again.
   const absl::StatusOr<std::string> bytes =
-      catalog_.Get(samples_.log().dataset(), EntryKind::kMoments);
+      catalog_.Get(samples_.log().dataset(), CatalogKind::kMoments);
   SampleRange range;
   if (!bytes.ok() || bytes->size() < sizeof(range)) return;
   std::memcpy(&range, bytes->data(), sizeof(range));
   absl::StatusOr<RunningMoments> moments =
       RunningMoments::Parse(absl::string_view(*bytes).substr(sizeof(range)));
   const SampleRange held = samples_.range();
-  if (moments.ok() && range.begin <= held.begin && range.end <= held.end) {
+  if (moments.ok() && moments->first().design == design_ && range.begin <= held.begin &&
+      range.end <= held.end) {
     state_ = {*std::move(moments), range};
+    saved_end_ = range.end;
   }
 }
 
@@ -54,7 +69,7 @@ absl::Status MomentKeeper::Follow(SampleRange held, const Monitor& monitor) {
     state_ = {state_->moments.EmptyCopy(), {held.begin, held.begin}};
     saved_ = false;
   }
-  const int64_t stretch = std::max<int64_t>(1, kEntriesPerStretch / shape_.size());
+  const int64_t stretch = SamplesPerStretch(design_);
   while (summed.end < held.end) {
     if (monitor.IsCancelled()) return absl::CancelledError("the moments were left for later.");
     RETURN_IF_ERROR(Accumulate({summed.end, std::min(held.end, summed.end + stretch)}, true));
@@ -73,6 +88,13 @@ absl::StatusOr<MomentsOfRange> MomentKeeper::CatchUp(const Monitor& monitor) {
 absl::StatusOr<MomentsOfRange> MomentKeeper::Advance(std::optional<int> joint_rank,
                                                      const Monitor& monitor) {
   ASSIGN_OR_RETURN(MomentsOfRange next, CatchUp(monitor));
+  if (!next.moments.has_stage_two()) {
+    // With no epochs to prompt one, a checkpoint is due when the samples have doubled.
+    mutex_.Lock();
+    const bool due = 2 * (next.samples.end - saved_end_) > next.samples.count();
+    mutex_.Unlock();
+    if (due) Checkpoint().IgnoreError();
+  }
   if (next.samples.count() == 0 || !next.moments.NeedsNewEpoch(joint_rank)) return next;
   RETURN_IF_ERROR(samples_.With(next.samples, [&](const Samples& samples, SampleRange found) {
     if (found != next.samples) return absl::OutOfRangeError("the window has passed the moments.");
@@ -92,10 +114,11 @@ absl::StatusOr<MomentsOfRange> MomentKeeper::Advance(std::optional<int> joint_ra
 absl::Status MomentKeeper::Checkpoint() {
   const absl::MutexLock lock(&mutex_);
   if (saved_) return absl::OkStatus();
+  saved_end_ = state_->samples.end;
+  std::string bytes = absl::StrCat(BytesOf(state_->samples), state_->moments.Serialize());
+  if (bytes.size() > kMostCheckpointBytes) bytes.clear();
   RETURN_IF_ERROR(
-      catalog_.Put(samples_.log().dataset(),
-                   {{EntryKind::kMoments, 0,
-                     absl::StrCat(BytesOf(state_->samples), state_->moments.Serialize())}}));
+      catalog_.Put(samples_.log().dataset(), {{CatalogKind::kMoments, 0, std::move(bytes)}}));
   saved_ = true;
   return absl::OkStatus();
 }

@@ -23,8 +23,8 @@ struct MomentsOfRange {
 // crash it goes on from its checkpoint in the same way. Thread-safe.
 class MomentKeeper {
  public:
-  MomentKeeper(const HeldSamples& samples, Shape shape, Catalog& catalog)
-      : samples_(samples), shape_(shape), catalog_(catalog) {}
+  MomentKeeper(const HeldSamples& samples, Design design, Catalog& catalog)
+      : samples_(samples), design_(design), catalog_(catalog) {}
 
   // Adds the samples that have arrived and takes out those that have left the window. Returns the
   // moments of exactly the samples that were held at some time during the call.
@@ -44,12 +44,13 @@ class MomentKeeper {
   absl::Status Accumulate(SampleRange range, bool add) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const HeldSamples& samples_;
-  const Shape shape_;
+  const Design design_;
   Catalog& catalog_;
 
   absl::Mutex mutex_;
   std::optional<MomentsOfRange> state_ ABSL_GUARDED_BY(mutex_);  // Restored at its first use.
   bool saved_ ABSL_GUARDED_BY(mutex_) = true;
+  int64_t saved_end_ ABSL_GUARDED_BY(mutex_) = 0;  // Of the samples in the last checkpoint.
 };
 
 }  // namespace mixsense

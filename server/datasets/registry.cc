@@ -12,7 +12,8 @@
 namespace mixsense {
 
 absl::StatusOr<std::shared_ptr<Dataset>> Registry::Open(const DatasetRow& row) {
-  const absl::StatusOr<std::string> bytes = store_.catalog().Get(row.number, EntryKind::kSettings);
+  const absl::StatusOr<std::string> bytes =
+      store_.catalog().Get(row.number, CatalogKind::kSettings);
   if (!bytes.ok()) return absl::DataLossError(bytes.status().message());
   v1::Dataset settings;
   if (!settings.ParseFromString(*bytes) || settings.name() != DatasetName(row.id)) {
@@ -65,7 +66,8 @@ absl::StatusOr<std::shared_ptr<Dataset>> Registry::Create(const std::string& id,
                    store_.CreateDataset(id, design, settings.SerializeAsString()));
   absl::StatusOr<std::shared_ptr<Dataset>> dataset =
       Dataset::Open(store_, std::move(settings), log, on_change_);
-  LogInfo("created dataset ", Quoted(id), " for ", ToString(design.shape), " designs");
+  LogInfo("created dataset ", Quoted(id), " for ", ToString(design.shape), " ",
+          ToString(design.kind), " designs");
   const absl::MutexLock lock(&mutex_);
   slots_[id] = {log->dataset(), dataset};
   return dataset;

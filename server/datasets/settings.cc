@@ -11,6 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
+#include "core/samples/outer_kind.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 #include "proto/estimates.h"
@@ -31,6 +32,10 @@ absl::Status OverLimit(absl::string_view what, int64_t found, int64_t limit) {
 }
 
 absl::Status CheckNames(const v1::Dataset& settings, const Design& design) {
+  if (!settings.feature_names().empty() && !design.is_dense()) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        ToString(design.kind), " designs have no features to name. Leave out feature_names."));
+  }
   if (!settings.feature_names().empty() && settings.feature_names_size() != design.width()) {
     return absl::InvalidArgumentError(absl::StrCat("there are ", settings.feature_names_size(),
                                                    " feature names, but a ", ToString(design.shape),
@@ -52,7 +57,10 @@ absl::Status CheckNames(const v1::Dataset& settings, const Design& design) {
 absl::Status CheckSettings(const v1::Dataset& settings) {
   ASSIGN_OR_RETURN(const Design design, DesignFromProto(settings.kind(), settings.shape()));
   RETURN_IF_ERROR(
-      OverLimit("the number of entries in a design", design.width(), kMaxDesignEntries));
+      IsSparse(design)
+          ? OverLimit("the number of rows and columns together",
+                      design.shape.rows + design.shape.cols, kMaxEntrySides)
+          : OverLimit("the number of entries in a design", design.shape.size(), kMaxDesignEntries));
   RETURN_IF_ERROR(OverLimit("the size of the settings in bytes",
                             static_cast<int64_t>(settings.ByteSizeLong()), kMaxSettingsBytes));
   RETURN_IF_ERROR(CheckNames(settings, design));

@@ -47,10 +47,10 @@ JobQueue::JobQueue(Catalog& catalog, Upkeep& upkeep, int max_queued)
 
 absl::Status JobQueue::Load(const Dataset& dataset) {
   ASSIGN_OR_RETURN(const std::vector<int64_t> numbers,
-                   catalog_.Keys(dataset.number(), EntryKind::kJob));
+                   catalog_.Keys(dataset.number(), CatalogKind::kJob));
   for (const int64_t number : numbers) {
     ASSIGN_OR_RETURN(const std::string bytes,
-                     catalog_.Get(dataset.number(), EntryKind::kJob, number));
+                     catalog_.Get(dataset.number(), CatalogKind::kJob, number));
     const auto job = std::make_shared<Job>();
     job->key = {dataset.id(), number};
     job->dataset_number = dataset.number();
@@ -90,7 +90,7 @@ absl::StatusOr<v1::Job> JobQueue::Submit(const std::shared_ptr<Dataset>& dataset
   }
   const auto job = std::make_shared<Job>();
   ASSIGN_OR_RETURN(*job->message.mutable_options(), dataset->RefineOptions(overrides));
-  ASSIGN_OR_RETURN(const int64_t last, catalog_.GetNumber(kNoDataset, EntryKind::kLastJobNumber));
+  ASSIGN_OR_RETURN(const int64_t last, catalog_.GetNumber(kNoDataset, CatalogKind::kLastJobNumber));
   job->key = {dataset->id(), last + 1};
   job->dataset_number = dataset->number();
   job->dataset = dataset;
@@ -99,10 +99,10 @@ absl::StatusOr<v1::Job> JobQueue::Submit(const std::shared_ptr<Dataset>& dataset
   job->message.set_request_id(request_id);
   *job->message.mutable_create_time() = ToProto(absl::Now());
   RETURN_IF_ERROR(
-      catalog_.Put(kNoDataset, {{EntryKind::kLastJobNumber, 0, absl::StrCat(job->key.number)}}));
-  RETURN_IF_ERROR(catalog_.Put(dataset->number(),
-                               {{EntryKind::kJob, job->key.number, job->message.SerializeAsString(),
-                                 kept.empty() ? 0 : kept.front()}}));
+      catalog_.Put(kNoDataset, {{CatalogKind::kLastJobNumber, 0, absl::StrCat(job->key.number)}}));
+  RETURN_IF_ERROR(catalog_.Put(
+      dataset->number(), {{CatalogKind::kJob, job->key.number, job->message.SerializeAsString(),
+                           kept.empty() ? 0 : kept.front()}}));
   const absl::MutexLock lock(&mutex_);
   jobs_[job->key.number] = job;
   changed_.Signal();
@@ -254,7 +254,7 @@ void JobQueue::Finish(Job& job, const absl::StatusOr<int64_t>& version) {
   SetOutcome(stopping_ && absl::IsCancelled(version.status()) ? Interrupted() : version, done);
   mutex_.Unlock();
   const absl::Status saved = catalog_.Put(
-      job.dataset_number, {{EntryKind::kJob, job.key.number, done.SerializeAsString()}});
+      job.dataset_number, {{CatalogKind::kJob, job.key.number, done.SerializeAsString()}});
   if (!saved.ok() && !absl::IsNotFound(saved)) LogError(done.name(), ": ", saved.message());
   if (done.has_error()) {
     LogWarning(done.name(), " ended: ", done.error().message());

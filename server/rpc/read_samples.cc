@@ -1,10 +1,11 @@
 #include <algorithm>
 #include <limits>
+#include <tuple>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "core/status/macros.h"
-#include "proto/arrays.h"
+#include "proto/batches.h"
 #include "proto/names.h"
 #include "server/datasets/wire_values.h"
 #include "server/rpc/stream_handlers.h"
@@ -15,24 +16,18 @@ namespace {
 // Of a reply's arrays; well under the 4 MiB that gRPC's clients take by default.
 constexpr int64_t kReplyBytes = 3 << 20;
 
-void AppendArray(const v1::Array& more, v1::Array& array) {
-  array.set_shape(0, array.shape(0) + more.shape(0));
-  array.mutable_data()->append(more.data());
-}
-
-// As many of the first samples as have one type, and weights either all or none.
+// As many of the first samples as agree in their type, and in having weights and groups.
 v1::Batch LeadingBatch(const Samples& samples) {
-  const SampleBlock& first = samples.blocks().front();
-  v1::Batch batch;
-  v1::Batch more;
-  ToProto(samples.design(), first, &batch);
-  for (const SampleBlock& block : absl::MakeSpan(samples.blocks()).subspan(1)) {
-    if (block.type != first.type || (block.weights != nullptr) != batch.has_weights()) break;
-    ToProto(samples.design(), block, &more);
-    AppendArray(more.designs(), *batch.mutable_designs());
-    AppendArray(more.responses(), *batch.mutable_responses());
-    if (batch.has_weights()) AppendArray(more.weights(), *batch.mutable_weights());
+  const auto form = [](const SampleBlock& block) {
+    return std::tuple(block.type, block.weights != nullptr, block.groups != nullptr);
+  };
+  int64_t count = 0;
+  for (const SampleBlock& block : samples.blocks()) {
+    if (form(block) != form(samples.blocks().front())) break;
+    count += block.count;
   }
+  v1::Batch batch;
+  ToProto(samples.Slice(0, count), &batch);
   return batch;
 }
 
@@ -59,7 +54,7 @@ class SampleSender : public std::enable_shared_from_this<SampleSender> {
 
  private:
   absl::StatusOr<v1::ReadSamplesResponse> NextResponse() {
-    const int64_t most_bytes_each = (dataset_->design().width() + 2) * sizeof(double);
+    const int64_t most_bytes_each = (dataset_->design().width() + 3) * sizeof(double);
     const int64_t count = std::clamp<int64_t>(kReplyBytes / most_bytes_each, 1, left_.count());
     ASSIGN_OR_RETURN(const Samples samples, snapshot_.Read({left_.begin, left_.begin + count}));
     v1::ReadSamplesResponse response;

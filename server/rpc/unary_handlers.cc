@@ -45,12 +45,16 @@ absl::Status CheckReplySize(int64_t numbers, absl::string_view remedy) {
       "the reply would take ", bytes, " bytes, but the limit is ", kMaxReplyBytes, ". ", remedy));
 }
 
+struct Application {
+  DatasetPtr dataset;
+  PublishedPtr published;
+  Samples samples;
+};
+
 // What Predict and Classify share: checks the request, and fills the reply's common fields.
 template <typename Request, typename Response>
-absl::StatusOr<std::pair<PublishedPtr, Samples>> PrepareToApply(Engine& engine,
-                                                                const Request& request,
-                                                                bool needs_responses,
-                                                                Response& response) {
+absl::StatusOr<Application> PrepareToApply(Engine& engine, const Request& request,
+                                           bool needs_responses, Response& response) {
   ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
   ASSIGN_OR_RETURN(Samples samples, dataset->Checked(request.batch(), needs_responses));
   ASSIGN_OR_RETURN(PublishedPtr published, dataset->GetEstimate(request.version()));
@@ -59,7 +63,7 @@ absl::StatusOr<std::pair<PublishedPtr, Samples>> PrepareToApply(Engine& engine,
                                  "Send fewer samples in each request."));
   response.set_version(published->message.version());
   for (const Component& component : components) response.add_component_ids(component.id);
-  return std::pair(std::move(published), std::move(samples));
+  return Application{dataset, std::move(published), std::move(samples)};
 }
 
 }  // namespace
@@ -219,8 +223,12 @@ absl::StatusOr<v1::PredictResponse> HandlePredict(Engine& engine,
                                                   const v1::PredictRequest& request) {
   v1::PredictResponse response;
   ASSIGN_OR_RETURN(const auto input, PrepareToApply(engine, request, false, response));
+  Samples known;
+  if (request.has_known()) {
+    ASSIGN_OR_RETURN(known, input.dataset->Checked(request.known(), true, "in \"known\", "));
+  }
   ASSIGN_OR_RETURN(const Prediction prediction,
-                   Predict(input.first->estimate.mixture, input.second));
+                   Predict(input.published->estimate.mixture, input.samples, known));
   *response.mutable_by_component() = MatrixToProto(prediction.by_component);
   *response.mutable_mean() = VectorToProto(prediction.mean);
   return response;
@@ -231,7 +239,7 @@ absl::StatusOr<v1::ClassifyResponse> HandleClassify(Engine& engine,
   v1::ClassifyResponse response;
   ASSIGN_OR_RETURN(const auto input, PrepareToApply(engine, request, true, response));
   ASSIGN_OR_RETURN(const Classification classification,
-                   Classify(input.first->estimate.mixture, input.second));
+                   Classify(input.published->estimate.mixture, input.samples));
   *response.mutable_responsibilities() = MatrixToProto(classification.responsibilities);
   *response.mutable_log_likelihoods() = VectorToProto(classification.log_likelihoods);
   return response;

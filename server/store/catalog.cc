@@ -51,7 +51,7 @@ struct Blob {
 int Bind(sqlite3_stmt* statement, int index, int64_t value) {
   return sqlite3_bind_int64(statement, index, value);
 }
-int Bind(sqlite3_stmt* statement, int index, EntryKind kind) {
+int Bind(sqlite3_stmt* statement, int index, CatalogKind kind) {
   return Bind(statement, index, static_cast<int64_t>(kind));
 }
 int Bind(sqlite3_stmt* statement, int index, const std::string& text) {
@@ -186,7 +186,7 @@ absl::Status Catalog::PutInTransaction(int64_t dataset, const std::vector<Entry>
   return Execute("COMMIT");
 }
 
-absl::StatusOr<std::string> Catalog::Get(int64_t dataset, EntryKind kind, int64_t key) {
+absl::StatusOr<std::string> Catalog::Get(int64_t dataset, CatalogKind kind, int64_t key) {
   const absl::MutexLock lock(&mutex_);
   absl::StatusOr<std::string> value = absl::NotFoundError(
       absl::StrCat(path_, " has no entry of kind ", kind, " for dataset number ", dataset, "."));
@@ -199,7 +199,7 @@ absl::StatusOr<std::string> Catalog::Get(int64_t dataset, EntryKind kind, int64_
   return value;
 }
 
-absl::StatusOr<int64_t> Catalog::GetNumber(int64_t dataset, EntryKind kind) {
+absl::StatusOr<int64_t> Catalog::GetNumber(int64_t dataset, CatalogKind kind) {
   const absl::StatusOr<std::string> text = Get(dataset, kind);
   if (absl::IsNotFound(text.status())) return 0;
   RETURN_IF_ERROR(text.status());
@@ -208,7 +208,7 @@ absl::StatusOr<int64_t> Catalog::GetNumber(int64_t dataset, EntryKind kind) {
   return absl::DataLossError(absl::StrCat(path_, " is damaged: a counter is not a number."));
 }
 
-absl::StatusOr<std::vector<int64_t>> Catalog::Keys(int64_t dataset, EntryKind kind) {
+absl::StatusOr<std::vector<int64_t>> Catalog::Keys(int64_t dataset, CatalogKind kind) {
   const absl::MutexLock lock(&mutex_);
   std::vector<int64_t> keys;
   const auto add = [&](sqlite3_stmt* row) { keys.push_back(sqlite3_column_int64(row, 0)); };

@@ -16,7 +16,7 @@ struct sqlite3;
 namespace mixsense {
 
 // Stored by number. docs/storage-format.md gives each kind's key and value.
-enum class EntryKind {
+enum class CatalogKind {
   kSettings = 1,
   kBegin = 2,
   kReceipts = 3,
@@ -32,7 +32,7 @@ enum class EntryKind {
 inline constexpr int64_t kNoDataset = 0;
 
 struct Entry {
-  EntryKind kind;
+  CatalogKind kind;
   int64_t key = 0;
   std::string value;
   // Entries of the same kind with a lower key than this are removed as this one is written.
@@ -61,11 +61,11 @@ class Catalog {
   // NotFound if the dataset was removed.
   absl::Status Put(int64_t dataset, const std::vector<Entry>& entries);
   // NotFound, or DataLoss if the value fails its checksum.
-  absl::StatusOr<std::string> Get(int64_t dataset, EntryKind kind, int64_t key = 0);
+  absl::StatusOr<std::string> Get(int64_t dataset, CatalogKind kind, int64_t key = 0);
   // A value that holds a decimal number; 0 if there is none.
-  absl::StatusOr<int64_t> GetNumber(int64_t dataset, EntryKind kind);
+  absl::StatusOr<int64_t> GetNumber(int64_t dataset, CatalogKind kind);
   // Rising.
-  absl::StatusOr<std::vector<int64_t>> Keys(int64_t dataset, EntryKind kind);
+  absl::StatusOr<std::vector<int64_t>> Keys(int64_t dataset, CatalogKind kind);
 
   // Checks the database's structure and every value.
   absl::Status Check();

@@ -30,17 +30,22 @@ struct Payload {
   Payload(const SampleBlock& block, int64_t width)
       : responses(ArrayBytes(block.responses, block.count * sizeof(double))),
         weights(ArrayBytes(block.weights, block.count * sizeof(double))),
+        groups(ArrayBytes(block.groups, block.count * sizeof(int64_t))),
         designs(ArrayBytes(block.designs, block.count * width * SizeOf(block.type))) {}
 
-  uint64_t Sum() const { return Checksum(designs) ^ Checksum(weights, Checksum(responses)); }
+  uint64_t Sum() const {
+    const uint64_t vectors = Checksum(weights, Checksum(responses));
+    return Checksum(designs) ^ (groups.empty() ? vectors : Checksum(groups, vectors));
+  }
 
   absl::string_view responses;
   absl::string_view weights;
+  absl::string_view groups;
   absl::string_view designs;
 };
 
 int64_t VectorBytes(const RecordHeader& header) {
-  return header.count * int64_t{sizeof(double)} * (1 + header.has_weights);
+  return header.count * int64_t{sizeof(double)} * (1 + header.has_weights + header.has_groups);
 }
 
 int64_t Padded(int64_t bytes) { return bytes + std::ssize(PaddingAfter(bytes)); }
@@ -94,6 +99,7 @@ RecordHeader RecordHeader::For(const SampleBlock& block, int64_t width,
                                absl::string_view request_id) {
   return {.scalar_bytes = static_cast<uint16_t>(SizeOf(block.type)),
           .has_weights = block.weights != nullptr,
+          .has_groups = block.groups != nullptr,
           .count = block.count,
           .request = DigestOf(request_id),
           .payload_checksum = Payload(block, width).Sum()};
@@ -102,9 +108,13 @@ RecordHeader RecordHeader::For(const SampleBlock& block, int64_t width,
 std::vector<absl::string_view> RecordHeader::Encode(const SampleBlock& block, int64_t width) {
   checksum = HeaderChecksum(*this);
   const Payload payload(block, width);
-  return {BytesOf(*this),  payload.responses,
-          payload.weights, PaddingAfter(VectorBytes(*this)),
-          payload.designs, PaddingAfter(std::ssize(payload.designs))};
+  return {BytesOf(*this),
+          payload.responses,
+          payload.weights,
+          payload.groups,
+          PaddingAfter(VectorBytes(*this)),
+          payload.designs,
+          PaddingAfter(std::ssize(payload.designs))};
 }
 
 int64_t RecordHeader::RecordBytes(int64_t width) const {
@@ -120,6 +130,7 @@ absl::StatusOr<RecordHeader> ParseRecordHeader(absl::string_view bytes, int64_t 
     return absl::DataLossError("a record's header fails its checksum");
   }
   if (header.first_sample != first_sample || header.count < 1 || header.has_weights > 1 ||
+      header.has_groups > 1 ||
       (header.scalar_bytes != sizeof(float) && header.scalar_bytes != sizeof(double))) {
     return absl::DataLossError("a record does not belong here");
   }
@@ -135,12 +146,15 @@ absl::StatusOr<SampleBlock> ParseRecord(absl::string_view bytes, int64_t width,
   ASSIGN_OR_RETURN(const RecordHeader header, ParseRecordHeader(bytes, width, first_sample));
   const char* const vectors = bytes.data() + sizeof(header);
   const auto* const responses = reinterpret_cast<const double*>(vectors);
+  const auto* const groups =
+      reinterpret_cast<const int64_t*>(vectors) + header.count * (1 + header.has_weights);
   const SampleBlock block{
       .count = header.count,
       .type = header.scalar_bytes == sizeof(float) ? ScalarType::kFloat32 : ScalarType::kFloat64,
       .designs = vectors + Padded(VectorBytes(header)),
       .responses = responses,
-      .weights = header.has_weights != 0 ? responses + header.count : nullptr};
+      .weights = header.has_weights != 0 ? responses + header.count : nullptr,
+      .groups = header.has_groups != 0 ? groups : nullptr};
   const Payload payload(block, width);
   const auto padded_with_zeros = [](const char* array, int64_t size) {
     return absl::string_view(array + size, PaddingAfter(size).size()) == PaddingAfter(size);

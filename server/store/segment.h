@@ -43,7 +43,8 @@ struct SegmentHeader {
 struct RecordHeader {
   std::array<char, 4> magic = {'B', 'T', 'C', 'H'};
   uint16_t scalar_bytes = 0;
-  uint16_t has_weights = 0;
+  uint8_t has_weights = 0;
+  uint8_t has_groups = 0;
   int64_t first_sample = 0;
   int64_t count = 0;
   int64_t time_micros = 0;  // Since the Unix epoch.

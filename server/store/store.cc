@@ -111,7 +111,7 @@ absl::StatusOr<std::shared_ptr<SampleLog>> Store::CreateDataset(const std::strin
   }
   absl::Status status = SampleLog::Create({&files_, LogPath(directory_, dataset), dataset, design});
   if (status.ok())
-    status = catalog_->Put(dataset, {{EntryKind::kSettings, 0, std::move(settings)}});
+    status = catalog_->Put(dataset, {{CatalogKind::kSettings, 0, std::move(settings)}});
   if (status.ok()) status = catalog_->SetLive(dataset, true);
   if (status.ok()) return OpenLog(dataset, design);
   Purge(dataset).IgnoreError();  // The next start tries again.
@@ -125,11 +125,12 @@ absl::StatusOr<std::shared_ptr<SampleLog>> Store::OpenDataset(int64_t dataset,
 }
 
 absl::StatusOr<std::shared_ptr<SampleLog>> Store::OpenLog(int64_t dataset, const Design& design) {
-  ASSIGN_OR_RETURN(const int64_t begin, catalog_->GetNumber(dataset, EntryKind::kBegin));
-  ASSIGN_OR_RETURN(const std::vector<int64_t> keys, catalog_->Keys(dataset, EntryKind::kReceipts));
+  ASSIGN_OR_RETURN(const int64_t begin, catalog_->GetNumber(dataset, CatalogKind::kBegin));
+  ASSIGN_OR_RETURN(const std::vector<int64_t> keys,
+                   catalog_->Keys(dataset, CatalogKind::kReceipts));
   std::vector<Receipt> receipts;
   for (const int64_t key : keys) {
-    ASSIGN_OR_RETURN(const std::string bytes, catalog_->Get(dataset, EntryKind::kReceipts, key));
+    ASSIGN_OR_RETURN(const std::string bytes, catalog_->Get(dataset, CatalogKind::kReceipts, key));
     for (size_t at = 0; at + sizeof(Receipt) <= bytes.size(); at += sizeof(Receipt)) {
       std::memcpy(&receipts.emplace_back(), &bytes[at], sizeof(Receipt));
     }
@@ -163,9 +164,9 @@ absl::Status Store::DropBefore(SampleLog& log, int64_t begin) {
   for (const Receipt& receipt : log.ReceiptsIn(dropped)) {
     absl::StrAppend(&receipts, BytesOf(receipt));
   }
-  std::vector<Entry> entries = {{EntryKind::kBegin, 0, absl::StrCat(dropped.end)}};
+  std::vector<Entry> entries = {{CatalogKind::kBegin, 0, absl::StrCat(dropped.end)}};
   if (!receipts.empty()) {
-    entries.push_back({EntryKind::kReceipts, dropped.end, receipts, log.oldest_receipt()});
+    entries.push_back({CatalogKind::kReceipts, dropped.end, receipts, log.oldest_receipt()});
   }
   const absl::MutexLock lock(&mutex_);
   RETURN_IF_ERROR(catalog_->Put(log.dataset(), entries));

@@ -20,8 +20,10 @@ namespace mixsense {
 namespace {
 
 constexpr int kListedJobs = 100;
-// Residuals are drawn from the newest samples with at most this many design entries in all.
+// Residuals are drawn from the newest samples with at most this many design entries in all,
+// and at most this many samples.
 constexpr int64_t kPictureEntries = 16 << 20;
+constexpr int64_t kPictureSamples = 100'000;
 
 Page JsonPage(std::string body) { return {"application/json; charset=utf-8", std::move(body), ""}; }
 
@@ -32,7 +34,9 @@ absl::Status NoSuchPage(const std::string& path) {
 
 absl::StatusOr<std::string> Picture(const Dataset& dataset, const v1::Estimate& estimate) {
   SampleRange newest = dataset.samples().range();
-  newest.begin = std::max(newest.begin, newest.end - kPictureEntries / dataset.design().width());
+  newest.begin =
+      std::max(newest.begin,
+               newest.end - std::min(kPictureSamples, kPictureEntries / dataset.design().width()));
   std::string picture;
   RETURN_IF_ERROR(dataset.samples().With(newest, [&](const Samples& samples, SampleRange) {
     ASSIGN_OR_RETURN(picture, PictureJson(estimate, dataset.Describe(), samples));

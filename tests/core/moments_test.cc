@@ -1,7 +1,7 @@
 #include <gtest/gtest.h>
 #include <rapidcheck/gtest.h>
 
-#include "core/algebra/matrix.h"
+#include "core/algebra/decompositions.h"
 #include "core/model/matching.h"
 #include "core/moments/running_moments.h"
 #include "core/samples/passes.h"
@@ -16,7 +16,7 @@ Samples PlantedSamples(Shape shape, int64_t count) {
 }
 
 RunningMoments Anchored(const Samples& samples, int joint_rank) {
-  RunningMoments moments(samples.shape());
+  RunningMoments moments(samples.design());
   moments.Add(samples);
   return moments.NextEpoch(samples, joint_rank).value();
 }
@@ -107,6 +107,43 @@ TEST(Moments, GiveAProvisionalEstimateNearTheTruthInAReducedBasis) {
   EXPECT_TRUE(estimate.warnings.empty());
   ASSERT_EQ(estimate.mixture.components.size(), 4);
   for (const double error : RelativeErrors(estimate.mixture, truth)) EXPECT_LT(error, 0.3);
+}
+
+Samples DrawKind(DesignKind kind, Shape shape, int64_t count) {
+  const Mixture truth = PlantMixture({.shape = shape, .components = 1, .kind = kind}).value();
+  return DrawSamples(truth, 0, count, 1, {kind, 4}).samples;
+}
+
+RC_GTEST_PROP(Moments, OfOtherKindsFollowAWindowThroughCheckpoints, ()) {
+  const DesignKind kind = *rc::gen::element(DesignKind::kRankOne, DesignKind::kEntry);
+  const Samples samples = DrawKind(kind, {7, 5}, 400);
+  RunningMoments running(samples.design());
+  int64_t begin = 0;
+  for (int64_t end = 0; end < samples.count();) {
+    const int64_t added = std::min(*rc::gen::inRange<int64_t>(1, 60), samples.count() - end);
+    running.Add(samples.Slice(end, end + added));
+    end += added;
+    const int64_t removed = *rc::gen::inRange<int64_t>(0, std::min<int64_t>(end - begin, 50));
+    running.Remove(samples.Slice(begin, begin + removed));
+    begin += removed;
+    if (*rc::gen::inRange(0, 9) == 0) running = RunningMoments::Parse(running.Serialize()).value();
+  }
+  const Samples held = samples.Slice(begin, samples.count());
+  const Matrix sum = Unflatten(Combine(held, Responses(held), Precision::kDouble).col(0), 7, 5);
+  RC_ASSERT(running.first().Mean().isApprox(sum / held.count(), 1e-9));
+  RC_ASSERT(std::ssize(running.first().sparse_sum.Terms()) <= held.count());
+  RC_ASSERT(!running.NeedsNewEpoch(2));
+}
+
+TEST(Moments, OfEntriesGiveTheLeadingSpectrumWithoutADenseSum) {
+  const Samples samples = DrawKind(DesignKind::kEntry, {300, 200}, 20'000);
+  FirstMoment moment(samples.design());
+  moment.Add(samples);
+  EXPECT_EQ(moment.sum.size(), 0);
+  const SpectralEstimate found = EstimateSubspaces(moment, std::nullopt);
+  const Svd exact = QuickSvd(moment.Mean());
+  EXPECT_TRUE(found.spectrum.head(2).isApprox(exact.values.head(2), 1e-9));
+  EXPECT_NEAR(TransposeTimes(found.subspaces.left, exact.left.leftCols(2)).squaredNorm(), 2, 1e-9);
 }
 
 }  // namespace

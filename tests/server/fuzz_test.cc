@@ -10,10 +10,12 @@
 #include <vector>
 
 #include "absl/strings/str_join.h"
+#include "core/samples/design_arrays.h"
 #include "core/samples/passes.h"
 #include "core/samples/validation.h"
 #include "core/simulate/planted.h"
 #include "proto/arrays.h"
+#include "proto/batches.h"
 #include "server/store/segment.h"
 
 namespace mixsense {
@@ -56,10 +58,11 @@ void Mutate(std::mt19937_64& random, std::string& bytes) {
   }
 }
 
-Samples DrawSome(std::mt19937_64& random) {
+Samples DrawSome(std::mt19937_64& random, DesignKind kind = kFuzzedDesign.kind) {
   static const Mixture truth =
       PlantMixture({.shape = kFuzzedDesign.shape, .components = 1, .ranks = {1}}).value();
-  return DrawSamples(truth, 0, 1 + random() % 6, random()).samples;
+  const Sampling sampling{kind, static_cast<int64_t>(random() % 3)};
+  return DrawSamples(truth, 0, 1 + random() % 6, random(), sampling).samples;
 }
 
 TEST(Fuzz, ASegmentYieldsOnlyRecordsThatLieWithinIt) {
@@ -110,9 +113,13 @@ TEST(Fuzz, ABatchIsRefusedOrSafeToSum) {
   int accepted = 0;
   for (int round = 0; round < FuzzRounds(); ++round) {
     v1::Batch batch;
-    ToProto(kFuzzedDesign, DrawSome(random).blocks()[0], &batch);
+    const Design design{kDesignKinds[random() % kDesignKinds.size()], kFuzzedDesign.shape};
+    ToProto(DrawSome(random, design.kind), &batch);
     if (random() % 2 == 0) *batch.mutable_weights() = batch.responses();
-    v1::Array& array = random() % 2 == 0 ? *batch.mutable_designs() : *batch.mutable_responses();
+    std::vector<const google::protobuf::FieldDescriptor*> fields;
+    v1::Batch::GetReflection()->ListFields(batch, &fields);
+    auto& array = static_cast<v1::Array&>(
+        *v1::Batch::GetReflection()->MutableMessage(&batch, fields[random() % fields.size()]));
     switch (random() % 5) {
       case 0:
         array.set_shape(random() % array.shape_size(), Awkward(random));
@@ -121,7 +128,7 @@ TEST(Fuzz, ABatchIsRefusedOrSafeToSum) {
         random() % 2 == 0 ? array.add_shape(Awkward(random)) : array.mutable_shape()->RemoveLast();
         break;
       case 2:
-        array.set_type(static_cast<v1::ScalarType>(random() % 4));
+        array.set_type(static_cast<v1::ScalarType>(random() % 5));
         break;
       case 3:
         Mutate(random, *array.mutable_data());
@@ -131,7 +138,7 @@ TEST(Fuzz, ABatchIsRefusedOrSafeToSum) {
         Mutate(random, wire);
         if (!batch.ParseFromString(wire)) continue;
     }
-    const absl::StatusOr<Samples> samples = ViewBatch(batch, kFuzzedDesign);
+    const absl::StatusOr<Samples> samples = ViewBatch(batch, design);
     const absl::Status status = samples.ok() ? ValidateSamples(*samples) : samples.status();
     ASSERT_TRUE(status.ok() || absl::IsInvalidArgument(status)) << status;
     if (!status.ok() || !batch.has_responses()) continue;

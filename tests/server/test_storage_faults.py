@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mixsense.v1 import dataset_pb2
+from mixsense.v1 import dataset_pb2, samples_pb2
 
-from raw_client import Code, RawClient, from_array, ingest_request, matrices, refused, wait_for
+from raw_client import (Code, RawClient, from_array, ingest_request, matrices, refused, to_batch,
+                        wait_for)
 from server_process import Server, run_server
 
 
@@ -300,3 +301,19 @@ def test_a_directory_of_format_1_opens(tmp_path):
         assert client.ingest("old", stored_designs[30:], stored_responses[30:], np.full(40, 2.0),
                              request_id="second").duplicate
         assert client.ingest("old", designs, responses).samples.begin == 80
+
+
+@pytest.mark.parametrize("name, kind, designs", [
+    ("pairs", "DESIGN_KIND_RANK_ONE", dict(u=np.arange(15, dtype="f4").reshape(5, 3),
+                                           v=-np.arange(10, dtype="f4").reshape(5, 2))),
+    ("cells", "DESIGN_KIND_ENTRY", dict(index=np.array([[0, 0], [2, 1], [1, 0], [2, 1], [0, 1]])))])
+def test_format_1_holds_the_other_kinds_and_groups(tmp_path, name, kind, designs):
+    shutil.copytree(Path(__file__).parent / "format_1", tmp_path / "data")
+    arrays = designs, np.arange(5) / 4, np.arange(5.0), np.array([7, -2**63, 7, 2**63 - 1, 0])
+    with Server(tmp_path / "data") as server:
+        client = RawClient(server)
+        assert client.describe(name).kind == samples_pb2.DesignKind.Value(kind)
+        assert [reply.batch for reply in client.ReadSamples(dataset=f"datasets/{name}")] == [
+            to_batch(*arrays)]
+        assert client.moments(name).sample_count == 5
+        assert client.ingest(name, *arrays, request_id="only").duplicate

@@ -8,8 +8,10 @@
 from typing import TYPE_CHECKING, Any
 
 from .client import Client
+from .designs import Entries, RankOne
 from .errors import (AlreadyExists, Error, FailedPrecondition, FitWarning, InvalidArgument,
                      JobFailed, NotFound, PermissionDenied, Unavailable)
+from .groups import NO_GROUP, group_labels
 from .private_server import local
 from .results import Backup, Component, Dataset, Estimate, Job, Moments, Prediction, Samples
 
@@ -18,9 +20,10 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "AlreadyExists", "Backup", "Client", "Component", "Dataset", "Error", "Estimate",
-    "FailedPrecondition", "FitWarning", "InvalidArgument", "Job", "JobFailed", "MixtureRegressor",
-    "Moments", "NotFound", "PermissionDenied", "Prediction", "Samples", "Unavailable", "local",
+    "NO_GROUP", "AlreadyExists", "Backup", "Client", "Component", "Dataset", "Entries", "Error",
+    "Estimate", "FailedPrecondition", "FitWarning", "InvalidArgument", "Job", "JobFailed",
+    "MixtureRegressor", "Moments", "NotFound", "PermissionDenied", "Prediction", "RankOne",
+    "Samples", "Unavailable", "group_labels", "local",
 ]
 
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .batches import Input
+from .batches import Input, check_known, from_batches
 from .connection import Connection, PathLike
+from .designs import Designs
 from .errors import (AlreadyExists, Error, FailedPrecondition, FitWarning, InvalidArgument,
                      JobFailed, NotFound)
 from .progress import Progress
@@ -21,6 +22,7 @@ from .results import (Array, Backup, Dataset, Estimate, Job, Moments, Prediction
                       to_array)
 from .v1 import dataset_pb2, estimate_pb2, service_pb2
 
+KINDS = ("dense", "rank_one", "entry")
 JOB_POLL = {"nanos": 200_000_000}
 
 
@@ -41,6 +43,11 @@ def _resource(name: str) -> str:
 
 def _job_name(job: Job | str) -> str:
     return job if isinstance(job, str) else job.name
+
+
+def _expected(dataset: Dataset) -> dict[str, Any]:
+    return {"expected_features": dataset.feature_names,
+            "expected_shape": dataset.shape if dataset.kind == "entry" else None}
 
 
 def _model_options(options: dict[str, Any]) -> Any:
@@ -96,11 +103,15 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def create(self, name: str, shape: tuple[int, int], *, feature_names: Sequence[str] = (),
-               response_name: str = "", window: int = 0,
+    def create(self, name: str, shape: tuple[int, int], *, kind: str = "dense",
+               feature_names: Sequence[str] = (), response_name: str = "", window: int = 0,
                window_age: datetime.timedelta | None = None, refresh: bool = True,
                **options: Any) -> Dataset:
+        """`kind` is "dense", "rank_one" or "entry"."""
+        if kind not in KINDS:
+            raise InvalidArgument(f"{kind!r} is not a design kind. Use one of {', '.join(KINDS)}.")
         dataset = _settings(options, window_age, shape={"rows": shape[0], "cols": shape[1]},
+                            kind=f"DESIGN_KIND_{kind.upper()}",
                             feature_names=feature_names, response_name=response_name,
                             window=window, refresh=refresh)
         return convert(Dataset, self._call("CreateDataset", dataset_id=name, dataset=dataset))
@@ -135,25 +146,27 @@ class Client:
     def delete(self, name: str) -> None:
         self._call("DeleteDataset", name=_resource(name))
 
-    def ingest(self, name: str, A: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None, *,
-               request_id: str | None = None) -> int:
+    def ingest(self, name: str, A: Designs, y: ArrayLike, weights: ArrayLike | None = None,
+               groups: ArrayLike | None = None, *, request_id: str | None = None) -> int:
         """Checks all the samples, then stores them. Creates the dataset if there is none.
 
-        A is N x n1 x n2, N x p or a data frame; y and weights may then name its columns. Repeating
-        a call with its `request_id` stores nothing twice. Returns how many samples were added.
+        A is N x n1 x n2, N x p, RankOne, Entries or a data frame; y, weights and groups may then
+        name its columns. Repeating a call with its `request_id` stores nothing twice. Returns how
+        many samples were added.
         """
         try:
-            samples = Input.check(A, y, weights, self.describe(name).feature_names)
+            samples = Input.check(A, y, weights, groups, **_expected(self.describe(name)))
         except NotFound:
-            samples = Input.check(A, y, weights)
+            samples = Input.check(A, y, weights, groups)
             with contextlib.suppress(AlreadyExists):
-                self.create(name, samples.shape, feature_names=samples.feature_names,
+                self.create(name, samples.shape, kind=samples.kind,
+                            feature_names=samples.feature_names,
                             response_name=samples.response_name)
         return self._upload(name, samples, request_id or uuid.uuid4().hex[:16])
 
     def _upload(self, name: str, samples: Input, request_id: str) -> int:
         stored = added = 0
-        total = len(samples.designs)
+        total = len(samples)
 
         def requests() -> Iterator[bytes]:
             return (samples.ingest_request(_resource(name), f"{request_id}:{part.start}", part)
@@ -176,22 +189,22 @@ class Client:
 
     def export(self, name: str) -> Samples:
         """All of a dataset's samples, in memory."""
-        batches = list(self.read_samples(name))
+        batches = list(self._batches(name, None, None))
         if not batches:
             raise FailedPrecondition(f"dataset {name!r} has no samples to export")
-        designs, responses, weights = zip(*batches)
-        filled = [np.ones(len(y)) if w is None else w for y, w in zip(responses, weights)]
-        return Samples(np.concatenate(designs), np.concatenate(responses),
-                       None if all(w is None for w in weights) else np.concatenate(filled))
+        return from_batches(batches, self.describe(name).shape)
 
     def read_samples(self, name: str, begin: int | None = None,
                      end: int | None = None) -> Iterator[Samples]:
         """The samples with these numbers, batch by batch."""
+        shape = self.describe(name).shape
+        return (from_batches([batch], shape) for batch in self._batches(name, begin, end))
+
+    def _batches(self, name: str, begin: int | None, end: int | None) -> Iterator[Any]:
         request = service_pb2.ReadSamplesRequest(dataset=_resource(name), begin=begin, end=end)
         for reply in self._connection.stream("ReadSamples", lambda: request):
-            request.begin, batch = reply.samples.end, reply.batch
-            yield Samples(to_array(batch.designs), to_array(batch.responses),
-                          to_array(batch.weights) if batch.HasField("weights") else None)
+            request.begin = reply.samples.end
+            yield reply.batch
 
     def moments(self, name: str, full: bool = False) -> Moments:
         return convert(Moments, self._call("GetMoments", dataset=_resource(name), full=full))
@@ -254,26 +267,36 @@ class Client:
                 request.newer_than = estimate.version
                 yield convert(Estimate, estimate)
 
-    def predict(self, name: str, A: ArrayLike, version: int = 0) -> Prediction:
-        replies = self._apply("Predict", name, A, None, version)
-        return Prediction(np.concatenate([to_array(reply.mean) for reply in replies]),
-                          np.concatenate([to_array(reply.by_component) for reply in replies]),
-                          list(replies[0].component_ids))
+    def predict(self, name: str, A: Designs, version: int = 0, *, groups: ArrayLike | None = None,
+                known: Samples | None = None) -> Prediction:
+        """`known` samples, with responses and groups, choose the component of their groups."""
+        expected = _expected(self.describe(name))
+        samples = Input.check(A, None, None, groups, **expected)
+        (mean, by_component), ids = self._apply("Predict", name, version, ["mean", "by_component"],
+                                                samples, check_known(known, samples, **expected))
+        return Prediction(mean, by_component, ids)
 
-    def classify(self, name: str, A: ArrayLike, y: ArrayLike, version: int = 0) -> Array:
+    def classify(self, name: str, A: Designs, y: ArrayLike, version: int = 0, *,
+                 groups: ArrayLike | None = None) -> Array:
         """The N x K responsibilities. What a row lacks of 1 belongs to the outlier class."""
-        replies = self._apply("Classify", name, A, y, version)
-        return np.concatenate([to_array(reply.responsibilities) for reply in replies])
+        samples = Input.check(A, y, None, groups, **_expected(self.describe(name)))
+        (responsibilities,), _ = self._apply("Classify", name, version, ["responsibilities"],
+                                             samples)
+        return responsibilities
 
-    def _apply(self, rpc: str, name: str, A: ArrayLike, y: ArrayLike | None,
-               version: int) -> Sequence[Any]:
-        samples = Input.check(A, y, None, self.describe(name).feature_names)
-        replies = []
-        for part in samples.slices():
+    def _apply(self, rpc: str, name: str, version: int, fields: Sequence[str], samples: Input,
+               known: Input | None = None) -> tuple[Sequence[Array], Any]:
+        """These arrays of the replies, with the rows in the samples' order, and the ids."""
+        replies, positions = [], []
+        for part, members in samples.parts(known, cut_groups=rpc == "Predict"):
+            more = {"known": known.batch(members)} if known and len(members) else {}
             replies.append(self._call(rpc, dataset=_resource(name), batch=samples.batch(part),
-                                      version=version))
+                                      version=version, **more))
+            positions.append(part)
             version = replies[0].version
-        return replies
+        order = np.argsort(np.concatenate(positions))
+        return ([np.concatenate([to_array(getattr(reply, field)) for reply in replies])[order]
+                 for field in fields], list(replies[0].component_ids))
 
     def backup(self, name: str) -> Backup:
         """Copies every dataset into the folder `name` under the server's --backup-dir."""

@@ -13,7 +13,8 @@ from .v1 import samples_pb2
 Array = NDArray[np.floating[Any]]
 Result = TypeVar("Result")
 
-SCALAR_TYPES = {samples_pb2.SCALAR_TYPE_FLOAT32: "<f4", samples_pb2.SCALAR_TYPE_FLOAT64: "<f8"}
+SCALAR_TYPES = {samples_pb2.SCALAR_TYPE_FLOAT32: "<f4", samples_pb2.SCALAR_TYPE_FLOAT64: "<f8",
+                samples_pb2.SCALAR_TYPE_INT64: "<i8"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,9 +129,12 @@ class Backup:
 
 
 class Samples(NamedTuple):
-    designs: Array
-    responses: Array
-    weights: Array | None
+    """The fields are the arguments of `Client.ingest`. From a server they hold arrays."""
+
+    designs: Any  # An array, RankOne or Entries.
+    responses: Any
+    weights: Any = None
+    groups: Any = None
 
 
 class Prediction(NamedTuple):

@@ -1,0 +1,33 @@
+// Cutting samples into requests. Not part of the library's interface.
+#ifndef CLIENT_CPP_BATCHING_H_
+#define CLIENT_CPP_BATCHING_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "core/samples/samples.h"
+
+namespace mixsense {
+
+// InvalidArgument for an index that is no position, which the wire's int64 could turn into one.
+absl::Status CheckSendable(const Samples& samples);
+
+// The size of the upload's batch that starts at sample `begin`; it lies within one block. The cuts
+// depend on the samples alone, so a repeated upload repeats its batches.
+int64_t BatchSize(const Samples& samples, int64_t begin);
+
+// Increasing positions.
+struct RequestPart {
+  std::vector<int64_t> samples;
+  std::vector<int64_t> known;  // All that share a group with one of `samples`.
+};
+
+enum class GroupCuts { kAllowed, kForbidden };
+
+// Parts that cover the samples. A part outgrows a batch only to hold what cannot be cut.
+std::vector<RequestPart> SplitByGroup(const Samples& samples, const Samples& known, GroupCuts cuts);
+
+}  // namespace mixsense
+
+#endif  // CLIENT_CPP_BATCHING_H_

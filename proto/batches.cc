@@ -1,0 +1,210 @@
+#include "proto/batches.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "core/samples/design_arrays.h"
+#include "core/status/macros.h"
+#include "proto/arrays.h"
+
+namespace mixsense {
+namespace {
+
+using google::protobuf::FieldDescriptor;
+
+template <typename T>
+constexpr v1::ScalarType kWireType = std::is_same_v<T, float>    ? v1::SCALAR_TYPE_FLOAT32
+                                     : std::is_same_v<T, double> ? v1::SCALAR_TYPE_FLOAT64
+                                                                 : v1::SCALAR_TYPE_INT64;
+
+template <typename... Parts>
+absl::Status BadBatch(const Parts&... parts) {
+  return absl::InvalidArgumentError(absl::StrCat(parts...));
+}
+
+template <typename T>
+const T* ElementsOf(const v1::Array& array) {
+  return reinterpret_cast<const T*>(array.data().data());
+}
+
+// Each design array has the field of its name; A's is called "designs".
+const FieldDescriptor* FieldOf(const DesignArray& array) {
+  return v1::Batch::descriptor()->FindFieldByName(array.name == "A" ? "designs" : array.name);
+}
+
+const v1::Array& Sent(const v1::Batch& batch, const DesignArray& array) {
+  return static_cast<const v1::Array&>(
+      v1::Batch::GetReflection()->GetMessage(batch, FieldOf(array)));
+}
+
+template <typename T>
+void FillDesignArray(const Samples& samples, const DesignArray& array, v1::Batch* batch) {
+  auto* const message =
+      static_cast<v1::Array*>(v1::Batch::GetReflection()->MutableMessage(batch, FieldOf(array)));
+  std::vector<int64_t> shape = array.sides;
+  shape.insert(shape.begin(), samples.count());
+  auto* values = reinterpret_cast<T*>(Resize(kWireType<T>, shape, message));
+  for (const SampleBlock& block : samples.blocks()) {
+    UnpackArray(array, block, samples.design().width(), values);
+    values += block.count * array.length;
+  }
+}
+
+// Leaves the field unset if no block has the values.
+template <typename T>
+void FillPerSample(const Samples& samples, const T* SampleBlock::*member, T absent,
+                   v1::Batch* batch, v1::Array* (v1::Batch::*field)()) {
+  const std::vector<SampleBlock>& blocks = samples.blocks();
+  if (std::all_of(blocks.begin(), blocks.end(),
+                  [&](const SampleBlock& block) { return block.*member == nullptr; })) {
+    return;
+  }
+  auto* values = reinterpret_cast<T*>(Resize(kWireType<T>, {samples.count()}, (batch->*field)()));
+  for (const SampleBlock& block : blocks) {
+    values = block.*member == nullptr ? std::fill_n(values, block.count, absent)
+                                      : std::copy_n(block.*member, block.count, values);
+  }
+}
+
+absl::Status CheckBatchKind(const v1::Batch& batch, const Design& design) {
+  const auto is_sent = [&](const DesignArray& array) {
+    return v1::Batch::GetReflection()->HasField(batch, FieldOf(array));
+  };
+  const std::vector<DesignArray> wanted = ArraysOf(design);
+  const auto advice = [&] {
+    const auto quote = [](std::string* out, const DesignArray& array) {
+      absl::StrAppend(out, "\"", FieldOf(array)->name(), "\"");
+    };
+    return absl::StrCat("Send at least one sample, in ", absl::StrJoin(wanted, " and ", quote),
+                        ".");
+  };
+  for (const DesignKind kind : kDesignKinds) {
+    const std::vector<DesignArray> arrays = ArraysOf({kind, design.shape});
+    if (kind != design.kind && std::any_of(arrays.begin(), arrays.end(), is_sent)) {
+      return BadBatch("the dataset holds ", ToString(design.kind), " designs, but this batch has ",
+                      ToString(kind), " designs. ", advice());
+    }
+  }
+  const auto missing = std::find_if_not(wanted.begin(), wanted.end(), is_sent);
+  if (missing == wanted.end()) return absl::OkStatus();
+  return BadBatch("the batch has no ", FieldOf(*missing)->name(), ". ", advice());
+}
+
+// `first` is the batch's first design array, which the others must agree with.
+absl::Status CheckDesignArray(const v1::Array& sent, const v1::Array& first,
+                              const DesignArray& array, const Design& design) {
+  const std::string& field = FieldOf(array)->name();
+  RETURN_IF_ERROR(CheckArray(sent, field));
+  if (array.is_index != (sent.type() == v1::SCALAR_TYPE_INT64) || sent.type() != first.type()) {
+    return BadBatch("\"", field, "\" has the wrong type. Send ",
+                    array.is_index ? "int64." : "all designs as float32, or all as float64.");
+  }
+  const std::vector<int64_t> sides(sent.shape().begin() + 1, sent.shape().end());
+  if ((sides == array.sides || sides == std::vector{array.length}) &&
+      sent.shape(0) == first.shape(0)) {
+    return absl::OkStatus();
+  }
+  if (design.is_dense() && !sides.empty()) {
+    return BadBatch("the dataset holds ", ToString(design.shape), " designs, but this batch is ",
+                    ToString(Shape{sides[0], sides.size() > 1 ? sides[1] : 1}), ".");
+  }
+  return BadBatch("\"", field, "\" has the shape ", ShapeText(sent), ". Send ",
+                  &sent == &first ? "N" : absl::StrCat(first.shape(0)), " x ",
+                  absl::StrJoin(array.sides, " x "), ".");
+}
+
+// Copies arrays of the type T into records, which `owner` then keeps alive too.
+template <typename T, typename Scalar>
+void PackRecords(const v1::Batch& batch, const Design& design, SampleBlock& block,
+                 std::shared_ptr<const void>& owner) {
+  const auto kept = std::make_shared<std::pair<std::vector<Scalar>, std::shared_ptr<const void>>>(
+      std::vector<Scalar>(block.count * design.width()), owner);
+  for (const DesignArray& array : ArraysOf(design)) {
+    PackArray(array, ElementsOf<T>(Sent(batch, array)), block.count, design.width(),
+              kept->first.data());
+  }
+  block.type = std::is_same_v<Scalar, float> ? ScalarType::kFloat32 : ScalarType::kFloat64;
+  block.designs = kept->first.data();
+  owner = kept;
+}
+
+// Any index within a shape is exact as a float32. Others must reach the error message unrounded.
+bool IndicesFitFloats(const v1::Array& index) {
+  const auto* const values = ElementsOf<int64_t>(index);
+  return std::all_of(values, values + index.data().size() / sizeof(int64_t),
+                     [](uint64_t value) { return value < uint64_t{1} << 24; });
+}
+
+template <typename T>
+absl::Status ViewPerSample(const v1::Array& array, int64_t count, absl::string_view field,
+                           const T*& values) {
+  RETURN_IF_ERROR(CheckArray(array, kWireType<T>, 1, field));
+  if (array.shape(0) != count) {
+    return BadBatch("the batch has ", count, " designs but ", array.shape(0), " ", field,
+                    ". Send one for each design.");
+  }
+  values = ElementsOf<T>(array);
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+void ToProtoWithoutDesigns(const Samples& samples, v1::Batch* batch) {
+  batch->Clear();
+  if (samples.has_responses()) {
+    FillPerSample(samples, &SampleBlock::responses, 0.0, batch, &v1::Batch::mutable_responses);
+  }
+  FillPerSample(samples, &SampleBlock::weights, 1.0, batch, &v1::Batch::mutable_weights);
+  FillPerSample(samples, &SampleBlock::groups, kNoGroup, batch, &v1::Batch::mutable_groups);
+}
+
+void ToProto(const Samples& samples, v1::Batch* batch) {
+  ToProtoWithoutDesigns(samples, batch);
+  for (const DesignArray& array : ArraysOf(samples.design())) {
+    if (array.is_index) {
+      FillDesignArray<int64_t>(samples, array, batch);
+    } else if (samples.all_float32()) {
+      FillDesignArray<float>(samples, array, batch);
+    } else {
+      FillDesignArray<double>(samples, array, batch);
+    }
+  }
+}
+
+absl::StatusOr<Samples> ViewBatch(const v1::Batch& batch, const Design& design,
+                                  std::shared_ptr<const void> owner) {
+  RETURN_IF_ERROR(CheckBatchKind(batch, design));
+  const std::vector<DesignArray> arrays = ArraysOf(design);
+  const v1::Array& first = Sent(batch, arrays[0]);
+  for (const DesignArray& array : arrays) {
+    RETURN_IF_ERROR(CheckDesignArray(Sent(batch, array), first, array, design));
+  }
+  const bool narrow = first.type() == v1::SCALAR_TYPE_FLOAT32;
+  SampleBlock block{.count = first.shape(0),
+                    .type = narrow ? ScalarType::kFloat32 : ScalarType::kFloat64,
+                    .designs = first.data().data()};
+  if (block.count == 0) return BadBatch("the batch has no samples. Send at least one.");
+  if (batch.has_responses()) {
+    RETURN_IF_ERROR(ViewPerSample(batch.responses(), block.count, "responses", block.responses));
+  }
+  if (batch.has_weights()) {
+    RETURN_IF_ERROR(ViewPerSample(batch.weights(), block.count, "weights", block.weights));
+  }
+  if (batch.has_groups()) {
+    RETURN_IF_ERROR(ViewPerSample(batch.groups(), block.count, "groups", block.groups));
+  }
+  if (arrays[0].is_index) {
+    (IndicesFitFloats(first) ? PackRecords<int64_t, float>
+                             : PackRecords<int64_t, double>)(batch, design, block, owner);
+  } else if (arrays.size() > 1) {
+    (narrow ? PackRecords<float, float> : PackRecords<double, double>)(batch, design, block, owner);
+  }
+  return Samples(design, {block}, std::move(owner));
+}
+
+}  // namespace mixsense
