@@ -1,13 +1,13 @@
 # The server refuses to start without TLS and credentials, or --insecure: see docs/deployment.md.
 FROM debian:12-slim AS build
-WORKDIR /src
+WORKDIR /src/mixsense
 COPY run .
 RUN ./run install-packages
 COPY . .
 RUN ./run package
 
 FROM debian:12-slim
-COPY --from=build /src/build/dist/*.deb /tmp/
+COPY --from=build /src/mixsense/build/dist/*.deb /tmp/
 RUN apt-get update \
     && apt-get install -y --no-install-recommends curl /tmp/*.deb \
     && rm -r /tmp/*.deb /var/lib/apt/lists/* \

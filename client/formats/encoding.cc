@@ -4,6 +4,7 @@
 #include <uchardet/uchardet.h>
 
 #include <algorithm>
+#include <atomic>
 #include <bit>
 #include <cstdint>
 #include <cstring>
@@ -15,6 +16,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
 #include "client/formats/messages.h"
+#include "core/samples/threads.h"
 
 namespace mixsense {
 namespace {
@@ -27,7 +29,7 @@ constexpr int kEnoughToDetect = 16;
 // one.
 constexpr int kLettersPerStray = 2;
 
-bool IsAscii(std::string_view text) {
+bool HasOnlyAscii(std::string_view text) {
   uint64_t bits = 0;
   const size_t words = text.size() / sizeof(bits);
   for (size_t i = 0; i < words; ++i) {
@@ -37,6 +39,15 @@ bool IsAscii(std::string_view text) {
   }
   for (const char c : text.substr(words * sizeof(bits))) bits |= static_cast<unsigned char>(c);
   return (bits & 0x8080808080808080) == 0;
+}
+
+bool IsAscii(std::string_view text) {
+  constexpr size_t kPiece = 1 << 20;
+  std::atomic<bool> ascii = true;
+  ParallelFor(text.size() / kPiece + 1, [&](int64_t i) {
+    if (!HasOnlyAscii(text.substr(i * kPiece, kPiece))) ascii = false;
+  });
+  return ascii;
 }
 
 std::optional<std::string> ToUtf8(std::string_view text, const std::string& encoding) {
