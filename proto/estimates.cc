@@ -162,7 +162,7 @@ v1::Estimate ToProto(const Estimate& estimate) {
     added.mutable_ranks()->Assign(row.ranks.begin(), row.ranks.end());
     added.set_log_likelihood(row.log_likelihood);
     added.set_bic(row.bic);
-    added.set_samples(row.samples);
+    added.set_sample_count(row.samples);
   }
   message.mutable_loss_history()->Assign(estimate.loss_history.begin(),
                                          estimate.loss_history.end());
@@ -193,7 +193,7 @@ absl::StatusOr<Estimate> FromProto(const v1::Estimate& message) {
                                   .ranks = {row.ranks().begin(), row.ranks().end()},
                                   .log_likelihood = row.log_likelihood(),
                                   .bic = row.bic(),
-                                  .samples = row.samples()});
+                                  .samples = row.sample_count()});
   }
   estimate.loss_history.assign(message.loss_history().begin(), message.loss_history().end());
   estimate.warnings.assign(message.warnings().begin(), message.warnings().end());

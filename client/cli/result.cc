@@ -51,7 +51,7 @@ std::string Headline(const v1::Estimate& estimate) {
     const v1::Forecast& forecast = estimate.forecast();
     absl::StrAppendFormat(
         &text, "The previous version on %s that came after it: residual %.4g, %.3g%% unexplained\n",
-        Counted(forecast.samples(), "sample"), forecast.residual_rms(),
+        Counted(forecast.sample_count(), "sample"), forecast.residual_rms(),
         100 * forecast.unexplained_fraction());
   }
   return text;
@@ -105,7 +105,7 @@ std::string SelectionTable(const v1::Estimate& estimate) {
   for (const v1::SelectionRow& row : estimate.selection()) {
     rows.push_back({absl::StrCat(row.components()), absl::StrJoin(row.ranks(), ","),
                     absl::StrFormat("%.2f", row.log_likelihood()),
-                    absl::StrFormat("%.2f", row.bic()), absl::StrCat(row.samples()),
+                    absl::StrFormat("%.2f", row.bic()), absl::StrCat(row.sample_count()),
                     row.components() == estimate.components_size() ? "<- chosen" : ""});
   }
   return Tabulate(rows);

@@ -17,11 +17,11 @@ namespace {
 constexpr double kSamplesPerUnknown = 2.5;
 // Of the smallest possible model. Few real ones are that small, and a search that fails costs more
 // than one that succeeds; so with fewer samples than this, a fit waits for a pause in the stream.
-constexpr double kSamplesPerUnknownToHurry = 8;
+constexpr double kSamplesPerUnknownToHurry = 20;
 
 // A full pass is due when the samples since the last one reach this share of that one's.
 constexpr double kGrowthUntilConverged = 1;
-constexpr double kGrowthWhileTracking = 0.5;
+constexpr double kGrowthWhileTracking = 1;
 constexpr double kGrowthWithoutTracker = 0.2;  // The error is then at most 1.1 times the best.
 constexpr double kTurnover = 0.25;             // Dropped samples only fade, until a full pass.
 constexpr double kTurnoverAfterChange = 0.1;
@@ -84,7 +84,8 @@ bool Refresher::Changing() const { return onset_ && onset_->end > last_pass_.beg
 // most of the samples are still those that it was fitted to.
 bool Refresher::IsSetback(const Estimate& found, const Design& design, SampleRange range,
                           const FitOptions& options) const {
-  if (!CanTrack(design, range) || 2 * (last_good_pass_.end - range.begin) < range.count()) return false;
+  if (!CanTrack(design, range) || 2 * (last_good_pass_.end - range.begin) < range.count())
+    return false;
   const int known = std::ssize(estimate_->mixture.components);
   if (GivenComponents(options).value_or(known) != known) return false;
   return found.status != EstimateStatus::kConverged ||
@@ -104,7 +105,8 @@ bool Refresher::WantsSearch() const {
          Unexplained() >= kGrowthBetweenSearches * searched_;
 }
 
-RefreshStep Refresher::Plan(SampleRange held, const Design& design, const FitOptions& options) const {
+RefreshStep Refresher::Plan(SampleRange held, const Design& design,
+                            const FitOptions& options) const {
   if (held.count() == 0) return RefreshStep::kNone;
   const double growth =
       static_cast<double>(held.end - last_pass_.end) / std::max<int64_t>(1, last_pass_.count());

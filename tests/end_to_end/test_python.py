@@ -38,7 +38,9 @@ def test_a_private_server_recovers_a_mixture(arrays, planted, tmp_path, capsys):
     with mixsense.local(progress=True) as client:
         assert client.ingest("scans", A, y) == len(y)
         estimate = client.refine("scans", components=3, rank=2)
-        labels = client.classify("scans", A, y).argmax(axis=1)
+        classified = client.classify("scans", A, y, estimate.version)
+        labels = classified.responsibilities.argmax(axis=1)
+        assert classified.log_likelihoods.sum() == pytest.approx(estimate.log_likelihood, rel=1e-4)
         prediction = client.predict("scans", A)
         with pytest.raises(mixsense.PermissionDenied):
             mixsense.Client(client.server).list()

@@ -95,7 +95,7 @@ def test_splitting_a_request_never_cuts_a_group(client, visits, monkeypatch):
 
     def apply():
         known = Samples(visits[::2], "effect", groups="who")
-        return (client.classify("d", visits, "effect", version, groups="who"),
+        return (client.classify("d", visits, "effect", version, groups="who").responsibilities,
                 client.predict("d", visits[1::2], version, groups="who", known=known).mean)
 
     whole = apply()

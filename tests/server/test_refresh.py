@@ -27,7 +27,8 @@ def test_a_stream_is_tracked_as_well_as_a_cold_fit_under_the_same_ids(server, cl
         assert nearest(estimate, planted.truths)[0] == ids
     assert estimate.samples_used == 2700 and not estimate.warnings
     assert not estimate.HasField("log_likelihood"), "it came from the new samples alone"
-    assert estimate.forecast.samples == 100 and 0.04 < estimate.forecast.residual_rms < 0.06
+    assert estimate.forecast.sample_count == 100
+    assert 0.04 < estimate.forecast.residual_rms < 0.06
     tracked, cold = (np.mean(nearest(e, planted.truths)[1]) for e in (estimate, client.refine("d")))
     assert tracked < 1.1 * cold
 

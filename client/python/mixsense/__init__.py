@@ -13,17 +13,18 @@ from .errors import (AlreadyExists, Error, FailedPrecondition, FitWarning, Inval
                      JobFailed, NotFound, PermissionDenied, Unavailable)
 from .groups import NO_GROUP, group_labels
 from .private_server import local
-from .results import Backup, Component, Dataset, Estimate, Job, Moments, Prediction, Samples
+from .results import (Backup, Classification, Component, Dataset, Estimate, Job, Moments,
+                      Prediction, Samples)
 
 if TYPE_CHECKING:
     from .regressor import MixtureRegressor
 
 __version__ = "0.1.0"
 __all__ = [
-    "NO_GROUP", "AlreadyExists", "Backup", "Client", "Component", "Dataset", "Entries", "Error",
-    "Estimate", "FailedPrecondition", "FitWarning", "InvalidArgument", "Job", "JobFailed",
-    "MixtureRegressor", "Moments", "NotFound", "PermissionDenied", "Prediction", "RankOne",
-    "Samples", "Unavailable", "group_labels", "local",
+    "NO_GROUP", "AlreadyExists", "Backup", "Classification", "Client", "Component", "Dataset",
+    "Entries", "Error", "Estimate", "FailedPrecondition", "FitWarning", "InvalidArgument", "Job",
+    "JobFailed", "MixtureRegressor", "Moments", "NotFound", "PermissionDenied", "Prediction",
+    "RankOne", "Samples", "Unavailable", "group_labels", "local",
 ]
 
 

@@ -18,8 +18,8 @@ from .designs import Designs
 from .errors import (AlreadyExists, Error, FailedPrecondition, FitWarning, InvalidArgument,
                      JobFailed, NotFound)
 from .progress import Progress
-from .results import (Array, Backup, Dataset, Estimate, Job, Moments, Prediction, Samples, convert,
-                      to_array)
+from .results import (Array, Backup, Classification, Dataset, Estimate, Job, Moments, Prediction,
+                      Samples, convert, to_array)
 from .v1 import dataset_pb2, estimate_pb2, service_pb2
 
 KINDS = ("dense", "rank_one", "entry")
@@ -277,12 +277,12 @@ class Client:
         return Prediction(mean, by_component, ids)
 
     def classify(self, name: str, A: Designs, y: ArrayLike, version: int = 0, *,
-                 groups: ArrayLike | None = None) -> Array:
-        """The N x K responsibilities. What a row lacks of 1 belongs to the outlier class."""
+                 groups: ArrayLike | None = None) -> Classification:
+        """Tells which component each sample came from."""
         samples = Input.check(A, y, None, groups, **_expected(self.describe(name)))
-        (responsibilities,), _ = self._apply("Classify", name, version, ["responsibilities"],
-                                             samples)
-        return responsibilities
+        (responsibilities, log_likelihoods), ids = self._apply(
+            "Classify", name, version, ["responsibilities", "log_likelihoods"], samples)
+        return Classification(responsibilities, log_likelihoods, ids)
 
     def _apply(self, rpc: str, name: str, version: int, fields: Sequence[str], samples: Input,
                known: Input | None = None) -> tuple[Sequence[Array], Any]:

@@ -143,6 +143,12 @@ class Prediction(NamedTuple):
     component_ids: list[int]
 
 
+class Classification(NamedTuple):
+    responsibilities: Array  # N x K. What a row lacks of 1 belongs to the outlier class.
+    log_likelihoods: Array
+    component_ids: list[int]
+
+
 def to_array(message: Any) -> Array:
     return np.frombuffer(message.data, SCALAR_TYPES[message.type]).reshape(message.shape).copy()
 
