@@ -14,7 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/synchronization/mutex.h"
 #include "mixsense/v1/service.grpc.pb.h"
-#include "proto/arrays.h"
+#include "proto/batches.h"
 #include "proto/names.h"
 
 namespace mixsense {
