@@ -34,8 +34,8 @@ bool SendSamples(const std::string& port, const std::string& dataset, int client
   for (int call = 0; call < calls; ++call) {
     for (double& entry : design) entry = normal(random);
     const double response = design[call % 2] + 0.1 * normal(random);
-    ToProto({.shape = {4, 4}}, {.count = 1, .designs = design.data(), .responses = &response},
-            request.mutable_batch());
+    const SampleBlock block{.count = 1, .designs = design.data(), .responses = &response};
+    ToProto(Samples({.shape = {4, 4}}, {block}, nullptr), request.mutable_batch());
     request.set_request_id(absl::StrCat(client, "/", call));
     grpc::ClientContext context;
     v1::IngestResponse reply;
