@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from command_line import BUILD, Mixsense
-from raw_client import RawClient
+from raw_client import Planted, RawClient
 from server_process import Server
 
 POLLS = 2000
@@ -49,7 +49,8 @@ def poll_under_load(client, mixsense, label, niceness):
 
 
 def main():
-    with tempfile.TemporaryDirectory(dir=BUILD) as folder, Server(Path(folder, "store")) as server:
+    with tempfile.TemporaryDirectory(dir=BUILD) as folder, \
+            Server(Path(folder, "store")) as server, Server(Path(folder, "other")) as other:
         mixsense = Mixsense(folder, MIXSENSE_SERVER=server.address)
         mixsense("simulate", "--shape", "120x120", "--samples", 16_000, "--noise", 0.1,
                  "--out", "data")
@@ -58,11 +59,17 @@ def main():
         client.create("bulk", (120, 120), window=32_000)
         mixsense("ingest", "scans", "data")
         client.refine("scans")
+        bystander = RawClient(other)
+        bystander.create("scans", (20, 20))
+        bystander.ingest("scans", *Planted((20, 20), 3).draw(3000))
+        bystander.refine("scans")
         server.wait_until_idle()
         poll(client, "idle")
 
         poll_under_load(client, mixsense, "busy", 0)
         poll_under_load(client, mixsense, "busy, the loading clients at niceness 19", 19)
+        # What the wait for a core costs any process, whatever the server does.
+        poll_under_load(bystander, mixsense, "a second, idle server on the busy cores", 0)
 
 
 if __name__ == "__main__":
