@@ -1,6 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(mixsense VERSION 0.1.0 LANGUAGES CXX)
 
+option(MIXSENSE_MPI "Build the module for several ranks, if Open MPI is installed" ON)
 option(MIXSENSE_TESTS "Build the tests, studies and benchmarks" ON)
 
 set(CMAKE_CXX_STANDARD 20)
@@ -21,6 +22,7 @@ include(cmake/thread_sanitizer.cmake)
 
 add_subdirectory(core)
 add_subdirectory(machine)
+add_subdirectory(ranks)
 add_subdirectory(proto)
 add_subdirectory(pictures)
 add_subdirectory(server)

@@ -10,22 +10,26 @@ ROOT = Path(__file__).resolve().parent.parent
 ALLOWED_FOLDERS: dict[str, list[str]] = {
     "core": [],
     "machine": [],
+    "ranks": ["core"],
     "proto": ["core"],
     "pictures": ["core", "proto"],
     "server/store": ["core"],
     "server/log": [],
-    "server/datasets": ["core", "proto", "server/log", "server/store"],
-    "server/jobs": ["core", "machine", "proto", "server/log", "server/store", "server/datasets"],
+    "server/launcher": ["core", "proto", "ranks", "server/log", "server/store"],
+    "server/datasets": ["core", "proto", "server/log", "server/store", "server/launcher"],
+    "server/jobs": ["core", "machine", "proto", "server/log", "server/store", "server/launcher",
+                    "server/datasets"],
     "server": ["core", "machine", "proto", "pictures"],
     "client/formats": ["core"],
     "client/cpp": ["core", "proto"],
-    "client": ["core", "machine", "proto", "pictures"],
+    "client": ["core", "machine", "ranks", "proto", "pictures"],
 }
-PROJECT_FOLDERS = ("core/", "machine/", "proto/", "pictures/", "server/", "client/", "tests/")
+PROJECT_FOLDERS = ("core/", "machine/", "ranks/", "proto/", "pictures/", "server/", "client/",
+                   "tests/")
 
 # The libraries that a folder must do without.
 FORBIDDEN_LIBRARIES = {
-    "core": "grpc|google/protobuf|sqlite|spdlog|fstream|filesystem|.*\\.pb\\.h",
+    "core": "mpi\\.h|grpc|google/protobuf|sqlite|spdlog|fstream|filesystem|.*\\.pb\\.h",
     "server/store": "grpc",
     "client/formats": "grpc|google/protobuf|.*\\.pb\\.h",
 }
@@ -47,7 +51,7 @@ def may_include(source: str, header: str) -> bool:
 
 def main() -> int:
     faults = 0
-    for top in ("core", "machine", "proto", "pictures", "server", "client"):
+    for top in ("core", "machine", "ranks", "proto", "pictures", "server", "client"):
         for path in sorted([*(ROOT / top).rglob("*.h"), *(ROOT / top).rglob("*.cc")]):
             source = path.relative_to(ROOT).as_posix()
             for header in re.findall(r'^#include [<"](.+?)[>"]', path.read_text(), re.MULTILINE):

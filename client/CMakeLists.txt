@@ -6,7 +6,7 @@ pkg_check_modules(file_formats REQUIRED IMPORTED_TARGET libzip pugixml uchardet 
 mixsense_library(client_formats FOLDER formats DEPS core_samples PkgConfig::file_formats)
 mixsense_library(client_cpp FOLDER cpp DEPS proto_conversion absl::time)
 mixsense_library(client_cli FOLDER cli DEPS client_cpp client_formats core_simulate core_solver
-                 pictures)
+                 pictures ranks)
 # Nothing in the commands themselves is hot, and they compile faster this way.
 target_compile_options(client_cli PRIVATE -O1)
 set_target_properties(client_cli PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "core/model/prediction.h"
+#include "core/samples/team.h"
 #include "core/status/macros.h"
 #include "pictures/assets.h"
 #include "proto/estimates.h"
@@ -50,14 +51,20 @@ absl::StatusOr<nlohmann::ordered_json> Points(const Mixture& mixture, const Samp
     return points;
   }
   ASSIGN_OR_RETURN(const Classification classes, Classify(mixture, samples));
-  for (Eigen::Index i = 0, k = 0; i < samples.count(); ++i) {
+  const Samples held = samples.Held();
+  Matrix own(held.count(), 4);
+  for (Eigen::Index i = 0, k = 0; i < held.count(); ++i) {
     const auto posteriors = classes.responsibilities.row(i);
     const bool is_outlier = posteriors.maxCoeff(&k) < 1 - posteriors.sum();
-    const SampleBlock sample = samples.BlockAt(i, i + 1);
-    points.push_back({{"component", is_outlier ? -1 : k},
-                      {"y", sample.responses[0]},
-                      {"residual", classes.residuals(i, k)}});
-    if (mixture.shape.size() == 1) points.back()["x"] = FirstEntry(sample);
+    const SampleBlock sample = held.BlockAt(i, i + 1);
+    own.row(i) << static_cast<double>(is_outlier ? -1 : k), sample.responses[0],
+        classes.residuals(i, k), FirstEntry(sample);
+  }
+  const Matrix all = GatherRows(samples, own);
+  for (const auto& row : all.rowwise()) {
+    points.push_back(
+        {{"component", static_cast<int>(row[0])}, {"y", row[1]}, {"residual", row[2]}});
+    if (mixture.shape.size() == 1) points.back()["x"] = row[3];
   }
   return points;
 }

@@ -12,7 +12,8 @@
 namespace mixsense {
 
 // All that the views draw. The estimate needs its factors. Reads about a thousand of the samples,
-// which may be none, and the result stays small however large the matrices are.
+// which may be none, and the result stays small however large the matrices are. If a team shares
+// the samples, every member must call it.
 absl::StatusOr<std::string> PictureJson(const v1::Estimate& estimate, const v1::Dataset& dataset,
                                         const Samples& samples);
 

@@ -9,7 +9,9 @@ find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
 mixsense_library(server_log FOLDER log DEPS spdlog::spdlog absl::strings absl::str_format)
 mixsense_library(server_store FOLDER store DEPS core_samples PkgConfig::storage absl::flat_hash_map
                  absl::synchronization absl::time)
-mixsense_library(server_datasets FOLDER datasets DEPS server_store server_log core_online
+mixsense_library(server_launcher FOLDER launcher DEPS server_store server_log ranks
+                 proto_conversion absl::cleanup)
+mixsense_library(server_datasets FOLDER datasets DEPS server_launcher core_online
                  proto_conversion absl::flat_hash_set)
 mixsense_library(server_jobs FOLDER jobs DEPS server_datasets machine)
 mixsense_library(server_rpc FOLDER rpc DEPS server_jobs PkgConfig::crypto ${GRPC_REFLECTION})

@@ -19,19 +19,21 @@ class Mixsense:
 
     def __init__(self, folder, **environment):
         self.folder = Path(folder)
+        self.prefix = []  # A command that starts it, such as mpirun.
         self.environment = {
             name: value for name, value in os.environ.items() if not name.startswith("MIXSENSE_")
         } | environment
 
     def start(self, *arguments, **options):
         pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-        return subprocess.Popen([PROGRAM, *map(str, arguments)], cwd=self.folder, text=True,
-                                env=self.environment, **(pipes | options))
+        return subprocess.Popen([*self.prefix, PROGRAM, *map(str, arguments)], cwd=self.folder,
+                                text=True, env=self.environment, **(pipes | options))
 
     def __call__(self, *arguments, status=0, **options):
         """Runs to the end, and checks the exit status against one or several."""
-        done = subprocess.run([PROGRAM, *map(str, arguments)], cwd=self.folder, text=True,
-                              env=self.environment, capture_output=True, timeout=600, **options)
+        done = subprocess.run([*self.prefix, PROGRAM, *map(str, arguments)], cwd=self.folder,
+                              text=True, env=self.environment, capture_output=True, timeout=600,
+                              **options)
         assert done.returncode in np.atleast_1d(status), (done.returncode, done.stderr, done.stdout)
         return done
 

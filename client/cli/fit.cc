@@ -1,6 +1,9 @@
 // mixsense fit
 #include "core/solver/fit.h"
 
+#include <array>
+#include <string_view>
+
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "client/cli/command.h"
@@ -10,18 +13,36 @@
 #include "client/formats/messages.h"
 #include "client/formats/output_file.h"
 #include "core/samples/threads.h"
+#include "core/samples/validation.h"
 #include "pictures/pictures.h"
 #include "proto/estimates.h"
+#include "ranks/agreement.h"
+#include "ranks/mpi_team.h"
 
 namespace mixsense {
 namespace {
+
+// Of all that every rank reads. The input is one block.
+std::string Fingerprint(const Samples& samples) {
+  const SampleBlock& block = samples.blocks().front();
+  std::string text = absl::StrCat(ToString(samples.design().kind), ToString(samples.shape()), " ",
+                                  SizeOf(block.type));
+  for (const void* values :
+       std::array<const void*, 3>{block.responses, block.weights, block.groups}) {
+    const std::string_view bytes(static_cast<const char*>(values),
+                                 values == nullptr ? 0 : block.count * sizeof(double));
+    absl::StrAppend(&text, " ", std::hash<std::string_view>()(bytes));
+  }
+  return text;
+}
 
 class FitCommand : public Command {
  public:
   void Declare(Flags& flags) override {
     flags.Describe("fit", "Fit a file's samples, with no server",
                    {"mixsense fit data/ --out model",
-                    "mixsense fit runs.csv --response yield --components 2 --json"});
+                    "mixsense fit runs.csv --response yield --components 2 --json",
+                    "mpirun -n 4 mixsense fit data/ --out model"});
     flags.Positional("INPUT", kInputHelp, path_);
     result_.Declare(flags);
     flags.Text("--report", "FILE.html", "Write pictures of the fit as one web page", report_);
@@ -30,41 +51,75 @@ class FitCommand : public Command {
   }
 
   absl::StatusOr<ExitStatus> Run() override {
+    ASSIGN_OR_RETURN(const std::shared_ptr<const MpiTeam> team, MpiTeam::Join());
     absl::StatusOr<ExitStatus> status;
-    WithThreads(model_options_.threads(), [&] { status = ReadAndFit(); });
-    return status;
+    WithThreads(model_options_.threads(), [&] { status = ReadAndFit(team); });
+    // Rank 0 speaks for all. A launcher would end it on seeing another rank fail first.
+    return Leads(team.get()) ? status : ExitStatus::kDone;
   }
 
  private:
-  absl::StatusOr<ExitStatus> ReadAndFit() const {
+  static bool Leads(const Team* team) { return team == nullptr || team->rank() == 0; }
+
+  absl::StatusOr<Input> Read(const std::shared_ptr<const Team>& team) const {
+    if (team == nullptr) return ReadInput(path_, input_options_);
+    InputOptions options = input_options_;
+    options.team = team.get();
+    absl::StatusOr<Input> input = path_ == "-"
+                                      ? absl::InvalidArgumentError(
+                                            "only one rank can read standard input. Give a "
+                                            "file or a folder that every rank can read.")
+                                      : ReadInput(path_, options);
+    RETURN_IF_ERROR(FirstFailure(team.get(), input.status()));
+    if (!AllAgree(team.get(),
+                  Fingerprint(input->samples) + model_options_.SerializeAsString() + report_)) {
+      return absl::InvalidArgumentError(
+          "the ranks differ in their input or their flags. Give all the same, or set "
+          "MIXSENSE_MPI=off to make each a fit of its own.");
+    }
+    input->samples = input->samples.SharedBy(team);
+    RETURN_IF_ERROR(At(path_, ValidateSamples(input->samples)));
+    return input;
+  }
+
+  absl::StatusOr<ExitStatus> ReadAndFit(const std::shared_ptr<const MpiTeam>& team) const {
+    const bool leads = Leads(team.get());
     const absl::Time start = absl::Now();
-    ASSIGN_OR_RETURN(const Input input, ReadInput(path_, input_options_));
+    ASSIGN_OR_RETURN(const Input input, Read(team));
     const std::string reading_time = TimeSince(start);
     ASSIGN_OR_RETURN(FitOptions options, FromProto(model_options_));
     options.feature_names = input.feature_names;
     RETURN_IF_ERROR(ValidateOptions(options, input.samples.design()));
-    RETURN_IF_ERROR(result_.Prepare());
-    ShowNotes(input.notes);
+    RETURN_IF_ERROR(FirstFailure(team.get(), leads ? result_.Prepare() : absl::OkStatus()));
+    if (leads) ShowNotes(input.notes);
 
     const absl::Time fit_start = absl::Now();
-    const Monitor monitor{.on_progress = [](const Progress& progress) {
-      ShowFitProgress(progress.stage, progress.iteration, progress.loss);
+    const Monitor monitor{.on_progress = [leads](const Progress& progress) {
+      if (leads) ShowFitProgress(progress.stage, progress.iteration, progress.loss);
     }};
     ASSIGN_OR_RETURN(const FitResult fit, Fit(input.samples, options, monitor));
-    Remark(absl::StrCat("Read ", Counted(input.samples.count(), "sample"), " in ", reading_time,
-                        " and fitted them in ", TimeSince(fit_start), "."));
-
+    const std::string fitting_time = TimeSince(fit_start);
     Model model{ToProto(fit.estimate), DatasetFor(input)};
     model.estimate.set_version(1);
+    // It reads samples, so every rank takes part.
+    const absl::StatusOr<std::string> picture =
+        report_.empty() ? "" : PictureJson(model.estimate, model.dataset, input.samples);
+    if (!leads) return ExitStatus::kDone;
+
+    Remark(absl::StrCat("Read ", Counted(input.samples.count(), "sample"), " in ", reading_time,
+                        " and fitted them in ", fitting_time, "."));
+    if (team != nullptr) {
+      Remark(absl::StrCat("Each of ", team->size(), " ranks gave about ",
+                          Counted(team->traffic().bytes, "byte"), " to ",
+                          Counted(team->traffic().exchanges, "exchange"), "."));
+    }
     ASSIGN_OR_RETURN(const ExitStatus status, result_.Deliver(model));
     if (!result_.folder().empty()) {
       RETURN_IF_ERROR(WriteResponsibilities(result_.folder(), fit.responsibilities, input.rows));
     }
-    if (!report_.empty()) {
-      ASSIGN_OR_RETURN(const std::string picture,
-                       PictureJson(model.estimate, model.dataset, input.samples));
-      RETURN_IF_ERROR(WriteFile(report_, ReportPage(InputName(path_), picture)));
-    }
+    RETURN_IF_ERROR(picture.status());
+    if (!report_.empty())
+      RETURN_IF_ERROR(WriteFile(report_, ReportPage(InputName(path_), *picture)));
     return status;
   }
 

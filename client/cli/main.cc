@@ -17,6 +17,7 @@
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "machine/cores.h"
+#include "ranks/mpi_team.h"
 
 namespace mixsense {
 namespace {
@@ -135,6 +136,11 @@ ExitStatus Main(int argc, char** argv) {
   ClearProgress();
   if (result.ok() && std::ferror(stdout) != 0) {
     result = absl::InternalError("standard output cannot be written.");
+  }
+  // Every rank of a fit finds the same fault in its flags, and rank 0 reports it.
+  if (absl::IsInvalidArgument(result.status()) && LaunchedRank() > 0 && argc > 1 &&
+      std::string_view(argv[1]) == "fit") {
+    return ExitStatus::kDone;
   }
   return result.ok() ? *result : Complain(result.status());
 }

@@ -90,18 +90,19 @@ void JoinSamples(const Design& design, const std::vector<NpyArray>& arrays, int6
   }
 }
 
-absl::Status Join(const std::vector<NpyArray>& arrays, Records& records) {
+absl::Status Join(const std::vector<NpyArray>& arrays, SampleRange share, Records& records) {
   const int64_t bytes_each = records.design.width() * SizeOf(records.type);
-  const absl::StatusOr<std::shared_ptr<char>> memory = Allocate(records.count * bytes_each);
+  const absl::StatusOr<std::shared_ptr<char>> memory =
+      Allocate(records.count * bytes_each, share.count() * bytes_each);
   if (!memory.ok()) {
     return absl::ResourceExhaustedError(
-        absl::StrCat("needs ", records.count * bytes_each, " bytes of memory, more than there is. ",
+        absl::StrCat("needs ", share.count() * bytes_each, " bytes of memory, more than there is. ",
                      "Ingest it in parts to a server, which reads samples from its disk."));
   }
   const int64_t step = std::max<int64_t>(kJoinedBytes / bytes_each, 1);
-  ParallelFor((records.count + step - 1) / step, [&](int64_t task) {
-    const int64_t begin = task * step;
-    const int64_t end = std::min(begin + step, records.count);
+  ParallelFor((share.count() + step - 1) / step, [&](int64_t task) {
+    const int64_t begin = share.begin + task * step;
+    const int64_t end = std::min(begin + step, share.end);
     if (records.type == ScalarType::kFloat32) {
       JoinSamples(records.design, arrays, begin, end, reinterpret_cast<float*>(memory->get()));
     } else {
@@ -129,11 +130,14 @@ absl::StatusOr<Records> JoinDesignArrays(DesignKind kind, std::vector<NpyArray> 
   Records records{{kind, shape}, arrays[0].shape[0], ScalarType::kFloat32, {}};
   RETURN_IF_ERROR(ValidateDesign(records.design));
   for (const NpyArray& array : arrays) records.type = std::max(records.type, array.type);
+  const SampleRange share =
+      options.team == nullptr ? SampleRange{0, records.count} : options.team->Share(records.count);
   if (arrays.size() > 1) {
-    RETURN_IF_ERROR(Join(arrays, records));
+    RETURN_IF_ERROR(Join(arrays, share, records));
   } else {
     records.data = std::move(arrays[0].data);
-    Populate(records.data.view);
+    const int64_t bytes_each = records.design.width() * SizeOf(records.type);
+    Populate(records.data.view.substr(share.begin * bytes_each, share.count() * bytes_each));
   }
   return records;
 }

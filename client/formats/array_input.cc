@@ -95,7 +95,9 @@ absl::StatusOr<Input> ReadArrays(const std::vector<std::string>& names, ReadMemb
         "table. Leave them out: y.npy, weights.npy and groups.npy are used.");
   }
 
-  const auto as_stored = [](const Bytes& file) { return ParseNpy(file, Widening::kAsStored); };
+  const auto as_stored = [&](const Bytes& file) {
+    return ParseNpy(file, Widening::kAsStored, options.team);
+  };
   const auto as_doubles = [](const Bytes& file) { return ParseNpy(file, Widening::kFloat64); };
   std::vector<NpyArray> parts;
   for (const std::string& name : DesignFiles(kind)) {
@@ -117,7 +119,7 @@ absl::StatusOr<Input> ReadArrays(const std::vector<std::string>& names, ReadMemb
   Input input;
   input.samples = Samples(designs.design, {block}, arrays);
   input.row_count = designs.count;
-  RETURN_IF_ERROR(ValidateSamples(input.samples));
+  if (options.team == nullptr) RETURN_IF_ERROR(ValidateSamples(input.samples));
   return input;
 }
 

@@ -34,6 +34,12 @@ absl::Status ReadFailure() {
   return absl::InvalidArgumentError(absl::StrCat("cannot be read: ", std::strerror(errno), "."));
 }
 
+absl::Status NoMemoryFor(int64_t size) {
+  return absl::ResourceExhaustedError(
+      absl::StrCat("needs ", size, " bytes of memory, more than there is. Save the samples as ",
+                   "a folder of float32 or float64 .npy files, which are read in place."));
+}
+
 absl::StatusOr<Bytes> Map(int descriptor, int64_t size) {
   auto* data = static_cast<char*>(mmap(nullptr, size, PROT_READ, MAP_SHARED, descriptor, 0));
   if (data == MAP_FAILED) return ReadFailure();
@@ -58,14 +64,21 @@ Bytes Bytes::Own(std::string text) {
   return {*owner, owner};
 }
 
+absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size, int64_t used) {
+  if (used == size || used > PhysicalMemory()) return Allocate(used);
+  auto* data = static_cast<char*>(mmap(nullptr, size, PROT_READ | PROT_WRITE,
+                                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+  if (data == MAP_FAILED) return NoMemoryFor(size);
+  madvise(data, size, MADV_HUGEPAGE);
+  return std::shared_ptr<char>(data, [size](char* start) { munmap(start, size); });
+}
+
 absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size) {
   const bool huge = size >= kHugePage;
   void* data = nullptr;
   if (size < 0 || size > PhysicalMemory() ||
       posix_memalign(&data, huge ? kHugePage : 64, std::max<int64_t>(size, 1)) != 0) {
-    return absl::ResourceExhaustedError(
-        absl::StrCat("needs ", size, " bytes of memory, more than there is. Save the samples as ",
-                     "a folder of float32 or float64 .npy files, which are read in place."));
+    return NoMemoryFor(size);
   }
   if (huge) madvise(data, size, MADV_HUGEPAGE);
   return std::shared_ptr<char>(static_cast<char*>(data), std::free);

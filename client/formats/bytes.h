@@ -23,6 +23,8 @@ struct Bytes {
 // Uninitialised memory, aligned for any scalar and on huge pages where they help.
 // ResourceExhausted if `size` is more than the machine has.
 absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size);
+// The same where only `used` consecutive bytes will be touched. The rest takes no memory.
+absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size, int64_t used);
 
 // Maps a regular file, whose pages are read as they are touched. Reads anything else, such as a
 // pipe or "-" for standard input, to its end. Errors do not repeat the path.

@@ -11,6 +11,7 @@
 #include "client/formats/bytes.h"
 #include "client/formats/cell.h"
 #include "core/samples/samples.h"
+#include "core/samples/team.h"
 
 namespace mixsense {
 
@@ -33,6 +34,10 @@ struct InputOptions {
   std::optional<DesignKind> required_kind;
   // False to predict: the response may then be absent, in some rows or in all.
   bool needs_response = true;
+
+  // With a team, only this rank's share of a folder's designs is read, and the samples are not
+  // validated. Once every rank has its input, share the samples and call ValidateSamples.
+  const Team* team = nullptr;
 };
 
 struct Input {

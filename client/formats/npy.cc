@@ -127,7 +127,7 @@ Stored ValueAt(const NpyHeader& header, int64_t position) {
 }
 
 template <typename Stored, typename Wanted>
-absl::StatusOr<NpyArray> Convert(const NpyHeader& header, const Bytes& file) {
+absl::StatusOr<NpyArray> Convert(const NpyHeader& header, const Bytes& file, const Team* team) {
   const int64_t count = Product(header.shape);
   RETURN_IF_ERROR(CheckDataSize(header, count * sizeof(Stored)));
   NpyArray array{
@@ -139,11 +139,18 @@ absl::StatusOr<NpyArray> Convert(const NpyHeader& header, const Bytes& file) {
   const bool aligned = reinterpret_cast<uintptr_t>(header.data.data()) % sizeof(Stored) == 0;
   if (std::is_same_v<Stored, Wanted> && aligned && !swapped && !transposed) return array;
 
-  ASSIGN_OR_RETURN(const std::shared_ptr<char> memory, Allocate(count * sizeof(Wanted)));
-  Populate(header.data);
+  SampleRange part{0, count};
+  if (team != nullptr && header.shape.size() > 1 && Product(header.shape, 1) > 2) {
+    const SampleRange items = team->Share(header.shape[0]);
+    part = {items.begin * Product(header.shape, 1), items.end * Product(header.shape, 1)};
+  }
+  ASSIGN_OR_RETURN(const std::shared_ptr<char> memory,
+                   Allocate(count * sizeof(Wanted), part.count() * sizeof(Wanted)));
+  if (part.count() == count) Populate(header.data);
   auto* values = reinterpret_cast<Wanted*>(memory.get());
-  ParallelFor((count + kValuesPerTask - 1) / kValuesPerTask, [&](int64_t task) {
-    for (int64_t i = task * kValuesPerTask; i < std::min(count, (task + 1) * kValuesPerTask); ++i) {
+  ParallelFor((part.count() + kValuesPerTask - 1) / kValuesPerTask, [&](int64_t task) {
+    const int64_t begin = part.begin + task * kValuesPerTask;
+    for (int64_t i = begin; i < std::min(part.end, begin + kValuesPerTask); ++i) {
       const int64_t source = transposed ? ColumnMajorPosition(i, header.shape) : i;
       // NOLINTNEXTLINE(bugprone-signed-char-misuse): int8 holds numbers here.
       values[i] = static_cast<Wanted>(ValueAt<Stored>(header, source));
@@ -154,10 +161,12 @@ absl::StatusOr<NpyArray> Convert(const NpyHeader& header, const Bytes& file) {
 }
 
 template <typename Stored>
-absl::StatusOr<NpyArray> ReadAs(const NpyHeader& header, const Bytes& file, Widening widening) {
+absl::StatusOr<NpyArray> ReadAs(const NpyHeader& header, const Bytes& file, Widening widening,
+                                const Team* team) {
   constexpr bool kFitsFloat = sizeof(Stored) <= 2 || std::is_same_v<Stored, float>;
-  return kFitsFloat && widening == Widening::kAsStored ? Convert<Stored, float>(header, file)
-                                                       : Convert<Stored, double>(header, file);
+  return kFitsFloat && widening == Widening::kAsStored
+             ? Convert<Stored, float>(header, file, team)
+             : Convert<Stored, double>(header, file, team);
 }
 
 void AppendUtf8(uint32_t code, std::string& text) {
@@ -210,20 +219,20 @@ std::string TupleText(const std::vector<int64_t>& shape) {
   return absl::StrCat("(", absl::StrJoin(shape, ", "), shape.size() == 1 ? ",)" : ")");
 }
 
-absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening) {
+absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening, const Team* team) {
   ASSIGN_OR_RETURN(const NpyHeader header, ParseNpyHeader(file.view));
   const std::string type = TypeOf(header);
-  if (type == "f2") return ReadAs<Eigen::half>(header, file, widening);
-  if (type == "f4") return ReadAs<float>(header, file, widening);
-  if (type == "f8") return ReadAs<double>(header, file, widening);
-  if (type == "i1") return ReadAs<int8_t>(header, file, widening);
-  if (type == "i2") return ReadAs<int16_t>(header, file, widening);
-  if (type == "i4") return ReadAs<int32_t>(header, file, widening);
-  if (type == "i8") return ReadAs<int64_t>(header, file, widening);
-  if (type == "u1" || type == "b1") return ReadAs<uint8_t>(header, file, widening);
-  if (type == "u2") return ReadAs<uint16_t>(header, file, widening);
-  if (type == "u4") return ReadAs<uint32_t>(header, file, widening);
-  if (type == "u8") return ReadAs<uint64_t>(header, file, widening);
+  if (type == "f2") return ReadAs<Eigen::half>(header, file, widening, team);
+  if (type == "f4") return ReadAs<float>(header, file, widening, team);
+  if (type == "f8") return ReadAs<double>(header, file, widening, team);
+  if (type == "i1") return ReadAs<int8_t>(header, file, widening, team);
+  if (type == "i2") return ReadAs<int16_t>(header, file, widening, team);
+  if (type == "i4") return ReadAs<int32_t>(header, file, widening, team);
+  if (type == "i8") return ReadAs<int64_t>(header, file, widening, team);
+  if (type == "u1" || type == "b1") return ReadAs<uint8_t>(header, file, widening, team);
+  if (type == "u2") return ReadAs<uint16_t>(header, file, widening, team);
+  if (type == "u4") return ReadAs<uint32_t>(header, file, widening, team);
+  if (type == "u8") return ReadAs<uint64_t>(header, file, widening, team);
   return absl::InvalidArgumentError(absl::StrCat(
       type.starts_with('O') ? "holds pickled Python objects, which are never loaded"
                             : "holds values of the type " + InQuotes(header.descriptor),

@@ -10,6 +10,7 @@
 #include "client/formats/bytes.h"
 #include "client/formats/output_file.h"
 #include "core/samples/design.h"
+#include "core/samples/team.h"
 
 namespace mixsense {
 
@@ -31,8 +32,10 @@ enum class Widening {
 };
 
 // Reads floats, integers and booleans in any layout. The result shares `file` when that needs no
-// conversion. InvalidArgument for other types, pickled objects among them.
-absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening);
+// conversion. InvalidArgument for other types, pickled objects among them. With a team, a
+// conversion fills only this rank's share of the first axis, unless each item is one or two
+// numbers.
+absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening, const Team* team = nullptr);
 
 struct Labels {
   std::vector<int64_t> shape;

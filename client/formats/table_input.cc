@@ -169,7 +169,7 @@ absl::StatusOr<Input> ReadTable(const TableLayout& layout, InputOptions& options
   if (roles.response && layout.has_header) input.response = roles.names[*roles.response];
   input.row_count = std::ssize(table.lines);
   ASSIGN_OR_RETURN(input.samples, PackRows(layout, table, roles, options, input));
-  RETURN_IF_ERROR(ValidateSamples(input.samples));
+  if (options.team == nullptr) RETURN_IF_ERROR(ValidateSamples(input.samples));
   return input;
 }
 

@@ -32,6 +32,9 @@ void DeclareServing(CLI::App& app, ServerFlags& flags, std::string& log_format) 
   app.add_flag("--check", flags.check, "Verify every checksum in the data directory, then exit");
   app.add_option("--threads", flags.threads, "Cores for fitting; 0 takes all that are available")
       ->check(CLI::Range(0, 4096));
+  app.add_option("--launcher", flags.launcher,
+                 "Run each Refine in ranks that this starts, such as \"mpirun -n 4\"")
+      ->type_name("COMMAND");
   app.add_option("--log-format", log_format, "The log's format")
       ->check(CLI::IsMember({"text", "json"}));
 }

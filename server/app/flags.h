@@ -15,6 +15,7 @@ struct ServerFlags {
   std::string listen = "127.0.0.1:50051";
   std::string http_listen;
   std::string backup_dir;
+  std::string launcher;
   bool check = false;
   int threads = 0;
   LogFormat log_format = LogFormat::kText;

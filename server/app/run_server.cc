@@ -12,6 +12,7 @@
 #include <functional>
 #include <iostream>
 #include <memory>
+#include <optional>
 #include <thread>
 #include <variant>
 
@@ -24,6 +25,8 @@
 #include "server/app/exposure.h"
 #include "server/app/flags.h"
 #include "server/jobs/engine.h"
+#include "server/launcher/rank.h"
+#include "server/launcher/task.h"
 #include "server/log/log.h"
 #include "server/rpc/rpc_server.h"
 #include "server/web/web_server.h"
@@ -31,14 +34,18 @@
 namespace mixsense {
 namespace {
 
-// Call it before any thread starts. Returns the signals that stop the server, now blocked.
-sigset_t PrepareProcess() {
-  // Batches reuse freed memory instead of faulting in fresh pages, and few arenas keep what is
-  // hoarded level, however many threads have handled a large request.
+// Batches and passes reuse freed memory instead of faulting in fresh pages, and few arenas keep
+// what is hoarded level, however many threads have handled a large request.
+void KeepFreedMemory() {
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   mallopt(M_TRIM_THRESHOLD, 128 << 20);
   mallopt(M_TOP_PAD, 64 << 20);  // Also keeps the other arenas from unmapping their heaps.
   mallopt(M_ARENA_MAX, std::min(AvailableCores(), 8));
+}
+
+// Call it before any thread starts. Returns the signals that stop the server, now blocked.
+sigset_t PrepareProcess() {
+  KeepFreedMemory();
   // Stacks count against a limit on the process's data, and by default each takes 8 MiB of it.
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
@@ -108,9 +115,15 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
   const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, threads);
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
                    Store::Open(flags.data_dir, Store::Mode::kServe, files));
+  RETURN_IF_ERROR(Launcher::CleanUp(flags.data_dir));
+  std::optional<Launcher> launcher;
+  if (!flags.launcher.empty()) {
+    ASSIGN_OR_RETURN(launcher, Launcher::Create(flags.launcher, flags.data_dir));
+  }
   Engine engine(*store, {.max_datasets = flags.max_datasets,
                          .max_queued_jobs = flags.max_queued_jobs,
-                         .backup_directory = flags.backup_dir});
+                         .backup_directory = flags.backup_dir,
+                         .launcher = launcher ? &*launcher : nullptr});
   const absl::Cleanup stop_engine = [&] { engine.Stop(); };
   Metrics metrics;
   ASSIGN_OR_RETURN(const std::unique_ptr<WebServer> web, StartWeb(engine, exposure, metrics));
@@ -135,6 +148,11 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
 }  // namespace
 
 int RunServer(int argc, char** argv, FileSystem& files) {
+  if (argc == 3 && argv[1] == kRankFlag) {
+    KeepFreedMemory();
+    const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, AvailableCores());
+    return RunRank(argv[2]);
+  }
   const std::variant<ServerFlags, int> parsed = ParseServerFlags(argc, argv);
   if (std::holds_alternative<int>(parsed)) return std::get<int>(parsed);
   const auto& flags = std::get<ServerFlags>(parsed);

@@ -19,6 +19,7 @@
 #include "server/datasets/estimate_history.h"
 #include "server/datasets/held_samples.h"
 #include "server/datasets/moment_keeper.h"
+#include "server/launcher/launcher.h"
 #include "server/store/store.h"
 
 namespace mixsense {
@@ -62,9 +63,9 @@ class Dataset : public std::enable_shared_from_this<Dataset> {
   // The dataset's options with `overrides` laid over them, if a Refine could run with those.
   absl::StatusOr<v1::ModelOptions> RefineOptions(const v1::ModelOptions& overrides) const;
   // Fits the samples in `range` and publishes the result; returns its version. It waits for a
-  // running Refresh, so cancel that first.
+  // running Refresh, so cancel that first. Without a launcher, the fit runs in this process.
   absl::StatusOr<int64_t> Refine(const v1::ModelOptions& options, SampleRange range,
-                                 const Monitor& monitor);
+                                 const Launcher* launcher, const Monitor& monitor);
 
   // What the refresh policy asks for now. kNone while a Refine runs.
   RefreshStep NextRefresh();
@@ -80,6 +81,9 @@ class Dataset : public std::enable_shared_from_this<Dataset> {
           std::shared_ptr<SampleLog> log, OnChange on_change);
 
   absl::StatusOr<FitOptions> RefreshOptions() const;
+  // Narrows `range` to the samples that were still there.
+  absl::StatusOr<Estimate> FitRange(const v1::ModelOptions& options, SampleRange& range,
+                                    const Launcher* launcher, const Monitor& monitor) const;
   absl::Status PublishProvisional(const MomentsOfRange& current, const FitOptions& options)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(maintain_mutex_);
   absl::Status TakeStep(RefreshStep step, const Monitor& monitor)

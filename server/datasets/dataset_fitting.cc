@@ -73,10 +73,16 @@ absl::StatusOr<v1::ModelOptions> Dataset::RefineOptions(const v1::ModelOptions& 
   return options;
 }
 
-absl::StatusOr<int64_t> Dataset::Refine(const v1::ModelOptions& options, SampleRange range,
-                                        const Monitor& monitor) {
-  const absl::MutexLock fit_lock(&fit_mutex_);
-  ASSIGN_OR_RETURN(const FitOptions checked, CheckedOptions(options, Describe()));
+absl::StatusOr<Estimate> Dataset::FitRange(const v1::ModelOptions& options, SampleRange& range,
+                                           const Launcher* launcher, const Monitor& monitor) const {
+  v1::Dataset settings = Describe();
+  ASSIGN_OR_RETURN(const FitOptions checked, CheckedOptions(options, settings));
+  if (launcher != nullptr) {
+    *settings.mutable_options() = options;
+    absl::StatusOr<Estimate> estimate = launcher->Fit(samples_.log(), settings, range, monitor);
+    RETURN_IF_ERROR(samples_.Note(estimate.status()));
+    return estimate;
+  }
   Estimate estimate;
   RETURN_IF_ERROR(samples_.With(range, [&](const Samples& samples, SampleRange found) {
     if (samples.count() == 0) return NoSamples(id_);
@@ -85,6 +91,13 @@ absl::StatusOr<int64_t> Dataset::Refine(const v1::ModelOptions& options, SampleR
     range = found;
     return absl::OkStatus();
   }));
+  return estimate;
+}
+
+absl::StatusOr<int64_t> Dataset::Refine(const v1::ModelOptions& options, SampleRange range,
+                                        const Launcher* launcher, const Monitor& monitor) {
+  const absl::MutexLock fit_lock(&fit_mutex_);
+  ASSIGN_OR_RETURN(Estimate estimate, FitRange(options, range, launcher, monitor));
   const absl::MutexLock update_lock(&update_mutex_);
   RETURN_IF_ERROR(
       estimates_->Publish(std::move(estimate), range,

@@ -26,7 +26,7 @@ Engine::Engine(Store& store, EngineOptions options)
                   upkeep_->Poke(dataset, new_samples);
                 }),
       upkeep_(std::make_unique<Upkeep>()),
-      jobs_(store.catalog(), *upkeep_, options_.max_queued_jobs) {}
+      jobs_(store.catalog(), *upkeep_, options_.launcher, options_.max_queued_jobs) {}
 
 absl::Status Engine::Start() {
   RETURN_IF_ERROR(datasets_.Load());

@@ -16,7 +16,8 @@ namespace mixsense {
 struct EngineOptions {
   int max_datasets = 0;
   int max_queued_jobs = 0;
-  std::string backup_directory;  // Empty forbids backups.
+  std::string backup_directory;        // Empty forbids backups.
+  const Launcher* launcher = nullptr;  // Null runs refinements in this process.
 };
 
 // The server without its network: a store's datasets, with their jobs and upkeep running.

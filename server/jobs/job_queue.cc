@@ -40,8 +40,8 @@ void SetOutcome(const absl::StatusOr<int64_t>& version, v1::Job& job) {
 
 }  // namespace
 
-JobQueue::JobQueue(Catalog& catalog, Upkeep& upkeep, int max_queued)
-    : catalog_(catalog), upkeep_(upkeep), max_queued_(max_queued) {
+JobQueue::JobQueue(Catalog& catalog, Upkeep& upkeep, const Launcher* launcher, int max_queued)
+    : catalog_(catalog), upkeep_(upkeep), launcher_(launcher), max_queued_(max_queued) {
   while (threads_.size() < kJobThreads) threads_.emplace_back(&JobQueue::Work, this);
 }
 
@@ -242,7 +242,8 @@ void JobQueue::Run(Job& job) {
     progress.loss ? job.message.set_loss(*progress.loss) : job.message.clear_loss();
   };
   upkeep_.BeginRefine();
-  const absl::StatusOr<int64_t> version = dataset->Refine(options, range, {show, &job.cancelled});
+  const absl::StatusOr<int64_t> version =
+      dataset->Refine(options, range, launcher_, {show, &job.cancelled});
   upkeep_.EndRefine();
   Finish(job, version);
   upkeep_.Poke(dataset);

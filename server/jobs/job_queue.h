@@ -24,7 +24,8 @@ namespace mixsense {
 // is acknowledged. Thread-safe.
 class JobQueue {
  public:
-  JobQueue(Catalog& catalog, Upkeep& upkeep, int max_queued);
+  // `launcher` may be null.
+  JobQueue(Catalog& catalog, Upkeep& upkeep, const Launcher* launcher, int max_queued);
   ~JobQueue() { Stop(); }
 
   // Reads a dataset's jobs from the catalog. Those that a crash left unfinished are marked failed.
@@ -72,6 +73,7 @@ class JobQueue {
 
   Catalog& catalog_;
   Upkeep& upkeep_;
+  const Launcher* const launcher_;
   const int max_queued_;
 
   absl::Mutex submit_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);

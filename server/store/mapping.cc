@@ -82,6 +82,12 @@ void Mapping::ExpectScatteredReads() const {
   madvise(data_, size_, MADV_RANDOM);
 }
 
+void Mapping::ExpectSequentialReads(absl::string_view part) {
+  char* const start = PageStart(part.data());
+  madvise(start, part.data() + part.size() - start, MADV_NORMAL);
+  madvise(start, part.data() + part.size() - start, MADV_HUGEPAGE);
+}
+
 void Mapping::Populate(absl::string_view part) {
   // Before Linux 5.14 this fails, and the pages are faulted in as they are read.
   char* const start = PageStart(part.data());

@@ -28,6 +28,8 @@ class Mapping {
 
   // Says that only scattered pages will be read, so that the kernel does not read ahead.
   void ExpectScatteredReads() const;
+  // Takes that back for `part`.
+  static void ExpectSequentialReads(absl::string_view part);
   // Maps the pages under `part` in one call, which is much cheaper than a fault for each.
   static void Populate(absl::string_view part);
 

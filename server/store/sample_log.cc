@@ -252,6 +252,18 @@ absl::Status SampleLog::StartSegment() {
 
 absl::StatusOr<Snapshot> SampleLog::Map(SampleRange range) const {
   const absl::ReaderMutexLock removal_lock(&removal_mutex_);
+  return MapKept(range);
+}
+
+absl::StatusOr<SampleRange> SampleLog::Export(SampleRange range,
+                                              const std::string& directory) const {
+  const absl::ReaderMutexLock removal_lock(&removal_mutex_);
+  ASSIGN_OR_RETURN(const Snapshot snapshot, MapKept(range));
+  RETURN_IF_ERROR(snapshot.Export(*place_.files, directory));
+  return snapshot.range();
+}
+
+absl::StatusOr<Snapshot> SampleLog::MapKept(SampleRange range) const {
   RETURN_IF_ERROR(closed_);
   const SampleRange stored = this->range();
   Snapshot snapshot;

@@ -57,6 +57,10 @@ class SampleLog {
 
   // As much of `range` as the log has.
   absl::StatusOr<Snapshot> Map(SampleRange range) const ABSL_LOCKS_EXCLUDED(mutex_);
+  // The same for other processes, which call Snapshot::Import. It fills `directory`, on the same
+  // file system, with hard links that outlast the window. Returns the samples that it found.
+  absl::StatusOr<SampleRange> Export(SampleRange range, const std::string& directory) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Starts a new segment if the current one holds only samples before `begin`, and returns the
   // samples of the segments that DropBefore would then remove.
@@ -68,6 +72,7 @@ class SampleLog {
   void Close(absl::Status reason) ABSL_LOCKS_EXCLUDED(write_mutex_, mutex_);
 
   int64_t dataset() const { return place_.dataset; }
+  const std::string& directory() const { return place_.directory; }
   // The synced samples.
   SampleRange range() const;
   // The first synced sample that was written at or after `time`, or the end.
@@ -96,6 +101,8 @@ class SampleLog {
   explicit SampleLog(Place place) : place_(std::move(place)) {}
 
   std::string PathOf(int64_t first_sample) const;
+  absl::StatusOr<Snapshot> MapKept(SampleRange range) const
+      ABSL_SHARED_LOCKS_REQUIRED(removal_mutex_) ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Load(int64_t begin) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Index(const RecordHeader& record) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status RepairTail() ABSL_EXCLUSIVE_LOCKS_REQUIRED(write_mutex_, mutex_);

@@ -50,6 +50,20 @@ int64_t VectorBytes(const RecordHeader& header) {
 
 int64_t Padded(int64_t bytes) { return bytes + std::ssize(PaddingAfter(bytes)); }
 
+// `vectors` follow the header.
+SampleBlock BlockOf(const RecordHeader& header, const char* vectors) {
+  const auto* const responses = reinterpret_cast<const double*>(vectors);
+  const auto* const groups =
+      reinterpret_cast<const int64_t*>(vectors) + header.count * (1 + header.has_weights);
+  return {
+      .count = header.count,
+      .type = header.scalar_bytes == sizeof(float) ? ScalarType::kFloat32 : ScalarType::kFloat64,
+      .designs = vectors + Padded(VectorBytes(header)),
+      .responses = responses,
+      .weights = header.has_weights != 0 ? responses + header.count : nullptr,
+      .groups = header.has_groups != 0 ? groups : nullptr};
+}
+
 absl::StatusOr<SegmentHeader> ParseSegmentHeader(absl::string_view bytes, absl::string_view path,
                                                  const SegmentHeader& expected) {
   const auto damaged = [&](absl::string_view cause) {
@@ -141,20 +155,17 @@ absl::StatusOr<RecordHeader> ParseRecordHeader(absl::string_view bytes, int64_t 
   return header;
 }
 
+absl::StatusOr<SampleBlock> ViewRecord(absl::string_view bytes, int64_t width,
+                                       int64_t first_sample) {
+  ASSIGN_OR_RETURN(const RecordHeader header, ParseRecordHeader(bytes, width, first_sample));
+  return BlockOf(header, bytes.data() + sizeof(header));
+}
+
 absl::StatusOr<SampleBlock> ParseRecord(absl::string_view bytes, int64_t width,
                                         int64_t first_sample) {
   ASSIGN_OR_RETURN(const RecordHeader header, ParseRecordHeader(bytes, width, first_sample));
   const char* const vectors = bytes.data() + sizeof(header);
-  const auto* const responses = reinterpret_cast<const double*>(vectors);
-  const auto* const groups =
-      reinterpret_cast<const int64_t*>(vectors) + header.count * (1 + header.has_weights);
-  const SampleBlock block{
-      .count = header.count,
-      .type = header.scalar_bytes == sizeof(float) ? ScalarType::kFloat32 : ScalarType::kFloat64,
-      .designs = vectors + Padded(VectorBytes(header)),
-      .responses = responses,
-      .weights = header.has_weights != 0 ? responses + header.count : nullptr,
-      .groups = header.has_groups != 0 ? groups : nullptr};
+  const SampleBlock block = BlockOf(header, vectors);
   const Payload payload(block, width);
   const auto padded_with_zeros = [](const char* array, int64_t size) {
     return absl::string_view(array + size, PaddingAfter(size).size()) == PaddingAfter(size);

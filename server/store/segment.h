@@ -71,6 +71,9 @@ absl::StatusOr<RecordHeader> ParseRecordHeader(absl::string_view bytes, int64_t 
 // The samples of the record at the start of `bytes`, in place, after checking all of it.
 absl::StatusOr<SampleBlock> ParseRecord(absl::string_view bytes, int64_t width,
                                         int64_t first_sample);
+// The same after checking only the header, so that no design is read.
+absl::StatusOr<SampleBlock> ViewRecord(absl::string_view bytes, int64_t width,
+                                       int64_t first_sample);
 
 absl::Status Damage(absl::string_view path, int64_t offset, int64_t first_sample,
                     const absl::Status& cause);

@@ -1,6 +1,10 @@
 #include "server/store/snapshot.h"
 
+#include <unistd.h>
+
 #include <algorithm>
+#include <cerrno>
+#include <cstring>
 #include <utility>
 
 #include "absl/strings/numbers.h"
@@ -15,24 +19,41 @@ namespace {
 // Below this, the kernel's own mapping of pages around a fault does as well as a system call.
 constexpr int64_t kLeastBytesToPopulate = 128 << 10;
 
+// In an exported snapshot: its range, then one ListedRecord for each record. The last segment is
+// still being written, so its header cannot say where the snapshot ends.
+constexpr char kRecordList[] = "/records";
+
+struct ListedRecord {
+  int64_t segment = 0;  // The first sample of its file.
+  int64_t offset = 0;
+  SampleRange samples;
+};
+
 }  // namespace
+
+absl::string_view Snapshot::BytesFrom(const Record& record) const {
+  const absl::string_view file = (*files_)[record.file].mapping->bytes();
+  return file.substr(std::min<size_t>(record.offset, file.size()));
+}
 
 absl::Status Snapshot::Check(Record& record) const {
   if (record.block) return absl::OkStatus();
-  const Mapping& mapping = *(*files_)[record.file].mapping;
-  const absl::string_view bytes =
-      mapping.bytes().substr(std::min<size_t>(record.offset, mapping.bytes().size()));
+  const absl::string_view bytes = BytesFrom(record);
   const absl::StatusOr<RecordHeader> header =
       ParseRecordHeader(bytes, design_.width(), record.samples.begin);
   if (header.ok() && header->RecordBytes(design_.width()) >= kLeastBytesToPopulate) {
     Mapping::Populate(bytes.substr(0, header->RecordBytes(design_.width())));
   }
-  absl::StatusOr<SampleBlock> block = ParseRecord(bytes, design_.width(), record.samples.begin);
+  return Accept(ParseRecord(bytes, design_.width(), record.samples.begin), record);
+}
+
+absl::Status Snapshot::Accept(absl::StatusOr<SampleBlock> block, Record& record) const {
   if (block.ok() && block->count != record.samples.count()) {
     block = absl::DataLossError("a record was replaced");
   }
   if (!block.ok()) {
-    return Damage(mapping.path(), record.offset, record.samples.begin, block.status());
+    return Damage((*files_)[record.file].mapping->path(), record.offset, record.samples.begin,
+                  block.status());
   }
   record.block = *block;
   return absl::OkStatus();
@@ -56,6 +77,60 @@ absl::StatusOr<Samples> Snapshot::Read(SampleRange part) {
                                           std::min(part.end, end) - begin, design_.width()));
   }
   return Samples(design_, std::move(blocks), files_);
+}
+
+absl::StatusOr<Samples> Snapshot::ReadShare(SampleRange share) {
+  // Reading ahead of the others' headers would read their designs.
+  for (const File& file : *files_) file.mapping->ExpectScatteredReads();
+  for (Record& record : records_) {
+    const absl::string_view bytes = BytesFrom(record);
+    if (record.samples.end <= share.begin || record.samples.begin >= share.end) {
+      RETURN_IF_ERROR(Accept(ViewRecord(bytes, design_.width(), record.samples.begin), record));
+    } else if (const auto header = ParseRecordHeader(bytes, design_.width(), record.samples.begin);
+               header.ok()) {
+      Mapping::ExpectSequentialReads(bytes.substr(0, header->RecordBytes(design_.width())));
+    }
+  }
+  return Read(range_);
+}
+
+absl::Status Snapshot::Export(FileSystem& files, const std::string& directory) const {
+  std::vector<ListedRecord> listed;
+  listed.reserve(records_.size());
+  for (const Record& record : records_) {
+    listed.push_back({(*files_)[record.file].header.first_sample, record.offset, record.samples});
+  }
+  for (const auto& [header, mapping] : *files_) {
+    const std::string name = absl::StrCat(directory, "/", SegmentName(header.first_sample));
+    if (link(mapping->path().c_str(), name.c_str()) != 0) return FileError(errno, "link", name);
+  }
+  const absl::string_view records(reinterpret_cast<const char*>(listed.data()),
+                                  listed.size() * sizeof(ListedRecord));
+  return files.WriteWhole(directory + kRecordList, {BytesOf(range_), records});
+}
+
+absl::StatusOr<Snapshot> Snapshot::Import(const std::string& directory, const Design& design) {
+  ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> list, Mapping::Open(directory + kRecordList));
+  absl::string_view rest = list->bytes();
+  Snapshot snapshot;
+  snapshot.design_ = design;
+  if (rest.size() % sizeof(ListedRecord) != sizeof(SampleRange)) {
+    return absl::DataLossError(absl::StrCat(list->path(), " is cut short."));
+  }
+  std::memcpy(&snapshot.range_, rest.data(), sizeof(SampleRange));
+  rest.remove_prefix(sizeof(SampleRange));
+  std::vector<File>& files = *snapshot.files_;
+  for (ListedRecord record; !rest.empty(); rest.remove_prefix(sizeof(record))) {
+    std::memcpy(&record, rest.data(), sizeof(record));
+    if (files.empty() || files.back().header.first_sample != record.segment) {
+      files.emplace_back().header.first_sample = record.segment;
+      ASSIGN_OR_RETURN(files.back().mapping,
+                       Mapping::Open(absl::StrCat(directory, "/", SegmentName(record.segment))));
+    }
+    snapshot.records_.push_back(
+        {static_cast<int>(files.size()) - 1, record.offset, record.samples, std::nullopt});
+  }
+  return snapshot;
 }
 
 absl::Status Snapshot::CheckIntact() const {

@@ -25,12 +25,18 @@ class Snapshot {
   // The samples of `part`, which lies within range(). It checks each record under them against its
   // checksum, once and on all threads, and returns DataLoss naming the first that fails.
   absl::StatusOr<Samples> Read(SampleRange part);
+  // All of range(), for one of several processes: it reads and checks only the records under
+  // `share`. Of the others, which the other processes check, it touches no design.
+  absl::StatusOr<Samples> ReadShare(SampleRange share);
   // DataLoss if a file shrank under the samples. Call it before trusting what came of them.
   absl::Status CheckIntact() const;
 
   // Writes the segments into `directory` as a log of their own, checking them on the way. The
   // snapshot must be of the whole log.
   absl::Status CopyTo(FileSystem& files, const std::string& directory);
+
+  // What SampleLog::Export has put into `directory`.
+  static absl::StatusOr<Snapshot> Import(const std::string& directory, const Design& design);
 
  private:
   friend class SampleLog;
@@ -46,7 +52,11 @@ class Snapshot {
     std::optional<SampleBlock> block;  // Once checked.
   };
 
+  absl::string_view BytesFrom(const Record& record) const;
   absl::Status Check(Record& record) const;
+  absl::Status Accept(absl::StatusOr<SampleBlock> block, Record& record) const;
+  // The segments must still have their names.
+  absl::Status Export(FileSystem& files, const std::string& directory) const;
 
   Design design_;
   SampleRange range_;

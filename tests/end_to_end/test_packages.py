@@ -32,8 +32,10 @@ def unpacked(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     run(ROOT / "run", "package", folder)
     [deb] = folder.glob("*.deb")
-    assert "libgrpc" in run("dpkg-deb", "--field", deb, "Depends")
+    depends = run("dpkg-deb", "--field", deb, "Depends")
+    assert "libgrpc" in depends and "mpi" not in depends
     run("dpkg-deb", "--extract", deb, folder)
+    assert not list(folder.rglob("mpi.so"))
     return folder
 
 

@@ -79,8 +79,9 @@ class MixtureRegressor(RegressorMixin, BaseEstimator):
             command = [find_program("mixsense"), "fit", folder, "--out", folder, "--json"]
             if shape is None:
                 command.append("--shape={}x{}".format(*samples.shape))
+            # If this program is a rank of some MPI job, the fit is not.
             done = subprocess.run(command + self._flags(), capture_output=True, text=True,
-                                  env=own_environment())
+                                  env=own_environment() | {"MIXSENSE_MPI": "off"})
             if done.returncode not in (0, EXIT_UNTRUSTED):
                 kind = InvalidArgument if done.returncode == EXIT_BAD_INPUT else Error
                 complaint = done.stderr.strip().removeprefix("mixsense: ")

@@ -1,0 +1,14 @@
+#ifndef SERVER_LAUNCHER_RANK_H_
+#define SERVER_LAUNCHER_RANK_H_
+
+#include <string>
+
+namespace mixsense {
+
+// The life of one of the processes that Launcher starts: it takes its part in the fit that `folder`
+// describes. It ends at once if the server or the launcher is gone. Returns the exit status.
+int RunRank(const std::string& folder);
+
+}  // namespace mixsense
+
+#endif  // SERVER_LAUNCHER_RANK_H_
