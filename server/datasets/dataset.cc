@@ -141,7 +141,7 @@ absl::StatusOr<Samples> Dataset::Checked(const v1::Batch& batch, bool needs_resp
 absl::StatusOr<Appended> Dataset::Append(const v1::Batch& batch, absl::string_view request_id) {
   RETURN_IF_ERROR(CheckRequestId(request_id));
   ASSIGN_OR_RETURN(const Samples samples, Checked(batch, true));
-  return samples_.log().Append(samples.blocks().front(), request_id);
+  return samples_.log().Append(samples.blocks().front(), request_id, samples_.range().begin);
 }
 
 absl::Status Dataset::Sync(const Appended& appended) {

@@ -14,8 +14,8 @@
 namespace mixsense {
 namespace {
 
-// A segment is full at this share of the log, so that a window wastes little disk however small it
-// is, and a large log has few files.
+// A segment is full at this share of the held samples, so that a window wastes little disk however
+// small it is, and a large log has few files.
 constexpr int64_t kSegmentsPerLog = 4;
 constexpr int64_t kLeastSegmentBytes = 256 << 10;
 constexpr int64_t kMostSegmentBytes = 256 << 20;
@@ -151,12 +151,15 @@ absl::Status SampleLog::Fail(const absl::Status& cause) {
   return failure_;
 }
 
-bool SampleLog::SegmentIsFull() const {
+bool SampleLog::SegmentIsFull(int64_t held_from) const {
+  const int64_t stored = std::max<int64_t>(written_end_ - segments_.front().header.first_sample, 1);
+  const int64_t held_bytes = disk_bytes_ / stored * std::min(written_end_ - held_from, stored);
   return segments_.back().bytes >=
-         std::clamp(disk_bytes_ / kSegmentsPerLog, kLeastSegmentBytes, kMostSegmentBytes);
+         std::clamp(held_bytes / kSegmentsPerLog, kLeastSegmentBytes, kMostSegmentBytes);
 }
 
-absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::string_view request_id) {
+absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::string_view request_id,
+                                           int64_t held_from) {
   RecordHeader record = RecordHeader::For(block, place_.design.width(), request_id);
   const absl::MutexLock write_lock(&write_mutex_);
   bool full = false;
@@ -169,7 +172,7 @@ absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::strin
           first->samples.end - 1, ". Give each batch an id of its own."));
     }
     RETURN_IF_ERROR(failure_);
-    full = SegmentIsFull();
+    full = SegmentIsFull(held_from);
   }
   if (full) RETURN_IF_ERROR(StartSegment());
 

@@ -49,8 +49,9 @@ class SampleLog {
   // Writes a batch, whole or not at all; it may be acknowledged once Sync has succeeded. If
   // `request_id` is remembered, it writes nothing and returns the first batch's samples, or
   // AlreadyExists if that batch was different. After a full disk, a later call may succeed.
-  absl::StatusOr<Appended> Append(const SampleBlock& block, absl::string_view request_id)
-      ABSL_LOCKS_EXCLUDED(write_mutex_, mutex_);
+  // The samples before `held_from` are about to be dropped, and do not count for a segment's size.
+  absl::StatusOr<Appended> Append(const SampleBlock& block, absl::string_view request_id,
+                                  int64_t held_from = 0) ABSL_LOCKS_EXCLUDED(write_mutex_, mutex_);
   // Returns once the samples before `end` are on disk. Callers that wait together share one sync.
   // After a failure, every write fails until the log is opened again.
   absl::Status Sync(int64_t end) ABSL_LOCKS_EXCLUDED(mutex_);
@@ -106,7 +107,7 @@ class SampleLog {
   absl::Status Load(int64_t begin) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Index(const RecordHeader& record) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status RepairTail() ABSL_EXCLUSIVE_LOCKS_REQUIRED(write_mutex_, mutex_);
-  bool SegmentIsFull() const ABSL_SHARED_LOCKS_REQUIRED(mutex_);
+  bool SegmentIsFull(int64_t held_from) const ABSL_SHARED_LOCKS_REQUIRED(mutex_);
   absl::Status StartSegment() ABSL_EXCLUSIVE_LOCKS_REQUIRED(write_mutex_)
       ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status Fail(const absl::Status& cause) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

@@ -146,6 +146,18 @@ TEST_F(StoreTest, ASnapshotOutlivesItsFiles) {
   EXPECT_EQ(ReadAll().value(), (SampleRange{40'000, 60'000}));
 }
 
+TEST_F(StoreTest, SegmentsFollowTheWindowThoughDroppingLagsBehindABurst) {
+  constexpr int64_t kBatch = 20'000;
+  constexpr int64_t kEnd = 40 * kBatch;
+  for (int64_t begin = 0; begin < kEnd; begin += kBatch) {
+    const int64_t held_from = std::max<int64_t>(begin - 2 * kBatch, 0);
+    ASSERT_TRUE(log_->Append(Numbered({begin, begin + kBatch}).blocks()[0], "", held_from).ok());
+  }
+  ASSERT_TRUE(log_->Sync(kEnd).ok());
+  ASSERT_TRUE(store_->DropBefore(*log_, kEnd - 2 * kBatch).ok());
+  EXPECT_EQ(ReadAll().value(), (SampleRange{kEnd - 2 * kBatch, kEnd}));
+}
+
 TEST_F(StoreTest, ADeletedLogIsNotMistakenForADamagedOne) {
   Acknowledge({0, 5});
   ASSERT_TRUE(store_->DeleteDataset(log_->dataset()).ok());
