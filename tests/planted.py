@@ -22,8 +22,9 @@ class Case:
     noise: object = 0.0  # One level, or one for each component.
     intercepts: tuple = ()
     matrices: str = "random"  # Or "opposite", "shared".
-    designs: str = "gaussian"  # Or "signs", "correlated", "images".
+    designs: str = "gaussian"  # Or "signs", "correlated", "images", "rank_one", "entry".
     outliers: float = 0.0
+    group_size: int = 0
 
     def but(self, **changes):
         return dataclasses.replace(self, **changes)
@@ -85,27 +86,49 @@ def draw_designs(case, rng):
     return designs
 
 
+def draw_products(case, truth, rng):
+    """The designs' arrays by their names in an input folder, and the N x K inner products."""
+    if case.designs == "rank_one":
+        u, v = (rng.standard_normal((case.samples, side), np.float32) for side in case.shape)
+        return dict(u=u, v=v), ((u @ truth) * v).sum(axis=2).T
+    if case.designs == "entry":
+        rows, cols = np.divmod(rng.choice(truth[0].size, case.samples, replace=False),
+                               case.shape[1])
+        return dict(index=np.c_[rows, cols]), truth[:, rows, cols].T
+    designs, flat = draw_designs(case, rng), truth.reshape(len(truth), -1).T
+    blocks = np.array_split(designs, case.samples // 64 + 1)
+    return dict(A=designs), np.concatenate([block.reshape(len(block), -1).astype(float) @ flat
+                                            for block in blocks])
+
+
 @dataclasses.dataclass
 class Problem:
-    A: np.ndarray
+    arrays: dict  # All of an input folder but y.
     y: np.ndarray
     truth: np.ndarray
     labels: np.ndarray
 
+    @property
+    def A(self):
+        return self.arrays["A"]
+
 
 def draw(case, seed):
     rng = np.random.default_rng(seed)
-    truth, designs = draw_matrices(case, rng), draw_designs(case, rng)
+    truth = draw_matrices(case, rng)
+    if case.designs == "entry":  # So that responses are as large as with the other kinds.
+        truth *= np.sqrt(truth[0].size)
+    arrays, products = draw_products(case, truth, rng)
     count = len(truth)
     labels = rng.choice(count, case.samples, p=case.weights or None)
-    flat = truth.reshape(count, -1).T
-    products = np.concatenate([block.reshape(len(block), -1).astype(float) @ flat
-                               for block in np.array_split(designs, case.samples // 64 + 1)])
+    if case.group_size:
+        arrays["groups"] = np.arange(case.samples) // case.group_size
+        labels = labels[arrays["groups"]]
     y = products[np.arange(case.samples), labels] + np.array(case.intercepts or [0] * count)[labels]
     y += np.broadcast_to(case.noise, count)[labels] * rng.standard_normal(case.samples)
     replaced = rng.random(case.samples) < case.outliers
     y[replaced] = 50 * rng.standard_normal(replaced.sum())
-    return Problem(designs, y, truth, labels)
+    return Problem(arrays, y, truth, labels)
 
 
 def pair_up(found, truth):

@@ -13,31 +13,33 @@ set.seed(as.integer(arguments[6]))
 begin <- Sys.time()
 table <- Filter(is.numeric, read.csv(arguments[2], fileEncoding = arguments[7]))
 y <- table[[arguments[3]]]
-x <- as.matrix(table[names(table) != arguments[3]])
+group <- table[[arguments[8]]]
+x <- as.matrix(table[!names(table) %in% arguments[c(3, 8)]])
+formula <- if (is.null(group)) y ~ x else y ~ x | group
 one_start <- function(start) tryCatch(
-  if (peer == "flexmix") flexmix(y ~ x, k = k)@logLik else regmixEM(y, x, k = k)$loglik,
+  if (peer == "flexmix") flexmix(formula, k = k)@logLik else regmixEM(y, x, k = k)$loglik,
   error = function(error) -Inf)
 invisible(capture.output(best <- max(sapply(seq_len(starts), one_start))))
 cat(as.numeric(Sys.time() - begin, units = "secs"), format(best, digits = 15))
 """
 
 
-def time_peer(peer, path, response, components, starts, seed):
+def time_peer(peer, path, response, components, starts, seed, group="-"):
     """Seconds, and the best log-likelihood, of `starts` starts with the package's defaults."""
     with open(path, "rb") as file:
         encoding = "UTF-8-BOM" if file.read(3) == b"\xef\xbb\xbf" else "native.enc"
-    arguments = [peer, path, response, components, starts, seed, encoding]
+    arguments = [peer, path, response, components, starts, seed, encoding, group]
     printed = subprocess.run(["Rscript", "-", *map(str, arguments)], input=SCRIPT, text=True,
                              stdout=subprocess.PIPE, check=True).stdout
     seconds, log_likelihood = map(float, printed.split())
     return seconds, log_likelihood
 
 
-def time_fit(mixsense, path, response, components, seed):
+def time_fit(mixsense, path, response, components, seed, *flags):
     """Seconds of the whole process, its log-likelihood, and what it says of its own time."""
     begin = time.perf_counter()
     done = mixsense("fit", path, "--response", response, "--components", components, "--seed", seed,
-                    "--json")
+                    "--json", *flags)
     seconds = time.perf_counter() - begin
     split = next(line for line in done.stderr.splitlines() if line.startswith("Read "))
     return seconds, json.loads(done.stdout)["log_likelihood"], split

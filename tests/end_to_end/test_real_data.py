@@ -2,11 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from command_line import save_arrays
-
-# The best optima that R's mixtools finds, rounded down.
-TWO_LINES = [("tone.csv", "tuned", 145.41), ("ethanol.csv", "Equivalence", 122.03),
-             ("fish.csv", "Weight", -902.03)]
+from real_data import TWO_LINES, eeg_rmse, jester_rmse, serology_rmse
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -26,24 +22,8 @@ def test_the_server_reaches_it_too(mixsense, real_data, file, response, optimum)
     assert mixsense.json("refine", "real", "--components", 2)["log_likelihood"] >= optimum
 
 
-def five_fold_rmse(offline, designs, responses):
-    errors = []
-    for fold in range(5):
-        held = np.arange(len(responses)) % 5 == fold
-        save_arrays(offline.folder / "train", A=designs[~held], y=responses[~held])
-        save_arrays(offline.folder / "held", A=designs[held])
-        offline("fit", "train", "--out", "model", status=(0, 3))
-        offline("predict", "model", "held", "--out", "means.npy")
-        errors.extend(np.load(offline.folder / "means.npy") - responses[held])
-    rmse = np.sqrt(np.mean(np.square(errors)))
-    print(f"five-fold RMSE {rmse:.4f}")
-    return rmse
-
-
 def test_serology_is_predicted(offline, real_data):
-    table = pd.read_csv(real_data / "serology.csv")
-    designs = table.filter(like="a_").values.reshape(-1, 6, 11)
-    assert five_fold_rmse(offline, designs, table.severity.values) <= 0.97
+    assert serology_rmse(offline, real_data) <= 0.97
 
 
 def test_serology_gets_its_shape_from_its_header(offline, real_data):
@@ -53,8 +33,11 @@ def test_serology_gets_its_shape_from_its_header(offline, real_data):
 
 
 def test_eeg_is_predicted(offline, real_data):
-    designs, responses = np.load(real_data / "eeg/A.npy"), np.load(real_data / "eeg/y.npy")
-    assert five_fold_rmse(offline, designs, responses) <= 0.41
+    assert eeg_rmse(offline, real_data) <= 0.41
+
+
+def test_held_out_joke_ratings_are_predicted(offline, real_data):
+    assert jester_rmse(offline, real_data, seed=0) <= 4.10
 
 
 def test_life_expectancy_says_what_it_left_out(offline, real_data, tmp_path):

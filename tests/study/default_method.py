@@ -1,36 +1,20 @@
 """The default method's accuracy, sample needs and honesty on planted problems, as tables."""
 # Packages: dataset-fashion-mnist
 
-import argparse
 import os
-import secrets
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The trials already fill the cores.
 
 import numpy as np  # noqa: E402
 from planted import HARD_CASES, Case  # noqa: E402
-from trials import given, run  # noqa: E402
+from trials import given, run, run_study, seconds, solved, table, tabulate_honesty  # noqa: E402
 
 PAPER = ["--method", "paper"]
-
-
-def table(*columns):
-    print("\n| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|", flush=True)
-    return lambda *cells: print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def square(c, side=40, **changes):
     """Three components of rank 2, with c n r K samples."""
     return Case(round(c * side * 6), shape=(side, side), **changes)
-
-
-def solved(trials, tolerance):
-    return f"{sum(trial.solved(tolerance) for trial in trials)}/{len(trials)}"
-
-
-def seconds(trials):
-    times = [trial.seconds for trial in trials]
-    return f"{np.median(times):.1f} ({max(times):.1f})"
 
 
 def few_samples(seeds):
@@ -75,44 +59,8 @@ def honesty_cases():
 
 
 def honesty(seeds):
-    groups = {}
-    for group, case in honesty_cases():
-        for trials in run(case, seeds(2), [], given(case)):
-            groups.setdefault(group, []).extend(trials)
-    row = table("Fits", "Count", "CONVERGED", "Largest true ÷ stated error",
-                "Smallest, with noise", "Good fits that are CONVERGED")
-    for group, trials in groups.items():
-        ratios = [(trial.errors / trial.column("relative_error"), trial)
-                  for trial in trials if trial.converged]
-        noisy = [ratio.min() for ratio, trial in ratios if trial.case.noise]
-        good = [trial for trial in trials if trial.right_count and trial.errors.max() < 0.2]
-        row(group, len(trials), len(ratios),
-            f"{max(ratio.max() for ratio, _ in ratios):.2f}" if ratios else "",
-            f"{min(noisy):.2f}" if noisy else "",
-            f"{sum(trial.converged for trial in good)}/{len(good)}")
-    for trial in sum(groups.values(), []):
-        ratio = trial.errors / trial.column("relative_error")
-        good = trial.right_count and trial.errors.max() < 0.2
-        if (ratio.max() > 3 or trial.case.noise and ratio.min() < 1 / 3) if trial.converged else good:
-            print(f"Miss: {trial.case}, seed {trial.seed}, {trial.estimate['status']}, "
-                  f"true {trial.errors}, stated {trial.column('relative_error')}, "
-                  f"told {not trial.estimate['selection']}")
-
-
-PARTS = {part.__name__: part for part in (few_samples, hard_cases, noise, honesty)}
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--trials", type=int, default=10)
-    parser.add_argument("--seed", type=int, default=secrets.randbelow(10**9), help="the first")
-    arguments = parser.parse_args()
-    print(f"Seeds from {arguments.seed}. Seconds are on one thread: median (longest).")
-    stream = iter(range(arguments.seed, 2**62))
-    for name in arguments.parts or PARTS:
-        PARTS[name](lambda count=arguments.trials: [next(stream) for _ in range(count)])
+    tabulate_honesty(honesty_cases(), lambda: seeds(2))
 
 
 if __name__ == "__main__":
-    main()
+    run_study(__doc__, few_samples, hard_cases, noise, honesty)
