@@ -19,10 +19,24 @@ set(header_folder ${CMAKE_INSTALL_INCLUDEDIR}/mixsense)
 set(config_folder ${CMAKE_INSTALL_LIBDIR}/cmake/mixsense)
 install(TARGETS ${core_targets} proto_generated proto_conversion client_cpp client_formats
         EXPORT mixsense-targets COMPONENT libraries INCLUDES DESTINATION ${header_folder})
-install(DIRECTORY core proto ${PROJECT_BINARY_DIR}/proto/mixsense DESTINATION ${header_folder}
+install(DIRECTORY ${PROJECT_BINARY_DIR}/proto/mixsense DESTINATION ${header_folder}
         COMPONENT libraries FILES_MATCHING PATTERN *.h)
-install(DIRECTORY client/cpp client/formats DESTINATION ${header_folder}/client
-        COMPONENT libraries FILES_MATCHING PATTERN *.h)
+
+# The headers that docs/cpp.md promises, and those that they include.
+set(pending client/cpp/client.h client/formats/input.h core/model/prediction.h
+            core/samples/validation.h core/solver/fit.h core/solver/paper/paper_method.h
+            proto/arrays.h proto/estimates.h)
+while(pending)
+  list(POP_FRONT pending header)
+  if(NOT header IN_LIST installed)
+    list(APPEND installed ${header})
+    cmake_path(GET header PARENT_PATH folder)
+    install(FILES ${header} DESTINATION ${header_folder}/${folder} COMPONENT libraries)
+    file(STRINGS ${header} included REGEX "^#include \"(client|core|proto)/")
+    list(TRANSFORM included REPLACE ".*\"(.*)\".*" "\\1")
+    list(APPEND pending ${included})
+  endif()
+endwhile()
 install(EXPORT mixsense-targets NAMESPACE mixsense:: DESTINATION ${config_folder}
         COMPONENT libraries)
 write_basic_package_version_file(mixsense-config-version.cmake COMPATIBILITY SameMajorVersion)

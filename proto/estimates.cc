@@ -92,32 +92,13 @@ absl::StatusOr<Component> ComponentFromProto(const v1::Component& message, Shape
 v1::Method ToProto(Method method) { return ToWire(kMethods, method); }
 v1::OutlierMode ToProto(OutlierMode mode) { return ToWire(kOutlierModes, mode); }
 
-v1::ModelOptions ToProto(const FitOptions& options) {
-  const FitOptions defaults;
-  v1::ModelOptions message;
-  if (options.method != defaults.method) message.set_method(ToProto(options.method));
-  if (options.components) message.set_components(*options.components);
-  message.mutable_ranks()->Assign(options.ranks.begin(), options.ranks.end());
-  if (options.intercept != defaults.intercept) message.set_intercept(options.intercept);
-  if (options.outliers != defaults.outliers) message.set_outliers(ToProto(options.outliers));
-  if (options.ridge) message.set_ridge(*options.ridge);
-  if (options.seed != defaults.seed) message.set_seed(options.seed);
-  if (options.threads != defaults.threads) message.set_threads(options.threads);
-  if (options.joint_rank) message.set_joint_rank(*options.joint_rank);
-  message.mutable_component_weights()->Assign(options.component_weights.begin(),
-                                              options.component_weights.end());
-  if (options.split_samples) message.set_split_samples(true);
-  if (options.max_iterations) message.set_max_iterations(*options.max_iterations);
-  return message;
-}
-
 absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message) {
   FitOptions options;
   if (message.method() != v1::METHOD_UNSPECIFIED) {
     ASSIGN_OR_RETURN(options.method, ToCore(kMethods, message.method(), "method"));
   }
   if (message.has_components()) options.components = message.components();
-  options.ranks.assign(message.ranks().begin(), message.ranks().end());
+  options.rank.assign(message.rank().begin(), message.rank().end());
   if (message.has_intercept()) options.intercept = message.intercept();
   if (message.outliers() != v1::OUTLIER_MODE_UNSPECIFIED) {
     ASSIGN_OR_RETURN(options.outliers, ToCore(kOutlierModes, message.outliers(), "outliers"));
@@ -134,7 +115,7 @@ absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message) {
 }
 
 v1::ModelOptions Overlay(v1::ModelOptions defaults, const v1::ModelOptions& overrides) {
-  if (!overrides.ranks().empty()) defaults.clear_ranks();
+  if (!overrides.rank().empty()) defaults.clear_rank();
   if (!overrides.component_weights().empty()) defaults.clear_component_weights();
   defaults.MergeFrom(overrides);
   return defaults;
@@ -162,7 +143,7 @@ v1::Estimate ToProto(const Estimate& estimate) {
     added.mutable_ranks()->Assign(row.ranks.begin(), row.ranks.end());
     added.set_log_likelihood(row.log_likelihood);
     added.set_bic(row.bic);
-    added.set_sample_count(row.samples);
+    added.set_sample_count(row.sample_count);
   }
   message.mutable_loss_history()->Assign(estimate.loss_history.begin(),
                                          estimate.loss_history.end());
@@ -193,7 +174,7 @@ absl::StatusOr<Estimate> FromProto(const v1::Estimate& message) {
                                   .ranks = {row.ranks().begin(), row.ranks().end()},
                                   .log_likelihood = row.log_likelihood(),
                                   .bic = row.bic(),
-                                  .samples = row.sample_count()});
+                                  .sample_count = row.sample_count()});
   }
   estimate.loss_history.assign(message.loss_history().begin(), message.loss_history().end());
   estimate.warnings.assign(message.warnings().begin(), message.warnings().end());

@@ -13,7 +13,6 @@ v1::Method ToProto(Method method);
 v1::OutlierMode ToProto(OutlierMode mode);
 
 // Sets only the fields that differ from FitOptions' defaults.
-v1::ModelOptions ToProto(const FitOptions& options);
 // InvalidArgument for an unknown enum value. ValidateOptions checks the rest.
 absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message);
 // `defaults`, with each field that `overrides` sets replaced.

@@ -101,7 +101,7 @@ std::string CoefficientTable(const Mixture& mixture, const v1::Dataset& dataset)
 }
 
 std::string SelectionTable(const v1::Estimate& estimate) {
-  Rows rows = {{"components", "ranks", "log_likelihood", "bic", "samples"}};
+  Rows rows = {{"components", "ranks", "log_likelihood", "bic", "sample_count"}};
   for (const v1::SelectionRow& row : estimate.selection()) {
     rows.push_back({absl::StrCat(row.components()), absl::StrJoin(row.ranks(), ","),
                     absl::StrFormat("%.2f", row.log_likelihood()),

@@ -6,6 +6,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 #include "absl/time/time.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
@@ -32,6 +33,15 @@ absl::StatusOr<absl::Duration> ParseTimeSpan(const std::string& text) {
   return absl::InvalidArgumentError(InQuotes(text) + " is not a time such as 90s, 15m or 24h.");
 }
 
+// The server's own token file may be given, which can hold comments and several tokens.
+std::string FirstToken(absl::string_view text) {
+  for (absl::string_view line : absl::StrSplit(text, '\n', absl::SkipWhitespace())) {
+    line = absl::StripAsciiWhitespace(line);
+    if (line.front() != '#') return std::string(line);
+  }
+  return "";
+}
+
 }  // namespace
 
 void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
@@ -40,7 +50,7 @@ void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
              ParseCount, [&](int count) { options.set_components(count); });
   flags.Call("--rank", "R[,R...]", "One rank for all components, or one each. Default: chosen",
              ParseCounts, [&](const std::vector<int>& ranks) {
-               options.mutable_ranks()->Assign(ranks.begin(), ranks.end());
+               options.mutable_rank()->Assign(ranks.begin(), ranks.end());
              });
   flags.Call("--method", "auto|paper", "Default: auto", ParseMethod,
              [&](Method method) { options.set_method(ToProto(method)); });
@@ -91,7 +101,7 @@ v1::Dataset DatasetFor(const Input& input) {
   *dataset.mutable_shape() = ToProto(input.samples.shape());
   dataset.set_kind(ToProto(input.samples.design().kind));
   dataset.mutable_feature_names()->Assign(input.feature_names.begin(), input.feature_names.end());
-  dataset.set_response_name(input.response);
+  dataset.set_response_name(input.response_name);
   return dataset;
 }
 
@@ -140,7 +150,7 @@ absl::StatusOr<Client> ServerFlags::Connect() const {
   if (!token_file_.empty()) {
     const absl::StatusOr<Bytes> file = ReadFile(token_file_);
     RETURN_IF_ERROR(At(token_file_, file.status()));
-    options.token = file->view.substr(0, file->view.find('\n'));
+    options.token = FirstToken({file->view.data(), file->view.size()});
   } else if (const char* token = std::getenv("MIXSENSE_TOKEN")) {
     options.token = token;
   }

@@ -45,8 +45,8 @@ class SimulateCommand : public Command {
 
   absl::StatusOr<ExitStatus> Run() override {
     if (count_ == 0) return absl::InvalidArgumentError("--samples: give at least 1.");
-    if (options_.shape.is_vector()) options_.ranks = {1};
-    if (!ranks_.empty()) options_.ranks = ranks_;
+    if (options_.shape.is_vector()) options_.rank = {1};
+    if (!ranks_.empty()) options_.rank = ranks_;
     const int listed = std::max(ranks_.size(), options_.weights.size());
     options_.components = components_.value_or(listed > 1 ? listed : options_.components);
     RETURN_IF_ERROR(CreateFolder(folder_));

@@ -47,45 +47,57 @@ absl::StatusOr<std::vector<Item>> AllPages(
   return all;
 }
 
-// Sends the samples part by part to one version, and gathers the rows that `rows_of` finds in each
-// reply. Only a PredictRequest takes `known`, and only there may a group be cut.
-template <typename Request, typename Response, typename RowsOf>
-absl::StatusOr<Eigen::MatrixXd> GatherReplies(Connection& connection, Rpc<Request, Response> rpc,
-                                              const std::string& dataset, const Samples& samples,
-                                              const Samples& known, int64_t version,
-                                              RowsOf rows_of) {
-  constexpr bool kPredicts = std::is_same_v<Request, v1::PredictRequest>;
+// Puts one reply's rows at their samples' positions among `count`.
+absl::Status PlaceRows(const v1::Array& for_components, const v1::Array& for_samples,
+                       const std::vector<int64_t>& positions, int64_t count,
+                       Eigen::MatrixXd& matrix, Eigen::VectorXd& vector) {
+  ASSIGN_OR_RETURN(const Eigen::MatrixXd rows, MatrixFromProto(for_components, "the reply"));
+  ASSIGN_OR_RETURN(const Eigen::VectorXd values, VectorFromProto(for_samples, "the reply"));
+  if (matrix.rows() == 0) {
+    matrix.resize(count, rows.cols());
+    vector.resize(count);
+  }
+  if (rows.rows() != std::ssize(positions) || values.size() != rows.rows() ||
+      rows.cols() != matrix.cols()) {
+    return absl::InternalError("the server's reply does not match the batch.");
+  }
+  matrix(positions, Eigen::all) = rows;
+  vector(positions) = values;
+  return absl::OkStatus();
+}
+
+// Sends the samples part by part to one version. Only Predict takes `known`, and only there may a
+// group be cut.
+template <typename Result, typename Request, typename Response>
+absl::StatusOr<Result> GatherReplies(Connection& connection, Rpc<Request, Response> rpc,
+                                     const std::string& dataset, const Samples& samples,
+                                     const Samples& known, int64_t version) {
+  constexpr bool kPredicts = std::is_same_v<Result, PredictResult>;
   RETURN_IF_ERROR(CheckSendable(samples));
   RETURN_IF_ERROR(CheckSendable(known));
-  Eigen::MatrixXd all;
+  Result result;
+  result.version = version;
   for (const RequestPart& part :
        SplitByGroup(samples, known, kPredicts ? GroupCuts::kAllowed : GroupCuts::kForbidden)) {
     Request request;
     request.set_dataset(DatasetName(dataset));
-    request.set_version(version);
+    request.set_version(result.version);
     ToProto(samples.Select(part.samples), request.mutable_batch());
     if constexpr (kPredicts) {
       if (!part.known.empty()) ToProto(known.Select(part.known), request.mutable_known());
     }
-    ASSIGN_OR_RETURN(const Response response, Call(connection, rpc, request));
-    version = response.version();
-    ASSIGN_OR_RETURN(const Eigen::MatrixXd rows, rows_of(response));
-    if (all.rows() == 0) all.resize(samples.count(), rows.cols());
-    if (rows.rows() != std::ssize(part.samples) || rows.cols() != all.cols()) {
-      return absl::InternalError("the server's reply does not match the batch.");
+    ASSIGN_OR_RETURN(const Response reply, Call(connection, rpc, request));
+    result.version = reply.version();
+    result.component_ids.assign(reply.component_ids().begin(), reply.component_ids().end());
+    if constexpr (kPredicts) {
+      RETURN_IF_ERROR(PlaceRows(reply.by_component(), reply.mean(), part.samples, samples.count(),
+                                result.by_component, result.mean));
+    } else {
+      RETURN_IF_ERROR(PlaceRows(reply.responsibilities(), reply.log_likelihoods(), part.samples,
+                                samples.count(), result.responsibilities, result.log_likelihoods));
     }
-    all(part.samples, Eigen::all) = rows;
   }
-  return all;
-}
-
-// The predictions by component, with the mean as a last column.
-absl::StatusOr<Eigen::MatrixXd> PredictionRows(const v1::PredictResponse& response) {
-  ASSIGN_OR_RETURN(Eigen::MatrixXd rows, MatrixFromProto(response.by_component(), "by_component"));
-  ASSIGN_OR_RETURN(const Eigen::VectorXd mean, VectorFromProto(response.mean(), "mean"));
-  rows.conservativeResize(mean.size(), rows.cols() + 1);
-  rows.col(rows.cols() - 1) = mean;
-  return rows;
+  return result;
 }
 
 template <typename Request>
@@ -263,25 +275,20 @@ absl::Status Client::WatchEstimates(const std::string& dataset, int64_t newer_th
   return connection_->Retry(attempt, /*forever=*/true);
 }
 
-absl::StatusOr<Prediction> Client::Predict(const std::string& dataset, const Samples& samples,
-                                           int64_t version, const Samples& known) const {
-  if (samples.count() == 0) return Prediction();
+absl::StatusOr<PredictResult> Client::Predict(const std::string& dataset, const Samples& samples,
+                                              int64_t version, const Samples& known) const {
   if (known.count() > 0 && !(known.has_groups() && samples.has_groups())) {
     return absl::InvalidArgumentError(
         "known samples help only the other members of their groups. Give groups for both.");
   }
-  ASSIGN_OR_RETURN(const Eigen::MatrixXd rows,
-                   GatherReplies(*connection_, &Stub::Predict, dataset, samples, known, version,
-                                 PredictionRows));
-  return Prediction{.by_component = rows.leftCols(rows.cols() - 1), .mean = rows.rightCols(1)};
+  return GatherReplies<PredictResult>(*connection_, &Stub::Predict, dataset, samples, known,
+                                      version);
 }
 
-absl::StatusOr<Eigen::MatrixXd> Client::Classify(const std::string& dataset, const Samples& samples,
-                                                 int64_t version) const {
-  return GatherReplies(*connection_, &Stub::Classify, dataset, samples, {}, version,
-                       [](const v1::ClassifyResponse& response) {
-                         return MatrixFromProto(response.responsibilities(), "responsibilities");
-                       });
+absl::StatusOr<ClassifyResult> Client::Classify(const std::string& dataset, const Samples& samples,
+                                                int64_t version) const {
+  return GatherReplies<ClassifyResult>(*connection_, &Stub::Classify, dataset, samples, {},
+                                       version);
 }
 
 absl::StatusOr<v1::BackupResponse> Client::Backup(const std::string& backup_id) const {

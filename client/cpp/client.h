@@ -2,6 +2,7 @@
 #ifndef CLIENT_CPP_CLIENT_H_
 #define CLIENT_CPP_CLIENT_H_
 
+#include <Eigen/Core>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -11,7 +12,6 @@
 
 #include "absl/status/statusor.h"
 #include "client/cpp/client_options.h"
-#include "core/model/prediction.h"
 #include "core/samples/samples.h"
 #include "mixsense/v1/service.pb.h"
 
@@ -32,6 +32,21 @@ struct IngestOptions {
 struct IngestResult {
   int64_t added = 0;
   int64_t duplicates = 0;  // Samples that an earlier request had stored.
+};
+
+// The fields of PredictResponse and ClassifyResponse, for all the samples.
+struct PredictResult {
+  int64_t version = 0;
+  std::vector<int64_t> component_ids;
+  Eigen::MatrixXd by_component;
+  Eigen::VectorXd mean;
+};
+
+struct ClassifyResult {
+  int64_t version = 0;
+  std::vector<int64_t> component_ids;
+  Eigen::MatrixXd responsibilities;
+  Eigen::VectorXd log_likelihoods;
 };
 
 // An id that no other request has.
@@ -84,13 +99,13 @@ class Client {
   // the server however long that takes, and repeats no version.
   absl::Status WatchEstimates(const std::string& dataset, int64_t newer_than, v1::EstimateView view,
                               const std::function<bool(const v1::Estimate&)>& consume) const;
-  // All samples meet the same version; 0 is the newest. Columns follow its components. `known`
-  // are samples with responses, which tell the component of the other members of their groups.
-  absl::StatusOr<Prediction> Predict(const std::string& dataset, const Samples& samples,
-                                     int64_t version = 0, const Samples& known = {}) const;
-  // The N x K responsibilities. Each group goes in one request, wherever its members lie.
-  absl::StatusOr<Eigen::MatrixXd> Classify(const std::string& dataset, const Samples& samples,
-                                           int64_t version = 0) const;
+  // All samples meet the same version; 0 is the newest. `known` are samples with responses, which
+  // tell the component of the other members of their groups.
+  absl::StatusOr<PredictResult> Predict(const std::string& dataset, const Samples& samples,
+                                        int64_t version = 0, const Samples& known = {}) const;
+  // Each group goes in one request, wherever its members lie.
+  absl::StatusOr<ClassifyResult> Classify(const std::string& dataset, const Samples& samples,
+                                          int64_t version = 0) const;
 
   absl::StatusOr<v1::BackupResponse> Backup(const std::string& backup_id) const;
 

@@ -35,15 +35,15 @@ struct InputOptions {
   // False to predict: the response may then be absent, in some rows or in all.
   bool needs_response = true;
 
-  // With a team, only this rank's share of a folder's designs is read, and the samples are not
-  // validated. Once every rank has its input, share the samples and call ValidateSamples.
+  // Internal. With a team, only this rank's share of a folder's designs is read, and the samples
+  // are not validated. Once every rank has its input, share the samples and call ValidateSamples.
   const Team* team = nullptr;
 };
 
 struct Input {
   Samples samples;                         // At least one; they have passed ValidateSamples.
   std::vector<std::string> feature_names;  // One for each entry of a dense design. Tables only.
-  std::string response;                    // The response's column. Tables only.
+  std::string response_name;               // The response's column. Tables only.
   // Whole sentences on all that was left out or guessed.
   std::vector<std::string> notes;
 

@@ -166,7 +166,7 @@ absl::StatusOr<Input> ReadTable(const TableLayout& layout, InputOptions& options
   if (roles.kind == DesignKind::kDense) {
     for (const int column : roles.features) input.feature_names.push_back(roles.names[column]);
   }
-  if (roles.response && layout.has_header) input.response = roles.names[*roles.response];
+  if (roles.response && layout.has_header) input.response_name = roles.names[*roles.response];
   input.row_count = std::ssize(table.lines);
   ASSIGN_OR_RETURN(input.samples, PackRows(layout, table, roles, options, input));
   if (options.team == nullptr) RETURN_IF_ERROR(ValidateSamples(input.samples));

@@ -30,7 +30,7 @@ struct SelectionRow {
   std::vector<int> ranks;
   double log_likelihood = 0;
   double bic = 0;
-  int64_t samples = 0;  // The search may compare models on a subsample; all rows share it.
+  int64_t sample_count = 0;  // The search may compare models on a subsample; all rows share it.
 };
 
 struct Estimate {

@@ -25,9 +25,9 @@ ChangeDetector::ChangeDetector(const Mixture& mixture, double usual_rate)
 
 void ChangeDetector::Observe(const Forecast& forecast) {
   unexplained_ =
-      std::max(0.0, unexplained_ + forecast.unexplained - allowed_rate_ * forecast.samples);
+      std::max(0.0, unexplained_ + forecast.unexplained - allowed_rate_ * forecast.sample_count);
   const Eigen::ArrayXd received = forecast.classification.responsibilities.colwise().sum();
-  shortfalls_ = (shortfalls_ + kStarvedShare * forecast.samples * weights_ - received).max(0);
+  shortfalls_ = (shortfalls_ + kStarvedShare * forecast.sample_count * weights_ - received).max(0);
 }
 
 double ChangeDetector::UnexplainedExcess() const {

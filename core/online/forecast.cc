@@ -28,7 +28,7 @@ absl::StatusOr<Forecast> ScoreForecast(const Estimate& estimate, const Samples& 
   Forecast forecast;
   ASSIGN_OR_RETURN(forecast.classification, Classify(estimate.mixture, samples));
   auto& [responsibilities, residuals, log_likelihoods] = forecast.classification;
-  forecast.samples = samples.count();
+  forecast.sample_count = samples.count();
   forecast.mean_log_likelihood = log_likelihoods.mean();
   if (const double total = responsibilities.sum(); total > 0) {
     forecast.residual_rms =
@@ -38,7 +38,7 @@ absl::StatusOr<Forecast> ScoreForecast(const Estimate& estimate, const Samples& 
   for (int k = 0; k < reach.size(); ++k) {
     reach[k] = kUnexplainedResidual * PredictiveSd(estimate, estimate.mixture.components[k]);
   }
-  for (int64_t i = 0; i < forecast.samples; ++i) {
+  for (int64_t i = 0; i < forecast.sample_count; ++i) {
     if ((residuals.row(i).array().abs() <= reach.array()).any()) continue;
     responsibilities.row(i).setZero();
     ++forecast.unexplained;

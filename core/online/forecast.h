@@ -16,7 +16,7 @@ struct Forecast {
   // The rows of `responsibilities` are zero for unexplained samples: those that lie so far from
   // every component that noise and the estimate's own error cannot account for it.
   Classification classification;
-  int64_t samples = 0;
+  int64_t sample_count = 0;
   int64_t unexplained = 0;
   double residual_rms = 0;  // Each sample counts under its posterior, unexplained or not.
   double mean_log_likelihood = 0;

@@ -36,7 +36,7 @@ constexpr int64_t kBaselineSamples = 2048;
 // Of the smallest model that the options allow.
 double FewestUnknowns(Shape shape, const FitOptions& options) {
   const int rank =
-      options.ranks.empty() ? 1 : *std::min_element(options.ranks.begin(), options.ranks.end());
+      options.rank.empty() ? 1 : *std::min_element(options.rank.begin(), options.rank.end());
   return GivenComponents(options).value_or(1) * (DegreesOfFreedom(shape, rank) + 2);
 }
 
@@ -163,7 +163,7 @@ absl::Status Refresher::Update(const Samples& samples, SampleRange range, Sample
         tracker_,
         Tracker::Start(*estimate_, fitted, options.intercept && options.method != Method::kPaper));
     detector_.emplace(estimate_->mixture,
-                      static_cast<double>(baseline.unexplained) / baseline.samples);
+                      static_cast<double>(baseline.unexplained) / baseline.sample_count);
   }
   const Samples fresh = samples.Slice(seen, samples.count());
   ASSIGN_OR_RETURN(const Forecast forecast, ScoreForecast(*estimate_, fresh));

@@ -55,7 +55,8 @@ class Refresher {
   bool Converged() const;
   bool CanTrack(const Design& design, SampleRange held) const;
   bool Changing() const;
-  bool IsSetback(const Estimate& found, const Design& design, SampleRange range, const FitOptions& options) const;
+  bool IsSetback(const Estimate& found, const Design& design, SampleRange range,
+                 const FitOptions& options) const;
   double Unexplained() const;
   bool WantsSearch() const;
   absl::Status Update(const Samples& samples, SampleRange range, SampleRange held,

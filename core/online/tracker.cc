@@ -45,7 +45,7 @@ void ScaleErrors(double factor, Component& component) {
 }  // namespace
 
 bool Tracker::Suits(const Design& design, const Mixture& mixture) {
-if (!design.is_dense()) return false;
+  if (!design.is_dense()) return false;
   return std::all_of(mixture.components.begin(), mixture.components.end(), [](const Component& c) {
     return c.rank() > 0 && FeatureCount(c) <= kMostFeatures;
   });

@@ -20,8 +20,8 @@ namespace {
 
 absl::Status ValidatePlanted(const PlantedOptions& options) {
   RETURN_IF_ERROR(ValidateDesign({options.kind, options.shape}));
-  RETURN_IF_ERROR(ValidateStructure(options.shape, options.components, options.ranks));
-  if (options.ranks.empty()) return absl::InvalidArgumentError("no rank is given. Give one.");
+  RETURN_IF_ERROR(ValidateStructure(options.shape, options.components, options.rank));
+  if (options.rank.empty()) return absl::InvalidArgumentError("no rank is given. Give one.");
   if (!options.weights.empty())
     RETURN_IF_ERROR(ValidateComponentWeights(options.components, options.weights));
   if (!(options.noise_sd >= 0) || !std::isfinite(options.noise_sd)) {
@@ -84,7 +84,7 @@ absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options) {
   Mixture mixture;
   mixture.shape = options.shape;
   for (int k = 0; k < options.components; ++k) {
-    const int rank = options.ranks[options.ranks.size() == 1 ? 0 : k];
+    const int rank = options.rank[options.rank.size() == 1 ? 0 : k];
     Component& component = mixture.components.emplace_back();
     component.id = k + 1;
     component.left = Orthonormalize(random.Normal(options.shape.rows, rank));

@@ -14,7 +14,7 @@ namespace mixsense {
 struct PlantedOptions {
   Shape shape;
   int components = 3;
-  std::vector<int> ranks = {2};      // One for all components, or one for each.
+  std::vector<int> rank = {2};       // One for all components, or one for each.
   std::vector<double> weights = {};  // One for each, in any scale. Empty: equal.
   double noise_sd = 0;
   uint64_t seed = 0;

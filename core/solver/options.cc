@@ -57,7 +57,7 @@ absl::StatusOr<OutlierMode> ParseOutlierMode(absl::string_view text) {
 
 absl::Status ValidateOptions(const FitOptions& options, const Design& design) {
   RETURN_IF_ERROR(ValidateDesign(design));
-  RETURN_IF_ERROR(ValidateStructure(design.shape, options.components, options.ranks));
+  RETURN_IF_ERROR(ValidateStructure(design.shape, options.components, options.rank));
   if (options.ridge && (!(*options.ridge >= 0) || !std::isfinite(*options.ridge))) {
     return absl::InvalidArgumentError(
         absl::StrCat("the ridge ", *options.ridge, " is impossible. Give 0 or more."));
@@ -86,8 +86,8 @@ absl::Status ValidateOptions(const FitOptions& options, const Design& design) {
 }
 
 std::optional<int> GivenComponents(const FitOptions& options) {
-  if (options.components || options.ranks.size() < 2) return options.components;
-  return static_cast<int>(options.ranks.size());
+  if (options.components || options.rank.size() < 2) return options.components;
+  return static_cast<int>(options.rank.size());
 }
 
 }  // namespace mixsense

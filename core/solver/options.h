@@ -24,10 +24,10 @@ absl::StatusOr<OutlierMode> ParseOutlierMode(absl::string_view text);
 
 struct FitOptions {
   Method method = Method::kAuto;
-  // K. Unset: chosen from the data, or the length of `ranks` if that lists several.
+  // K. Unset: chosen from the data, or the length of `rank` if that lists several.
   std::optional<int> components;
   // One rank for all components, or one for each in any order. Empty: chosen from the data.
-  std::vector<int> ranks;
+  std::vector<int> rank;
   // The paper's method has no intercept, no outlier class and no ridge.
   bool intercept = true;
   OutlierMode outliers = OutlierMode::kAuto;

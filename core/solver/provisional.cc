@@ -27,9 +27,9 @@ bool LooksStandard(const RunningMoments& running) {
 std::optional<int> GivenJointRank(const FitOptions& options, Shape shape) {
   if (options.joint_rank) return options.joint_rank;
   const std::optional<int> components = GivenComponents(options);
-  if (!components || options.ranks.empty()) return std::nullopt;
-  const int64_t total = std::accumulate(options.ranks.begin(), options.ranks.end(), int64_t{0}) *
-                        (options.ranks.size() == 1 ? *components : 1);
+  if (!components || options.rank.empty()) return std::nullopt;
+  const int64_t total = std::accumulate(options.rank.begin(), options.rank.end(), int64_t{0}) *
+                        (options.rank.size() == 1 ? *components : 1);
   return static_cast<int>(std::min({total, shape.rows, shape.cols}));
 }
 
@@ -48,7 +48,7 @@ absl::StatusOr<Estimate> ProvisionalEstimate(const RunningMoments& moments,
   Estimate estimate;
   estimate.status = EstimateStatus::kProvisional;
   estimate.method = Method::kPaper;
-  estimate.mixture = LiftToMatrices(*regression, moments.basis(), options.ranks);
+  estimate.mixture = LiftToMatrices(*regression, moments.basis(), options.rank);
   estimate.samples_used = moments.count();
   if (!LooksStandard(moments)) {
     estimate.warnings.emplace_back(

@@ -23,10 +23,11 @@ constexpr int64_t kMostForecastSamples = 1024;
 
 v1::Forecast ForecastToProto(const Forecast& forecast) {
   v1::Forecast message;
-  message.set_sample_count(forecast.samples);
+  message.set_sample_count(forecast.sample_count);
   message.set_residual_rms(forecast.residual_rms);
   message.set_mean_log_likelihood(forecast.mean_log_likelihood);
-  message.set_unexplained_fraction(static_cast<double>(forecast.unexplained) / forecast.samples);
+  message.set_unexplained_fraction(static_cast<double>(forecast.unexplained) /
+                                   forecast.sample_count);
   return message;
 }
 

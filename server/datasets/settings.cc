@@ -121,7 +121,7 @@ absl::StatusOr<FitOptions> CheckedOptions(const v1::ModelOptions& options,
   ASSIGN_OR_RETURN(FitOptions checked, FromProto(options));
   checked.feature_names.assign(settings.feature_names().begin(), settings.feature_names().end());
   RETURN_IF_ERROR(ValidateOptions(checked, design));
-  for (const int rank : checked.ranks) RETURN_IF_ERROR(OverLimit("a rank", rank, kMaxRank));
+  for (const int rank : checked.rank) RETURN_IF_ERROR(OverLimit("a rank", rank, kMaxRank));
   return checked;
 }
 

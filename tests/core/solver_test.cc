@@ -29,7 +29,7 @@ class Solver : public testing::Test {
     return options;
   }
 
-  Mixture truth_ = PlantMixture({.shape = {20, 14}, .ranks = {1, 2, 2}, .seed = 1}).value();
+  Mixture truth_ = PlantMixture({.shape = {20, 14}, .rank = {1, 2, 2}, .seed = 1}).value();
   Samples samples_ = DrawSamples(truth_, 0, 40'000, 1).samples;
 };
 
@@ -48,7 +48,7 @@ TEST_F(Solver, ThePapersMethodEstimatesTheRanksWeightsAndCount) {
 TEST_F(Solver, ThePapersMethodWorksOnSplitSamplesWithAllParametersGiven) {
   FitOptions options = Paper();
   options.split_samples = true;
-  options.ranks = {2, 1, 2};
+  options.rank = {2, 1, 2};
   options.component_weights = {1, 1, 1};
   EXPECT_LT(WorstError(Fit(samples_, options).value().estimate.mixture, truth_), 1e-9);
 }
@@ -68,7 +68,7 @@ TEST_F(Solver, AnotherMixedRegressionSolverCanServeStageTwo) {
     return regression;
   };
   FitOptions options = Paper();
-  options.ranks = {2, 1, 2};
+  options.rank = {2, 1, 2};
   EXPECT_LT(WorstError(FitByPaper(samples_, options, by_em).estimate.mixture, truth_), 1e-9);
   EXPECT_EQ(dimensions, 25);
 }
@@ -76,7 +76,7 @@ TEST_F(Solver, AnotherMixedRegressionSolverCanServeStageTwo) {
 // The descent forecasts its threshold and works in float32; this follows the paper to the letter.
 TEST_F(Solver, ScaledTgdTakesThePapersSteps) {
   FitOptions options = Paper();
-  options.ranks = {2, 1, 2};
+  options.rank = {2, 1, 2};
   const Mixture start = StartByPaper(samples_, samples_, options, TensorMethod(0, false)).value();
   Mixture expected = start;
   const auto scaled = [](const Matrix& gradient, const Matrix& factor) -> Matrix {

@@ -88,10 +88,12 @@ struct TeamCase {
   bool given = false;
 };
 
+void PrintTo(const TeamCase& problem, std::ostream* out) { *out << problem.name; }
+
 Samples DrawFor(const TeamCase& problem) {
   const Shape shape = problem.design.shape;
   const Mixture truth =
-      PlantMixture({.shape = shape, .components = 2, .ranks = {shape.is_vector() ? 1 : 2}}).value();
+      PlantMixture({.shape = shape, .components = 2, .rank = {shape.is_vector() ? 1 : 2}}).value();
   Random random(5);
   Matrix records = random.Normal(problem.design.width(), problem.samples);
   if (problem.design.kind == DesignKind::kEntry) {

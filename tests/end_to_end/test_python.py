@@ -65,7 +65,7 @@ def test_data_frames_are_matched_by_name(client, frame):
     client.ingest("lines", frame[["b", "a"]][300:].assign(note="text"), frame.cost[300:])
     dataset = client.describe("lines")
     assert (dataset.feature_names, dataset.response_name) == (["a", "b"], "cost")
-    np.testing.assert_array_equal(client.export("lines").designs[..., 0], frame[["a", "b"]])
+    np.testing.assert_array_equal(client.export("lines").A[..., 0], frame[["a", "b"]])
     with pytest.raises(mixsense.InvalidArgument, match="no column 'b'"):
         client.ingest("lines", frame[["a", "cost"]], "cost")
     with pytest.raises(mixsense.InvalidArgument, match="the column 'note' must hold real numbers"):
@@ -76,7 +76,7 @@ def test_datasets_jobs_and_versions(client, server, frame):
     client.create("lines", (2, 1), refresh=False, rank=1, seed=3)
     day = datetime.timedelta(days=1)
     dataset = client.update("lines", window_age=day, components=2, seed=None)
-    assert (dataset.window_age, dataset.options) == (day, {"components": 2, "ranks": [1]})
+    assert (dataset.window_age, dataset.options) == (day, {"components": 2, "rank": [1]})
     client.ingest("lines", frame, "cost")
     job = client.wait(client.start_refine("lines"))
     assert job.state == "SUCCEEDED" and client.jobs("lines") == [client.job(job)] == [job]
@@ -86,7 +86,8 @@ def test_datasets_jobs_and_versions(client, server, frame):
     assert next(watch).version == job.estimate_version
     server.stop()
     server.start()
-    version = client.refine("lines", components=1).version
+    with pytest.warns(mixsense.FitWarning, match="fit no component"):
+        version = client.refine("lines", components=1).version
     assert next(watch).version == client.history("lines")[0].version == version
     assert client.backup("nightly").sample_count == 600
     client.delete("lines")

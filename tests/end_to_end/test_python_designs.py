@@ -61,7 +61,7 @@ def test_the_client_carries_each_kind(client, problem, monkeypatch):
     copy = client.export("copy")
     assert client.describe("copy").shape == truth.shape[1:] and copy.groups is None
     for name, array in vars(designs).items():
-        assert array is None or np.array_equal(getattr(copy.designs, name), array)
+        assert array is None or np.array_equal(getattr(copy.A, name), array)
 
 
 def test_the_regressor_takes_each_kind(problem):

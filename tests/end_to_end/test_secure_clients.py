@@ -14,7 +14,7 @@ def certificates(tmp_path):
 
 def test_tls_and_tokens(certificates, lines_table, tmp_path):
     tokens = {"MIXSENSE_TOKENS": WRITER, "MIXSENSE_READ_TOKENS": READER}
-    (tmp_path / "token").write_text(WRITER + "\r\n")
+    (tmp_path / "token").write_text(f"# A note\r\n{WRITER}\r\n")
     with Server(tmp_path / "store", *certificates.server_flags, environment=tokens) as server:
         stranger = Mixsense(tmp_path, MIXSENSE_SERVER=server.address)
         trusting = ["--tls-ca", certificates.ca]
@@ -49,7 +49,7 @@ def test_mutual_tls(certificates, tmp_path):
 
 
 def test_python_reads_the_commands_variables(certificates, monkeypatch, tmp_path):
-    (tmp_path / "token").write_text(WRITER + "\n")
+    (tmp_path / "token").write_text(f"# The operator's note\n\n{WRITER}\n")
     with Server(tmp_path / "store", *certificates.server_flags, "--tls-client-ca", certificates.ca,
                 "--token-file", tmp_path / "token") as server:
         for name, value in dict(SERVER=server.address, TOKEN_FILE=tmp_path / "token",

@@ -19,7 +19,7 @@ using testing::ElementsAre;
 Mixture PlantedTruth(int components, uint64_t seed) {
   return PlantMixture({.shape = {10, 8},
                        .components = components,
-                       .ranks = {1},
+                       .rank = {1},
                        .noise_sd = 0.05,
                        .seed = seed})
       .value();

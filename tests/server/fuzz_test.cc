@@ -60,7 +60,7 @@ void Mutate(std::mt19937_64& random, std::string& bytes) {
 
 Samples DrawSome(std::mt19937_64& random, DesignKind kind = kFuzzedDesign.kind) {
   static const Mixture truth =
-      PlantMixture({.shape = kFuzzedDesign.shape, .components = 1, .ranks = {1}}).value();
+      PlantMixture({.shape = kFuzzedDesign.shape, .components = 1, .rank = {1}}).value();
   const Sampling sampling{kind, static_cast<int64_t>(random() % 3)};
   return DrawSamples(truth, 0, 1 + random() % 6, random(), sampling).samples;
 }

@@ -56,7 +56,7 @@ class Writer:
 def refine_until_crash(server, jobs):
     client = RawClient(server)
     for index in range(500):
-        jobs.append(client.start_refine(list(WINDOWS)[index % 2], components=2, ranks=[1]).name)
+        jobs.append(client.start_refine(list(WINDOWS)[index % 2], components=2, rank=[1]).name)
         client.WaitJob(name=jobs[-1])
 
 

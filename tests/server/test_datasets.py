@@ -55,14 +55,14 @@ def test_lists_are_paged(client):
 
 
 def test_an_update_changes_only_the_masked_fields(client):
-    client.create("d", (4, 4), options=dict(components=2, ranks=[1]), window=10)
-    updated = client.update("d", options=dict(ranks=[2]))
-    assert (updated.options.HasField("components"), updated.options.ranks) == (False, [2])
+    client.create("d", (4, 4), options=dict(components=2, rank=[1]), window=10)
+    updated = client.update("d", options=dict(rank=[2]))
+    assert (updated.options.HasField("components"), updated.options.rank) == (False, [2])
     assert (updated.window, updated.refresh) == (10, False)
     with refused(Code.INVALID_ARGUMENT, "shape", "window"):
         client.update("d", shape=dict(rows=2, cols=2))
     with refused(Code.INVALID_ARGUMENT, "rank"):
-        client.update("d", options=dict(ranks=[5]))
+        client.update("d", options=dict(rank=[5]))
     assert client.describe("d") == updated
 
 
@@ -117,7 +117,7 @@ def test_a_bad_batch_is_named_and_changes_nothing(client, planted):
 @pytest.mark.parametrize("settings, word", [
     (dict(shape=(0, 3)), "0x3"),
     (dict(shape=(3, 3), options=dict(components=0)), "components"),
-    (dict(shape=(3, 3), options=dict(ranks=[4])), "rank"),
+    (dict(shape=(3, 3), options=dict(rank=[4])), "rank"),
     (dict(shape=(3, 3), options=dict(method=7)), "method"),
     (dict(shape=(3, 3), window=-1), "window"),
     (dict(shape=(2, 1), feature_names=["a"]), "1 feature names"),

@@ -28,7 +28,7 @@ def test_moments_over_any_split_and_restarts_equal_a_direct_computation(server, 
     random = np.random.default_rng(seed)
     shape = tuple(random.integers(4, 12, 2))
     window = int(random.integers(100, 400)) if seed % 3 == 2 else 0
-    client.create("d", shape, window=window, options=dict(components=2, ranks=[1 + seed % 2]))
+    client.create("d", shape, window=window, options=dict(components=2, rank=[1 + seed % 2]))
     designs, responses = Planted(shape, 2, seed=seed).draw(900)
     weights = np.ones(900)
     cuts = [0, *sorted(set(random.integers(1, 900, 14))), 900]
@@ -54,7 +54,7 @@ def test_moments_over_any_split_and_restarts_equal_a_direct_computation(server, 
 
 def test_the_provisional_estimate_improves_and_a_refined_one_stands(client):
     planted = Planted((8, 6), 2, rank=1)
-    client.create("d", planted.shape, options=dict(components=2, ranks=[1]))
+    client.create("d", planted.shape, options=dict(components=2, rank=[1]))
     with refused(Code.FAILED_PRECONDITION, "no samples"):
         client.estimate("d")
     errors = []
@@ -133,7 +133,7 @@ def test_a_weight_counts_a_sample_that_many_times(client, planted):
     client.ingest("weighted", designs, np.where(counts, responses, 99), counts.astype(float))
     client.create("repeated", planted.shape)
     client.ingest("repeated", designs.repeat(counts, axis=0), responses.repeat(counts))
-    weighted, repeated = (client.refine(name, components=2, ranks=[1])
+    weighted, repeated = (client.refine(name, components=2, rank=[1])
                           for name in ("weighted", "repeated"))
     assert max(nearest(weighted, matrices(repeated).values())[1]) < 2e-4
 
@@ -143,7 +143,7 @@ def test_refine_refuses_what_cannot_be_fitted_and_retries_safely(client, filled)
     with refused(Code.FAILED_PRECONDITION, "no samples"):
         client.start_refine("empty")
     with refused(Code.INVALID_ARGUMENT, "rank"):
-        client.start_refine("d", ranks=[7])
+        client.start_refine("d", rank=[7])
     with refused(Code.NOT_FOUND, "jobs/5"):
         client.GetJob(name="datasets/d/jobs/5")
     names = {client.Refine(dataset="datasets/d", request_id="r").name for _ in range(2)}
@@ -157,7 +157,7 @@ def start_long_job(client, name="long"):
     client.create(name, (30, 30))
     client.ingest(name, random.standard_normal((12_000, 30, 30), np.float32),
                   random.normal(size=12_000))
-    job = client.start_refine(name, components=40, ranks=[3]).name
+    job = client.start_refine(name, components=40, rank=[3]).name
     wait_for(lambda: client.GetJob(name=job).iteration > 0)
     return job
 

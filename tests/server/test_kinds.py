@@ -77,7 +77,7 @@ def test_stage_one_follows_the_window_across_restarts(client, server, kind):
         designs = dict(index=np.c_[u.argmax(axis=1), v.argmax(axis=1)])
         u, v = np.eye(9)[u.argmax(axis=1)], np.eye(7)[v.argmax(axis=1)]
     y, weights = random.normal(size=900), random.random(900)
-    client.create("d", (9, 7), kind=kind, window=400, options=dict(components=1, ranks=[2]))
+    client.create("d", (9, 7), kind=kind, window=400, options=dict(components=1, rank=[2]))
     for end in range(100, 1000, 100):
         new, held = slice(end - 100, end), slice(max(end - 400, 0), end)
         client.ingest("d", {name: array[new] for name, array in designs.items()}, y[new],
@@ -109,7 +109,7 @@ def test_known_samples_are_checked_and_used(client):
     planted = Planted((8, 6), components=2, rank=1, noise=0.01)
     client.create("d", planted.shape)
     client.ingest("d", *planted.draw(2000))
-    client.refine("d", components=2, ranks=[1])
+    client.refine("d", components=2, rank=[1])
     designs, y = planted.draw(40)
     new = to_batch(designs[20:], None, None, planted.labels[20:])
     reply = client.Predict(dataset="datasets/d", batch=new,

@@ -15,7 +15,7 @@ from server_process import Server
 
 pytestmark = pytest.mark.skipif(not HAS_MPI, reason="this build has no MPI")
 
-MODEL = dict(components=2, ranks=[1], threads=1)
+MODEL = dict(components=2, rank=[1], threads=1)
 
 
 def launching(tmp_path, launcher, **options):

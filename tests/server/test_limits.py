@@ -18,7 +18,7 @@ def test_sizes_past_a_limit_are_refused_by_name_with_little_memory(server, clien
     before = server.status("VmHWM")
     for settings, words in [
         (dict(shape=(10**7, 10**7)), ["entries", "4194304"]),
-        (dict(shape=(2000, 2000), options=dict(ranks=[300])), ["rank", "256"]),
+        (dict(shape=(2000, 2000), options=dict(rank=[300])), ["rank", "256"]),
         (dict(shape=(1, 1), response_name="y" * 300), ["name", "256"]),
     ]:
         with refused(Code.RESOURCE_EXHAUSTED, *words):

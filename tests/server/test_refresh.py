@@ -57,7 +57,7 @@ def test_under_a_window_a_replaced_component_is_retired(client):
 
 def test_refreshes_keep_the_options_of_the_last_refine(server, client):
     planted, _ = converged_stream(client)
-    refined = client.refine("d", components=2, ranks=[2], intercept=False)
+    refined = client.refine("d", components=2, rank=[2], intercept=False)
     server.restart()
     client.moments("d")
     assert client.estimate("d") == refined
@@ -82,7 +82,7 @@ def test_the_history_is_bounded(client):
 
 def test_a_stalled_watcher_holds_up_none_of_500_and_threads_stay_bounded(server, client):
     planted = Planted((100, 100), 1, rank=1, noise=0.05)
-    client.create("d", planted.shape, refresh=True, options=dict(components=1, ranks=[1]))
+    client.create("d", planted.shape, refresh=True, options=dict(components=1, rank=[1]))
     feed(client, planted, 1500)
     threads, memory = server.status("Threads"), server.status("RssAnon")
     slow_client = RawClient(server, options=[("grpc.http2.bdp_probe", 0)])

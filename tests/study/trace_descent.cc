@@ -32,7 +32,7 @@ Samples WithNoise(const Samples& clean, double noise_sd, Random& random) {
 Mixture Recover(const Samples& samples, uint64_t seed, ScaledTgdOptions descent) {
   FitOptions options;
   options.components = 3;
-  options.ranks = {2};
+  options.rank = {2};
   // As in the paper's experiments, the step and the truncation use the true weights.
   options.component_weights = {1, 1, 1};
   descent.recount_weights = false;

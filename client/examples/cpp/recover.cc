@@ -1,45 +1,48 @@
 // recover HOST:PORT DATASET INPUT: sends a file's samples to a new dataset and fits them there.
+#include <cstdlib>
 #include <iostream>
 #include <string>
+#include <utility>
 
 #include "client/cpp/client.h"
 #include "client/formats/input.h"
-#include "core/status/macros.h"
-#include "proto/arrays.h"
 
 namespace {
 
-absl::Status Recover(const std::string& server, const std::string& name, const std::string& path) {
-  ASSIGN_OR_RETURN(const mixsense::Input input, mixsense::ReadInput(path, {}));
-  mixsense::ClientOptions options;
-  options.server = server;
-  ASSIGN_OR_RETURN(const auto client, mixsense::Client::Connect(options));
+[[noreturn]] void Fail(absl::string_view message) {
+  std::cerr << "recover: " << message << "\n";
+  std::exit(1);
+}
 
-  mixsense::v1::Dataset settings;
-  *settings.mutable_shape() = mixsense::ToProto(input.samples.shape());
-  RETURN_IF_ERROR(client.CreateDataset(name, settings).status());
-  RETURN_IF_ERROR(client.Ingest(name, input.samples).status());
-  ASSIGN_OR_RETURN(mixsense::v1::Job job, client.Refine(name));
-  ASSIGN_OR_RETURN(job, client.WaitJob(job.name()));
-  if (job.has_error()) return absl::AbortedError(job.error().message());
-
-  ASSIGN_OR_RETURN(const auto estimate, client.GetEstimate(name, job.estimate_version()));
-  ASSIGN_OR_RETURN(const auto prediction, client.Predict(name, input.samples, estimate.version()));
-  ASSIGN_OR_RETURN(const auto posteriors, client.Classify(name, input.samples, estimate.version()));
-  for (int k = 0; k < estimate.components_size(); ++k) {
-    std::cout << "component " << estimate.components(k).id() << " explains "
-              << posteriors.col(k).sum() << " samples, and predicts "
-              << prediction.by_component.col(k).tail(1) << " for the last\n";
-  }
-  return absl::OkStatus();
+template <typename T>
+T OrFail(absl::StatusOr<T> result) {
+  if (!result.ok()) Fail(result.status().message());
+  return *std::move(result);
 }
 
 }  // namespace
 
 int main(int argc, char** argv) {
-  const absl::Status status = argc == 4
-                                  ? Recover(argv[1], argv[2], argv[3])
-                                  : absl::InvalidArgumentError("recover HOST:PORT DATASET INPUT");
-  if (!status.ok()) std::cerr << status << "\n";
-  return status.ok() ? 0 : 1;
+  if (argc != 4) Fail("give HOST:PORT DATASET INPUT");
+  const std::string name = argv[2];
+  const mixsense::Samples samples = OrFail(mixsense::ReadInput(argv[3], {})).samples;
+  mixsense::ClientOptions options;
+  options.server = argv[1];
+  const mixsense::Client client = OrFail(mixsense::Client::Connect(options));
+
+  mixsense::v1::Dataset settings;
+  settings.mutable_shape()->set_rows(samples.shape().rows);
+  settings.mutable_shape()->set_cols(samples.shape().cols);
+  OrFail(client.CreateDataset(name, settings));
+  OrFail(client.Ingest(name, samples));
+  const mixsense::v1::Job job = OrFail(client.WaitJob(OrFail(client.Refine(name)).name()));
+  if (job.has_error()) Fail(job.error().message());
+
+  const auto prediction = OrFail(client.Predict(name, samples, job.estimate_version()));
+  const auto classes = OrFail(client.Classify(name, samples, prediction.version));
+  for (int k = 0; k < std::ssize(classes.component_ids); ++k) {
+    std::cout << "component " << classes.component_ids[k] << " explains "
+              << classes.responsibilities.col(k).sum() << " samples, and predicts "
+              << prediction.by_component.col(k).tail(1) << " for the last\n";
+  }
 }

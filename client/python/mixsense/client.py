@@ -18,8 +18,8 @@ from .designs import Designs
 from .errors import (AlreadyExists, Error, FailedPrecondition, FitWarning, InvalidArgument,
                      JobFailed, NotFound)
 from .progress import Progress
-from .results import (Array, Backup, Classification, Dataset, Estimate, Job, Moments, Prediction,
-                      Samples, convert, to_array)
+from .results import (Backup, Classification, Dataset, Estimate, Job, Moments, Prediction, Samples,
+                      convert, to_array)
 from .v1 import dataset_pb2, estimate_pb2, service_pb2
 
 KINDS = ("dense", "rank_one", "entry")
@@ -33,7 +33,8 @@ def _setting(given: PathLike | None, variable: str) -> str:
 def _default_token() -> str:
     if path := os.environ.get("MIXSENSE_TOKEN_FILE"):
         with open(path, encoding="utf-8") as file:
-            return file.readline().strip()
+            lines = (line.strip() for line in file)
+            return next((line for line in lines if line and not line.startswith("#")), "")
     return os.environ.get("MIXSENSE_TOKEN", "").strip()
 
 
@@ -52,8 +53,8 @@ def _expected(dataset: Dataset) -> dict[str, Any]:
 
 def _model_options(options: dict[str, Any]) -> Any:
     fields = {name: value for name, value in options.items() if value is not None}
-    if (rank := fields.pop("rank", None)) is not None:
-        fields["ranks"] = [rank] if isinstance(rank, numbers.Number) else rank
+    if isinstance(fields.get("rank"), numbers.Number):
+        fields["rank"] = [fields["rank"]]
     for name, prefix in [("method", "METHOD_"), ("outliers", "OUTLIER_MODE_")]:
         if name in fields:
             fields[name] = prefix + str(fields[name]).upper()
@@ -127,8 +128,6 @@ class Client:
         if options:
             paths.append("options")
             options = (self.describe(name).options or {}) | options
-            if "rank" in options:
-                options.pop("ranks", None)
         dataset = _settings(options, window_age, name=_resource(name), feature_names=feature_names,
                             response_name=response_name, window=window, refresh=refresh)
         if not paths:
@@ -272,21 +271,19 @@ class Client:
         """`known` samples, with responses and groups, choose the component of their groups."""
         expected = _expected(self.describe(name))
         samples = Input.check(A, None, None, groups, **expected)
-        (mean, by_component), ids = self._apply("Predict", name, version, ["mean", "by_component"],
-                                                samples, check_known(known, samples, **expected))
-        return Prediction(mean, by_component, ids)
+        return Prediction(**self._apply("Predict", name, version, ["mean", "by_component"],
+                                        samples, check_known(known, samples, **expected)))
 
     def classify(self, name: str, A: Designs, y: ArrayLike, version: int = 0, *,
                  groups: ArrayLike | None = None) -> Classification:
         """Tells which component each sample came from."""
         samples = Input.check(A, y, None, groups, **_expected(self.describe(name)))
-        (responsibilities, log_likelihoods), ids = self._apply(
-            "Classify", name, version, ["responsibilities", "log_likelihoods"], samples)
-        return Classification(responsibilities, log_likelihoods, ids)
+        return Classification(**self._apply("Classify", name, version,
+                                            ["responsibilities", "log_likelihoods"], samples))
 
     def _apply(self, rpc: str, name: str, version: int, fields: Sequence[str], samples: Input,
-               known: Input | None = None) -> tuple[Sequence[Array], Any]:
-        """These arrays of the replies, with the rows in the samples' order, and the ids."""
+               known: Input | None = None) -> dict[str, Any]:
+        """The replies as one: these arrays with their rows in the samples' order, and the rest."""
         replies, positions = [], []
         for part, members in samples.parts(known, cut_groups=rpc == "Predict"):
             more = {"known": known.batch(members)} if known and len(members) else {}
@@ -295,8 +292,9 @@ class Client:
             positions.append(part)
             version = replies[0].version
         order = np.argsort(np.concatenate(positions))
-        return ([np.concatenate([to_array(getattr(reply, field)) for reply in replies])[order]
-                 for field in fields], list(replies[0].component_ids))
+        arrays = {field: np.concatenate([to_array(getattr(one, field)) for one in replies])[order]
+                  for field in fields}
+        return {"version": version, "component_ids": list(replies[0].component_ids), **arrays}
 
     def backup(self, name: str) -> Backup:
         """Copies every dataset into the folder `name` under the server's --backup-dir."""

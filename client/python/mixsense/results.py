@@ -105,6 +105,7 @@ class Job:
     create_time: datetime.datetime
     start_time: datetime.datetime | None
     end_time: datetime.datetime | None
+    request_id: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,22 +132,26 @@ class Backup:
 class Samples(NamedTuple):
     """The fields are the arguments of `Client.ingest`. From a server they hold arrays."""
 
-    designs: Any  # An array, RankOne or Entries.
-    responses: Any
+    A: Any  # An array, RankOne or Entries.
+    y: Any
     weights: Any = None
     groups: Any = None
 
 
-class Prediction(NamedTuple):
-    mean: Array
-    by_component: Array
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    version: int
     component_ids: list[int]
+    by_component: Array
+    mean: Array
 
 
-class Classification(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Classification:
+    version: int
+    component_ids: list[int]
     responsibilities: Array  # N x K. What a row lacks of 1 belongs to the outlier class.
     log_likelihoods: Array
-    component_ids: list[int]
 
 
 def to_array(message: Any) -> Array:

@@ -50,8 +50,8 @@ Rules SearchRules(const Problem& problem, const FitOptions& options, const Monit
   } else if (rules.outliers == OutlierMode::kAuto) {
     rules.outliers = OutlierMode::kOn;  // The class holds the components that are not found yet.
   }
-  if (!options.ranks.empty()) {
-    rules.highest_rank = *std::max_element(options.ranks.begin(), options.ranks.end());
+  if (!options.rank.empty()) {
+    rules.highest_rank = *std::max_element(options.rank.begin(), options.rank.end());
   }
   if (options.ridge.value_or(0) > 0) rules.ridge = *options.ridge / RidgeUnit(problem);
   // So few samples could be fitted exactly, whatever they are.
@@ -191,8 +191,8 @@ void Finish(const FitOptions& options, Outcome& outcome) {
   const auto entries = static_cast<double>(problem.count() * problem.samples().shape().size());
   rules.tolerance = problem.is_dense() ? std::clamp(entries * 2e-12, 1e-11, 2e-3) : 5e-4;
   rules.max_iterations = options.max_iterations.value_or(problem.is_vector() ? 3000 : 300);
-  if (!options.ranks.empty()) {
-    ImposeRanks(problem, options.ranks, outcome.candidate);
+  if (!options.rank.empty()) {
+    ImposeRanks(problem, options.rank, outcome.candidate);
     rules.fixed_ranks = true;
   }
   Candidate& candidate = outcome.candidate;
@@ -221,7 +221,7 @@ FitResult FitAutomatically(const Samples& samples, const Mixture* start, const F
       outcome ? WarnOfSamples(outcome->problem, options) : std::vector<std::string>();
   if (!outcome || WantsRidge(*outcome, options)) {
     const std::optional<int> rank =
-        options.ranks.empty() ? std::nullopt : std::optional(options.ranks[0]);
+        options.rank.empty() ? std::nullopt : std::optional(options.rank[0]);
     Outcome shrunken = FitShrunken(samples, options.intercept, rank, monitor);
     if (outcome) {
       shrunken.selection = std::move(outcome->selection);

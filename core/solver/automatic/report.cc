@@ -193,7 +193,7 @@ FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& opti
   estimate.selection = std::move(outcome.selection);
   for (SelectionRow& searched : estimate.selection) {
     // The last polish improves on the search.
-    if (searched.components == row.components && searched.samples == row.samples &&
+    if (searched.components == row.components && searched.sample_count == row.sample_count &&
         row.bic < searched.bic) {
       searched = row;
     }

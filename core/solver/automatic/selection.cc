@@ -43,7 +43,7 @@ SelectionRow RowOf(const Problem& problem, const Candidate& candidate) {
   std::sort(row.ranks.begin(), row.ranks.end(), std::greater<>());
   row.log_likelihood = (candidate.log_likelihood - change_of_unit) * problem.weight_unit();
   row.bic = Bic(problem, candidate) + 2 * change_of_unit;
-  row.samples = problem.count();
+  row.sample_count = problem.count();
   return row;
 }
 

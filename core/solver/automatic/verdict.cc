@@ -161,8 +161,8 @@ double AssumedUnknowns(Shape shape, const FitOptions& options) {
   const int components = GivenComponents(options).value_or(shape.is_vector() ? 1 : 3);
   double unknowns = 0;
   for (int k = 0; k < components; ++k) {
-    const int64_t rank = options.ranks.empty() ? std::min<int64_t>({2, shape.rows, shape.cols})
-                                               : options.ranks[k % options.ranks.size()];
+    const int64_t rank = options.rank.empty() ? std::min<int64_t>({2, shape.rows, shape.cols})
+                                              : options.rank[k % options.rank.size()];
     unknowns += static_cast<double>(DegreesOfFreedom(shape, rank) + 1);
   }
   return unknowns;
@@ -179,7 +179,7 @@ double WorstPredictionError(const Outcome& outcome) {
 
 std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options) {
   const int rank =
-      options.ranks.empty() ? 1 : *std::min_element(options.ranks.begin(), options.ranks.end());
+      options.rank.empty() ? 1 : *std::min_element(options.rank.begin(), options.rank.end());
   const int64_t unknowns = DegreesOfFreedom(samples.shape(), rank) + (options.intercept ? 1 : 0);
   const int64_t least = samples.shape().is_vector() ? unknowns + 2 : unknowns * 5 / 4 + 2;
   if (samples.count() >= least) return std::nullopt;

@@ -98,7 +98,7 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
   }
   FitOptions polish_options;
   polish_options.max_iterations = 30;
-  polished.rules.fixed_ranks = !options.ranks.empty();
+  polished.rules.fixed_ranks = !options.rank.empty();
   OpenOutlierClass(polished.problem, polished.rules, polished.candidate);
   Finish(polish_options, polished);
   polished.candidate.converged = true;  // Its distance is all that is asked of it.

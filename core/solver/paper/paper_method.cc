@@ -39,7 +39,7 @@ absl::StatusOr<Mixture> StartByPaper(const Samples& for_subspaces, const Samples
   monitor.Report({"regression", 0, std::nullopt});
   ASSIGN_OR_RETURN(const MixedRegression regression,
                    solver(Project(for_regression, joint), GivenComponents(options)));
-  Mixture start = LiftToMatrices(regression, joint, options.ranks);
+  Mixture start = LiftToMatrices(regression, joint, options.rank);
   std::vector<double> weights = options.component_weights;
   std::sort(weights.rbegin(), weights.rend());
   const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
