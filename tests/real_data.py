@@ -3,19 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from command_line import save_arrays
-
 # The best optima that R's mixtools finds, rounded down.
 TWO_LINES = [("tone.csv", "tuned", 145.41), ("ethanol.csv", "Equivalence", 122.03),
              ("fish.csv", "Weight", -902.03)]
 
 
 def held_out_errors(command, arrays, responses, held):
-    save_arrays(command.folder / "train", y=responses[~held],
-                **{name: array[~held] for name, array in arrays.items()})
-    save_arrays(command.folder / "held", **{name: array[held] for name, array in arrays.items()})
-    command("fit", "train", "--out", "model", status=(0, 3))
-    command("predict", "model", "held", "--out", "means.npy")
+    for name, part in (("train.npz", ~held), ("held.npz", held)):
+        np.savez(command.folder / name, y=responses[part],
+                 **{key: array[part] for key, array in arrays.items()})
+    command("fit", "train.npz", "--out", "model", status=(0, 3))
+    command("predict", "model", "held.npz", "--out", "means.npy")
     return np.load(command.folder / "means.npy") - responses[held]
 
 
@@ -40,5 +38,5 @@ def jester_rmse(command, folder, seed):
     """On a random fifth of the ratings."""
     table = pd.read_csv(folder / "jester.csv")
     held = np.random.default_rng(seed).permutation(len(table)) % 5 == 0
-    errors = held_out_errors(command, dict(index=table[["row", "col"]].values), table.y.values, held)
-    return np.sqrt(np.mean(errors**2))
+    index = table[["row", "col"]].values
+    return np.sqrt(np.mean(held_out_errors(command, dict(index=index), table.y.values, held)**2))

@@ -13,9 +13,9 @@ set.seed(as.integer(arguments[6]))
 begin <- Sys.time()
 table <- Filter(is.numeric, read.csv(arguments[2], fileEncoding = arguments[7]))
 y <- table[[arguments[3]]]
-group <- table[[arguments[8]]]
+task <- table[[arguments[8]]]  # Not "group": flexmix would find a variable of its own by that name.
 x <- as.matrix(table[!names(table) %in% arguments[c(3, 8)]])
-formula <- if (is.null(group)) y ~ x else y ~ x | group
+formula <- if (is.null(task)) y ~ x else y ~ x | task
 one_start <- function(start) tryCatch(
   if (peer == "flexmix") flexmix(formula, k = k)@logLik else regmixEM(y, x, k = k)$loglik,
   error = function(error) -Inf)
