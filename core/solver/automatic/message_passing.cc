@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
+#include <utility>
 #include <vector>
 
 #include "core/samples/threads.h"
@@ -137,12 +138,18 @@ class MessagePasser {
   std::optional<Vector> Relax() {
     constexpr int kRounds = 20;
     constexpr double kDivergedVariance = 4;
-    Vector variances(state_.size());
-    for (int round = 0; round < kRounds && !rules_.monitor.IsCancelled(); ++round) {
+    // A fit that falls apart doubles a variance within these rounds, which takes far larger steps.
+    constexpr double kCalmChange = 0.005;
+    constexpr int kCalmRounds = 2;
+    Vector variances = NoiseOf(state_).variances;
+    for (int round = 0, calm = 0;
+         round < kRounds && calm < kCalmRounds && !rules_.monitor.IsCancelled(); ++round) {
       if (round > 0) UpdateMatrices();
       Reweigh();
+      const Array before = std::exchange(variances, NoiseOf(state_).variances);
+      const bool still = (variances.array() / before - 1).abs().maxCoeff() < kCalmChange;
+      calm = still && round >= kForgettingRounds ? calm + 1 : 0;
       for (int k = 0; k < state_.size(); ++k) {
-        variances[k] = state_.parts[k].variance;
         if (!(variances[k] < kDivergedVariance) || state_.parts[k].mass < 1) return std::nullopt;
       }
     }

@@ -58,9 +58,9 @@ FitResult FitByPaper(const Samples& samples, const FitOptions& options,
                  absl::StrCat("Stage 2 failed: ", start.status().message()));
   }
   ScaledTgdOptions descent;
-  // Each digit takes seven passes, so the largest problems forgo the last two.
+  // Each digit takes seven passes, so the largest problems stop at an error of about 2e-9.
   const auto entries = static_cast<double>(main.count() * main.shape().size());
-  descent.tolerance = std::clamp(entries * 2e-19, descent.tolerance, 2e-10);
+  descent.tolerance = std::clamp(entries * 1e-18, descent.tolerance, 1e-9);
   // With noise, float32 rounding decides on which side of the threshold a sample falls, and so
   // changes the result within its error. Only large problems gain enough time to be worth that.
   if (entries < 2e8) descent.precision = Precision::kDouble;
