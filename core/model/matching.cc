@@ -76,4 +76,11 @@ std::vector<double> RelativeErrors(const Mixture& estimate, const Mixture& truth
   return result;
 }
 
+const Component& Nearest(const Component& component, const Mixture& mixture) {
+  return *std::min_element(mixture.components.begin(), mixture.components.end(),
+                           [&](const Component& a, const Component& b) {
+                             return Distance(a, component) < Distance(b, component);
+                           });
+}
+
 }  // namespace mixsense

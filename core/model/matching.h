@@ -20,6 +20,9 @@ double Distance(const Component& a, const Component& b);
 // none.
 std::vector<double> RelativeErrors(const Mixture& estimate, const Mixture& truth);
 
+// The component of `mixture`, which must have one, at the least Distance.
+const Component& Nearest(const Component& component, const Mixture& mixture);
+
 }  // namespace mixsense
 
 #endif  // CORE_MODEL_MATCHING_H_

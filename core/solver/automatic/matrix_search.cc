@@ -8,6 +8,7 @@
 #include "core/solver/automatic/defects.h"
 #include "core/solver/automatic/message_passing.h"
 #include "core/solver/automatic/moves.h"
+#include "core/solver/automatic/polish.h"
 
 namespace mixsense {
 namespace {
@@ -15,6 +16,8 @@ namespace {
 // Without K, the first start has this many parts. Spare parts die out or merge, which costs far
 // less than a failed search for each smaller K.
 constexpr int kFirstParts = 4;
+// Further restarts where they are cheap and luck has a part.
+constexpr int kPlainTries = 4;
 constexpr int kGroupedTries = 12;
 // Noise below this share of the signal leaves no room for two matrices to hide in one part.
 constexpr double kSharpShare = 0.03;
@@ -60,6 +63,12 @@ class MatrixSearch {
     for (const int parts : {6, 9, kFirstParts}) {
       if (IsDone() || IsDetermined(contest_)) break;
       if (Restart(contest_.given().value_or(parts))) Climb();
+    }
+    // Plain EM can come to rest in a poor optimum that looks well determined.
+    for (int tries = 0; tries < kPlainTries && divergences_ > 0 && IsCheap() && !IsDone();
+         ++tries) {
+      messages_diverge_ = true;
+      if (Restart(contest_.given().value_or(contest_.Leader().size() + tries % 2))) Climb();
     }
     // Groups can do with so few samples that starts are cheap, and luck has a large part.
     for (int tries = 0; tries < kGroupedTries && !problem_.grouping().empty() && IsCheap();
@@ -132,6 +141,19 @@ class MatrixSearch {
                       : Split(problem_, parent, part));
   }
 
+  // The polish raises a rank once the gradient shows the need. Where the designs are far from white
+  // the gradient can hide it, and only the steps themselves tell.
+  bool TryHigherRanks(const Candidate& parent) {
+    constexpr int kTrialSteps = 15;
+    if (divergences_ == 0 || !problem_.is_dense()) return false;
+    Rules trial = rules_;
+    trial.fixed_ranks = true;
+    trial.max_iterations = kTrialSteps;
+    Candidate raised = RaiseRanks(problem_, rules_, parent);
+    Polish(problem_, trial, raised);
+    return contest_.Try(std::move(raised));
+  }
+
   // The parts that may hold two matrices, likeliest first. In a sharp candidate such a part stands
   // out by its variance; if none does, one is tried all the same where that is cheap.
   std::vector<int> SplitSuspects(const Candidate& candidate, bool sharp) const {
@@ -161,6 +183,7 @@ class MatrixSearch {
       if (TryAdopting(leader)) continue;
       if (NoiseIsBelow(kPreciseShare, problem_, leader)) return;
       const bool sharp = IsSharp(problem_, leader);
+      if (TryHigherRanks(leader)) continue;
       if (HasOverlap(leader) && contest_.Try(MergeNearest(leader))) continue;
       if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader))))
         continue;

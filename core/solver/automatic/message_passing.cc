@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <utility>
 #include <vector>
 
 #include "core/samples/threads.h"
@@ -135,7 +134,7 @@ class MessagePasser {
     return true;
   }
 
-  std::optional<Vector> Relax() {
+  std::optional<std::vector<FreshPart>> Relax() {
     constexpr int kRounds = 20;
     constexpr double kDivergedVariance = 4;
     // A fit that falls apart doubles a variance within these rounds, which takes far larger steps.
@@ -153,7 +152,12 @@ class MessagePasser {
         if (!(variances[k] < kDivergedVariance) || state_.parts[k].mass < 1) return std::nullopt;
       }
     }
-    return variances;
+    std::vector<FreshPart> fresh(state_.size());
+    for (int k = 0; k < state_.size(); ++k) {
+      fresh[k] = {variances[k],
+                  (matrices_[k] - sound_.parts[k].matrix.Dense()).squaredNorm() + errors_[k]};
+    }
+    return fresh;
   }
 
  private:
@@ -219,6 +223,7 @@ class MessagePasser {
       state_.parts[k].matrix =
           shrunk.matrix.Truncated(std::min(shrunk.clear_rank, rules_.highest_rank));
     });
+    errors_ = divergences.cwiseProduct(gram.diagonal());
     const Matrix damping = Damping(gram);
     changes = Times(changes, damping);
     memory_ += Times(scores * divergences.asDiagonal() - memory_, damping);
@@ -235,6 +240,7 @@ class MessagePasser {
   Candidate state_;  // Its parts hold the clear directions of `matrices_`.
   std::vector<Matrix> matrices_;
   Matrix memory_;
+  Vector errors_ = Vector::Zero(state_.size());  // Squared, as the last shrinkage expects them.
 };
 
 }  // namespace
@@ -243,8 +249,8 @@ bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candida
   return MessagePasser(problem, rules, candidate).Run();
 }
 
-std::optional<Vector> FreshVariances(const Problem& problem, const Rules& rules,
-                                     Candidate candidate) {
+std::optional<std::vector<FreshPart>> Freshen(const Problem& problem, const Rules& rules,
+                                              Candidate candidate) {
   return MessagePasser(problem, rules, candidate).Relax();
 }
 

@@ -19,11 +19,18 @@ namespace mixsense {
 // left unevaluated. Returns false, with the last sound state, if the iteration diverged.
 bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate);
 
-// The variance that each part's residuals settle at once the memory has taken all overfitting out
-// of them. A true optimum keeps about its own; one that rests on a lucky choice of labels falls
+// A part once the memory has taken all overfitting out of it.
+struct FreshPart {
+  double variance = 0;  // Of its residuals, as new samples would show them.
+  // The expected squared error of the matrix that it started from: the distance that it has moved,
+  // and the error that is left.
+  double squared_error = 0;
+};
+
+// A true optimum keeps about its own variances; one that rests on a lucky choice of labels falls
 // apart. Nothing if the iteration diverges or a part dies.
-std::optional<Vector> FreshVariances(const Problem& problem, const Rules& rules,
-                                     Candidate candidate);
+std::optional<std::vector<FreshPart>> Freshen(const Problem& problem, const Rules& rules,
+                                              Candidate candidate);
 
 }  // namespace mixsense
 

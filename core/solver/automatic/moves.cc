@@ -7,6 +7,8 @@
 #include <vector>
 
 #include "core/solver/automatic/defects.h"
+#include "core/solver/automatic/polish.h"
+#include "core/solver/automatic/ranks.h"
 
 namespace mixsense {
 namespace {
@@ -121,6 +123,21 @@ Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, 
   const double reach = 0.3 * std::sqrt(parent.parts[k].variance);
   return SplitAlong(parent, k, RandomMatrix(problem.shape(), 1, reach, random),
                     problem.coordinates().intercept ? reach : 0);
+}
+
+Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate& parent) {
+  const std::vector<Matrix> gradients =
+      problem.Correlate(WeightedResponsibilities(problem, parent).cwiseProduct(parent.residuals));
+  const auto highest =
+      std::min<int64_t>({rules.highest_rank, problem.shape().rows, problem.shape().cols});
+  Candidate child = ModelOf(parent);
+  for (int k = 0; k < child.size(); ++k) {
+    Part& part = child.parts[k];
+    const int rank = part.matrix.rank();
+    if (rank >= highest || part.mass < LeastMass(problem, rules, rank + 1)) continue;
+    RaiseRank(FindMissingDirection(problem, part, gradients[k], 0).direction, part);
+  }
+  return child;
 }
 
 Candidate Merge(const Candidate& parent, int kept, int removed) {

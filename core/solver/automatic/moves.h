@@ -26,6 +26,9 @@ Candidate Split(const Problem& problem, const Candidate& parent, int k);
 // The same with a random D, for designs whose second moments mislead.
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random);
 
+// For dense designs: each part gains the direction that it lacks most, if the rules allow that.
+Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate& parent);
+
 // One part in place of two, at their weighted mean.
 Candidate Merge(const Candidate& parent, int kept, int removed);
 

@@ -57,13 +57,6 @@ void WarnOfSide(const Problem& problem, const SideMap& map, absl::string_view si
   }
 }
 
-const Component& Nearest(const Component& component, const Mixture& mixture) {
-  return *std::min_element(mixture.components.begin(), mixture.components.end(),
-                           [&](const Component& a, const Component& b) {
-                             return Distance(a, component) < Distance(b, component);
-                           });
-}
-
 // Widens the errors to reach a model that the samples cannot tell from this one.
 void AllowForRival(const Mixture& rival, Estimate& estimate) {
   std::vector<Component>& components = estimate.mixture.components;
@@ -199,6 +192,10 @@ FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& opti
     }
   }
   estimate.mixture = WithUncertainty(problem, outcome.rules, outcome.candidate);
+  for (size_t k = 0; k < verdict.least_errors.size(); ++k) {
+    Component& component = estimate.mixture.components[k];
+    CoverError(verdict.least_errors[k] * component.Norm(), component);
+  }
   result.responsibilities = outcome.candidate.posterior.responsibilities;
   PadTo(GivenComponents(options).value_or(0), result);
   WarnOfParts(outcome, Renumber(result), estimate);

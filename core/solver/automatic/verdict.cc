@@ -6,8 +6,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "core/model/matching.h"
 #include "core/solver/automatic/defects.h"
-#include "core/solver/automatic/message_passing.h"
+#include "core/solver/automatic/lucky_labels.h"
 #include "core/solver/automatic/thin_lines.h"
 
 namespace mixsense {
@@ -15,8 +16,10 @@ namespace {
 
 // The search needs about this many samples for each unknown when there is little noise.
 constexpr double kSamplesPerUnknown = 4;
-// With fewer samples for each unknown than this, choosing labels can hide a poor fit as low noise.
-constexpr double kLeastNoisySamplesPerUnknown = 1.6;
+// With noise, a part needs the sum of these for each unknown, or choosing labels can hide a
+// poor fit as low noise. Groups leave fewer labels to choose.
+constexpr double kLeastSamplesPerUnknown = 1.25;
+constexpr double kMoreForLabels = 0.35;
 // A matrix whose predictions are off by more than this share of their size is not determined: it
 // could as well be the blur of several. In a small matrix the search would have found those.
 constexpr double kLargestPredictionError = 0.25;
@@ -64,32 +67,6 @@ bool BeatsAConstant(const Problem& problem, const Candidate& candidate) {
   return IsEvident(problem, candidate, constant);
 }
 
-// With few samples for each unknown and noise that blurs the labels, EM can find a mixture whose
-// small residuals come only from giving each sample to the part that happens to fit it.
-bool RestsOnLuckyLabels(const Outcome& outcome) {
-  // Above the first number of samples for each unknown there is no such freedom. Below the second,
-  // a fit is not trusted if its designs do not allow the test.
-  constexpr double kAmple = 15;
-  constexpr double kEnoughUntested = 5;
-  const Problem& problem = outcome.problem;
-  const std::vector<Part>& parts = outcome.candidate.parts;
-  if (problem.is_vector() || parts.size() == 1 || outcome.rules.ridge > 0) return false;
-  double fewest = HUGE_VAL;
-  for (const Part& part : parts) {
-    if (part.variance > 2e-3)
-      fewest = std::min(fewest, part.mass / problem.Unknowns(part.matrix.rank()));
-  }
-  if (fewest > kAmple) return false;
-  if (!problem.affords_matrices()) return fewest < kEnoughUntested;
-  const std::optional<Vector> fresh = FreshVariances(problem, outcome.rules, outcome.candidate);
-  if (!fresh) return fewest < kEnoughUntested;
-  for (int k = 0; k < fresh->size(); ++k) {
-    if ((*fresh)[k] > 2 * (parts[k].variance + PredictionError(problem, parts[k])) + 0.02)
-      return true;
-  }
-  return false;
-}
-
 // Whether the search among entries had the samples to take a blur of several matrices apart. A
 // matrix has only so many entries, so real ones never get much further than this.
 bool HasEntriesToSplit(const Outcome& outcome) {
@@ -99,17 +76,32 @@ bool HasEntriesToSplit(const Outcome& outcome) {
          problem.mass() > kEntriesPerUnknown * CountParameters(problem, outcome.candidate);
 }
 
+// Whether a model of more components, which the samples do not rule out, has quite other matrices.
+bool HasDistantRival(const Outcome& outcome) {
+  constexpr double kDistantShare = 0.5;
+  if (!outcome.rival || std::ssize(outcome.rival->components) <= outcome.candidate.size())
+    return false;
+  const Mixture chosen = ToMixture(outcome.problem, outcome.candidate);
+  return std::any_of(outcome.rival->components.begin(), outcome.rival->components.end(),
+                     [&](const Component& other) {
+                       const Component& own = Nearest(other, chosen);
+                       return Distance(own, other) > kDistantShare * own.Norm();
+                     });
+}
+
 std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions& options) {
   const Problem& problem = outcome.problem;
   const Samples& samples = problem.samples();
   const auto count = static_cast<double>(samples.count());
   const double usual = UsualSamples(samples, options);
+  const double noisy_least =
+      kLeastSamplesPerUnknown + kMoreForLabels * problem.grouping().labels_per_sample();
   for (const Part& part : outcome.candidate.parts) {
     const double unknowns = problem.Unknowns(part.matrix.rank());
     const double least = problem.is_vector() ? unknowns + 2
                          : part.variance < kExactVariance
                              ? LeastMass(problem, {}, part.matrix.rank()) - 2
-                             : kLeastNoisySamplesPerUnknown * unknowns;
+                             : noisy_least * unknowns;
     if (part.mass < least) {
       return TooFew(samples, std::max(usual, count * kSamplesPerUnknown * unknowns / part.mass),
                     absl::StrFormat("A component has %.0f unknowns but only about %.0f samples.",
@@ -135,11 +127,10 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
                           100 * share));
     }
   }
-  if (RestsOnLuckyLabels(outcome)) {
-    return TooFew(samples, std::max(usual, 3 * count),
-                  "The fit holds only for these very samples, and would not for others.");
-  }
   if (problem.is_vector() || GivenComponents(options)) return std::nullopt;
+  if (HasDistantRival(outcome)) {
+    return TooFew(samples, std::max(usual, 2 * count), "The number of components is in doubt.");
+  }
   double least_variance = HUGE_VAL;
   for (const Part& part : outcome.candidate.parts)
     least_variance = std::min(least_variance, part.variance);
@@ -155,40 +146,8 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
   return std::nullopt;
 }
 
-}  // namespace
-
-double AssumedUnknowns(Shape shape, const FitOptions& options) {
-  const int components = GivenComponents(options).value_or(shape.is_vector() ? 1 : 3);
-  double unknowns = 0;
-  for (int k = 0; k < components; ++k) {
-    const int64_t rank = options.rank.empty() ? std::min<int64_t>({2, shape.rows, shape.cols})
-                                              : options.rank[k % options.rank.size()];
-    unknowns += static_cast<double>(DegreesOfFreedom(shape, rank) + 1);
-  }
-  return unknowns;
-}
-
-double WorstPredictionError(const Outcome& outcome) {
-  double worst = 0;
-  for (int k = 0; k < outcome.candidate.size(); ++k) {
-    worst = std::max(worst, PredictionError(outcome.problem, outcome.candidate.parts[k]) /
-                                std::max(Signal(outcome.problem, outcome.candidate, k), 1e-300));
-  }
-  return std::sqrt(worst);
-}
-
-std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options) {
-  const int rank =
-      options.rank.empty() ? 1 : *std::min_element(options.rank.begin(), options.rank.end());
-  const int64_t unknowns = DegreesOfFreedom(samples.shape(), rank) + (options.intercept ? 1 : 0);
-  const int64_t least = samples.shape().is_vector() ? unknowns + 2 : unknowns * 5 / 4 + 2;
-  if (samples.count() >= least) return std::nullopt;
-  return TooFew(samples, UsualSamples(samples, options),
-                absl::StrCat("Even one component has ", unknowns, " unknowns."));
-}
-
-Verdict Judge(const Outcome& outcome, const FitOptions& options) {
-  if (std::optional<Verdict> verdict = JudgeSufficiency(outcome, options)) return *verdict;
+// Whether the search has found all that is there, and come to rest.
+Verdict JudgeSearch(const Outcome& outcome, const FitOptions& options) {
   const Problem& problem = outcome.problem;
   const Candidate& candidate = outcome.candidate;
   const auto count = static_cast<double>(problem.count());
@@ -226,6 +185,51 @@ Verdict Judge(const Outcome& outcome, const FitOptions& options) {
             " iterations. Allow more iterations, or ask for fewer components or a lower rank.")};
   }
   return {};
+}
+
+}  // namespace
+
+double AssumedUnknowns(Shape shape, const FitOptions& options) {
+  const int components = GivenComponents(options).value_or(shape.is_vector() ? 1 : 3);
+  double unknowns = 0;
+  for (int k = 0; k < components; ++k) {
+    const int64_t rank = options.rank.empty() ? std::min<int64_t>({2, shape.rows, shape.cols})
+                                              : options.rank[k % options.rank.size()];
+    unknowns += static_cast<double>(DegreesOfFreedom(shape, rank) + 1);
+  }
+  return unknowns;
+}
+
+double WorstPredictionError(const Outcome& outcome) {
+  double worst = 0;
+  for (int k = 0; k < outcome.candidate.size(); ++k) {
+    worst = std::max(worst, PredictionError(outcome.problem, outcome.candidate.parts[k]) /
+                                std::max(Signal(outcome.problem, outcome.candidate, k), 1e-300));
+  }
+  return std::sqrt(worst);
+}
+
+std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options) {
+  const int rank =
+      options.rank.empty() ? 1 : *std::min_element(options.rank.begin(), options.rank.end());
+  const int64_t unknowns = DegreesOfFreedom(samples.shape(), rank) + (options.intercept ? 1 : 0);
+  const int64_t least = samples.shape().is_vector() ? unknowns + 2 : unknowns * 5 / 4 + 2;
+  if (samples.count() >= least) return std::nullopt;
+  return TooFew(samples, UsualSamples(samples, options),
+                absl::StrCat("Even one component has ", unknowns, " unknowns."));
+}
+
+Verdict Judge(const Outcome& outcome, const FitOptions& options) {
+  if (std::optional<Verdict> verdict = JudgeSufficiency(outcome, options)) return *verdict;
+  const Samples& samples = outcome.problem.samples();
+  Luck luck = TestForLuck(outcome);
+  Verdict verdict =
+      luck.decisive
+          ? TooFew(samples, std::max(UsualSamples(samples, options), 3.0 * samples.count()),
+                   "The fit holds only for these very samples, and would not for others.")
+          : JudgeSearch(outcome, options);
+  verdict.least_errors = std::move(luck.relative_errors);
+  return verdict;
 }
 
 }  // namespace mixsense

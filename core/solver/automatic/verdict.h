@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "core/solver/automatic/outcome.h"
 
@@ -14,6 +15,8 @@ struct Verdict {
   EstimateStatus status = EstimateStatus::kConverged;
   std::optional<int64_t> samples_needed = std::nullopt;
   std::string warning = {};  // Why it is not converged, and what to do.
+  // For each part, a relative error that its own must cover. May be empty.
+  std::vector<double> least_errors = {};
 };
 
 Verdict Judge(const Outcome& outcome, const FitOptions& options);
