@@ -43,18 +43,22 @@ def time_passes(planted):
 
 
 def time_fit(planted, *flags, repeats=5):
-    """The median seconds of the whole process, and the most megabytes that it allocated."""
+    """The median seconds of the whole process, and the most megabytes that it allocated.
+
+    A single run does not measure memory.
+    """
     times, peak = [], 0
     for _ in range(repeats):
         start = time.perf_counter()
         Mixsense(planted.parent)("fit", planted, "--out", "model", *flags)
         times.append(time.perf_counter() - start)
+    if repeats == 1:
+        return times[0], peak
     with Mixsense(planted.parent).start("fit", planted, *flags) as process:
-        while repeats > 1 and process.poll() is None:
+        while process.poll() is None:
             for line in Path(f"/proc/{process.pid}/status").read_text().splitlines():
                 peak = max(peak, int(line.split()[1]) // 1024 if "RssAnon" in line else 0)
             time.sleep(0.005)
-        process.kill()
     return statistics.median(times), peak
 
 
@@ -87,18 +91,19 @@ def experiment(folder, seed):
     for name, planted, flags, repeats in (
         ("K and rank given", clean, TOLD, 5), ("Nothing given", clean, [], 5),
         ("Noise 0.1, K and rank given", noisy, TOLD, 5), ("Noise 0.1, nothing given", noisy, [], 5),
-        ("The paper's method", clean, TOLD + ["--method", "paper"], 1),
+        ("The paper's method", clean, TOLD + ["--method", "paper"], 3),
     ):
         # Bandwidth drifts on a shared machine, so the unit is measured beside each figure.
         before = time_passes(clean)["read"]
         results[name], peak = time_fit(planted, *flags, repeats=repeats)
         unit, error = (before + time_passes(clean)["read"]) / 2, worst_error(model, planted)
         print(f"{name}: {results[name]:.2f} s, {results[name] / unit:.1f} read passes, error "
-              f"{error:.1e}" + (f", {peak} MB allocated" if peak else "")
+              f"{error:.1e}, {peak} MB allocated"
               + (f", {error / oracle_error(noisy):.2f} of the oracle's" if planted == noisy else ""),
               flush=True)
-    alone = time_fit(clean, *TOLD, "--threads", 1, repeats=3)[0]
-    print(f"All threads against one: fit {alone / time_fit(clean, *TOLD, repeats=3)[0]:.2f}, fused "
+    gain = statistics.median(time_fit(clean, *TOLD, "--threads", 1, repeats=1)[0]
+                             / time_fit(clean, *TOLD, repeats=1)[0] for _ in range(7))
+    print(f"All threads against one: fit {gain:.2f}, fused "
           f"pass {passes['fused_float32_one_thread'] / passes['fused_float32']:.2f}, read pass "
           f"{passes['read_one_thread'] / passes['read']:.2f}", flush=True)
     baseline = time_baseline(clean, model)

@@ -11,7 +11,7 @@ from ranks import TwoHosts, launched, mpirun
 
 MODEL = ["--components", 3, "--rank", 2]
 ROUNDS = 3
-STEPS = (5, 25)
+STEPS = (35, 45)  # Late enough that the work after the descent is the same for both.
 
 
 def time_ranks(mixsense, label, flags):

@@ -4,11 +4,26 @@
 
 namespace mixsense {
 
+namespace {
+
+// How much each sample speaks against its row and its column. One that is far from every part,
+// though no outlier class took it, is most likely of a line that was fitted to the wrong samples.
+Vector Strays(const Candidate& candidate) {
+  constexpr double kFarNoiseLevels = 5;
+  constexpr double kWeightIfFar = 2;
+  const Vector precisions = NoiseOf(candidate).variances.cwiseSqrt().cwiseInverse();
+  const Array nearest =
+      (candidate.residuals.cwiseAbs() * precisions.asDiagonal()).rowwise().minCoeff();
+  const Array outliers = candidate.posterior.outliers;
+  return outliers + (nearest > kFarNoiseLevels).select(kWeightIfFar * (1 - outliers), 0.0);
+}
+
+}  // namespace
+
 ThinLines FindThinLines(const Problem& problem, const Candidate& candidate, int k) {
   ThinLines thin;
   if (!problem.is_sparse()) return thin;
-  const Matrix shares =
-      Beside(candidate.posterior.responsibilities.col(k), candidate.posterior.outliers);
+  const Matrix shares = Beside(candidate.posterior.responsibilities.col(k), Strays(candidate));
   for (const Side side : {Side::kRows, Side::kColumns}) {
     const Matrix counts = SideSums(problem.samples(), side, shares);
     for (Eigen::Index i = 0; i < counts.rows(); ++i) {
