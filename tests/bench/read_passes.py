@@ -97,10 +97,9 @@ def experiment(folder, seed):
         before = time_passes(clean)["read"]
         results[name], peak = time_fit(planted, *flags, repeats=repeats)
         unit, error = (before + time_passes(clean)["read"]) / 2, worst_error(model, planted)
+        oracle = f", {error / oracle_error(noisy):.2f} of the oracle's" if planted == noisy else ""
         print(f"{name}: {results[name]:.2f} s, {results[name] / unit:.1f} read passes, error "
-              f"{error:.1e}, {peak} MB allocated"
-              + (f", {error / oracle_error(noisy):.2f} of the oracle's" if planted == noisy else ""),
-              flush=True)
+              f"{error:.1e}, {peak} MB allocated{oracle}", flush=True)
     gain = statistics.median(time_fit(clean, *TOLD, "--threads", 1, repeats=1)[0]
                              / time_fit(clean, *TOLD, repeats=1)[0] for _ in range(7))
     print(f"All threads against one: fit {gain:.2f}, fused "

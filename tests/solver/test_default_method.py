@@ -90,7 +90,8 @@ def test_units_origin_layout_and_order_change_only_what_they_should(fit, shape, 
     A, y = problem.A.astype(float), problem.y
     plain = fit(A, y)
     M, intercepts = plain["matrices"], np.array(plain["intercepts"])
-    gain, shift, order = 10 ** rng.uniform(-6, 6), rng.normal(size=shape) * 50, rng.permutation(3000)
+    gain, shift = 10 ** rng.uniform(-6, 6), rng.normal(size=shape) * 50
+    order = rng.permutation(3000)
     for changed, matrices, expected_intercepts, unit in (
         (fit(A, -gain * y), -gain * M, -gain * intercepts, gain),
         (fit(gain * A, y), M / gain, intercepts, 1),

@@ -69,7 +69,8 @@ def test_likelihood_and_posteriors_belong_to_the_model_that_was_kept(fit):
     residuals = y[:, None] - x @ estimate["matrices"][:, :, 0].T - estimate["intercepts"]
     deviations = np.array(estimate["noise_sds"])
     terms = np.exp(-(residuals / deviations) ** 2 / 2) / deviations * estimate["weights"]
-    assert estimate["log_likelihood"] == pytest.approx(np.log(terms.sum(1) / np.sqrt(2 * np.pi)).sum())
+    densities = terms.sum(1) / np.sqrt(2 * np.pi)
+    assert estimate["log_likelihood"] == pytest.approx(np.log(densities).sum())
     assert estimate["posteriors"] == pytest.approx(terms / terms.sum(1, keepdims=True), abs=1e-9)
 
 

@@ -1,4 +1,4 @@
-"""Fits of the real data in MIXSENSE_DATA: the optima over many seeds, and errors on held-out rows."""
+"""Fits of the real data in MIXSENSE_DATA: optima over many seeds, and held-out errors."""
 
 import secrets
 import sys

@@ -66,7 +66,8 @@ def oracle_error(problem, case):
         for _ in range(6):
             basis = np.linalg.qr(factor)[0]
             features = (designs @ basis.astype(np.float32)).reshape(len(y), -1).astype(float)
-            factor = np.linalg.solve(features.T @ features, features.T @ y).reshape(-1, len(basis.T))
+            factor = np.linalg.solve(features.T @ features, features.T @ y)
+            factor = factor.reshape(-1, len(basis.T))
             designs = designs.transpose(0, 2, 1)
         errors.append(np.linalg.norm(basis @ factor.T - truth) / np.linalg.norm(truth))
     return np.mean(errors)
