@@ -4,6 +4,7 @@ if(NOT CMAKE_CXX_FLAGS MATCHES "sanitize=thread")
   return()
 endif()
 
+set(MIXSENSE_MPI OFF)  # Nor can it see Open MPI's.
 find_package(TBB REQUIRED)
 set(support ${PROJECT_SOURCE_DIR}/tests/sanitizer/thread_support.cc)
 add_library(thread_support OBJECT ${support})

@@ -10,6 +10,7 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("MIXSENSE_BUILD", ROOT / "build"))
+SANITIZED = BUILD.name in ("build-address", "build-thread")
 PROGRAM = BUILD / "bin" / "mixsense"
 REAL_DATA = Path(os.environ.get("MIXSENSE_DATA", ROOT.parent / "shared" / "data"))
 

@@ -3,7 +3,7 @@
 //
 // Until an estimate converges, a cold fit is tried each time the samples have doubled.
 // From then on new samples are absorbed by a Tracker. A full pass, from a warm start, comes
-// when they have grown by half, when part of a window has turned over, or when enough of them are
+// when they have doubled, when part of a window has turned over, or when enough of them are
 // unexplained for a search among them. The full passes form a geometric series.
 #ifndef CORE_ONLINE_REFRESHER_H_
 #define CORE_ONLINE_REFRESHER_H_

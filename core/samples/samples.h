@@ -54,6 +54,13 @@ class Samples {
   bool has_responses() const;
   bool has_groups() const;
 
+  // The samples [begin, end).
+  Samples Slice(int64_t begin, int64_t end) const;
+  // The samples at these increasing positions.
+  Samples Select(const std::vector<int64_t>& positions) const;
+
+  // Internal: what follows serves the solver, and may change.
+
   // The same samples, divided among a team (see team.h); selections from them stay divided. Passes
   // then read the designs of the held samples alone, so the others need not be in memory.
   // Responses, weights and groups must be there for all. Every member must make the same calls.
@@ -69,10 +76,6 @@ class Samples {
   // The same samples with other designs, of which `records` has the held ones.
   Samples WithDesigns(Design design, std::vector<double> records) const;
 
-  // The samples [begin, end).
-  Samples Slice(int64_t begin, int64_t end) const;
-  // The samples at these increasing positions.
-  Samples Select(const std::vector<int64_t>& positions) const;
   // About `count` samples, in short runs spread evenly over the whole, so that sorted input is
   // still represented. A run follows the members of a group, wherever they lie.
   Samples Spread(int64_t count) const;

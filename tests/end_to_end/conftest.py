@@ -1,9 +1,11 @@
+import os
 import socket
 
 import numpy as np
 import pytest
 
-from command_line import REAL_DATA, Mixsense
+from command_line import BUILD, REAL_DATA, Mixsense
+from mixsense import Client
 from server_process import Server
 
 
@@ -31,6 +33,17 @@ def server(tmp_path):
 def mixsense(tmp_path, server):
     """The command, with a server of its own."""
     return Mixsense(tmp_path, MIXSENSE_SERVER=server.address)
+
+
+@pytest.fixture(autouse=True)
+def programs_on_path(monkeypatch):
+    monkeypatch.setenv("PATH", f"{BUILD / 'bin'}:{os.environ['PATH']}")
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.address) as connected:
+        yield connected
 
 
 @pytest.fixture(scope="session")

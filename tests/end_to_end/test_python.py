@@ -1,5 +1,4 @@
 import datetime
-import os
 import pickle
 
 import numpy as np
@@ -9,18 +8,7 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
 import mixsense
-from command_line import BUILD, save_arrays, worst_error
-
-
-@pytest.fixture(autouse=True)
-def programs_on_path(monkeypatch):
-    monkeypatch.setenv("PATH", f"{BUILD / 'bin'}:{os.environ['PATH']}")
-
-
-@pytest.fixture
-def client(server):
-    with mixsense.Client(server.address) as connected:
-        yield connected
+from command_line import save_arrays, worst_error
 
 
 @pytest.fixture

@@ -1,27 +1,15 @@
 """Rank-one designs, entries and groups in the Python package."""
 
 import io
-import os
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mixsense
-from command_line import BUILD, save_arrays
+from command_line import save_arrays
 from mixsense import Entries, MixtureRegressor, RankOne, Samples, batches
 from planted import pair_up
-
-
-@pytest.fixture(autouse=True)
-def programs_on_path(monkeypatch):
-    monkeypatch.setenv("PATH", f"{BUILD / 'bin'}:{os.environ['PATH']}")
-
-
-@pytest.fixture
-def client(server):
-    with mixsense.Client(server.address) as connected:
-        yield connected
 
 
 @pytest.fixture(params=["rank_one", "entry"])

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from command_line import SANITIZED
 from real_data import TWO_LINES, eeg_rmse, jester_rmse, serology_rmse
 
 
@@ -36,6 +37,7 @@ def test_eeg_is_predicted(offline, real_data):
     assert eeg_rmse(offline, real_data) <= 0.41
 
 
+@pytest.mark.skipif(SANITIZED, reason="it would take a quarter of an hour")
 def test_held_out_joke_ratings_are_predicted(offline, real_data):
     assert jester_rmse(offline, real_data, seed=0) <= 4.10
 

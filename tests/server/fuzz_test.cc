@@ -9,7 +9,6 @@
 #include <string>
 #include <vector>
 
-#include "absl/strings/str_join.h"
 #include "core/samples/design_arrays.h"
 #include "core/samples/passes.h"
 #include "core/samples/validation.h"
@@ -78,7 +77,9 @@ TEST(Fuzz, ASegmentYieldsOnlyRecordsThatLieWithinIt) {
       RecordHeader record = RecordHeader::For(samples.blocks()[0], width, "id");
       record.first_sample = std::exchange(first, first + samples.count());
       headers.push_back(sizeof(SegmentHeader) + records.size());
-      records += absl::StrJoin(record.Encode(samples.blocks()[0], width), "");
+      for (const absl::string_view piece : record.Encode(samples.blocks()[0], width)) {
+        records.append(piece.begin(), piece.end());
+      }
     }
     SegmentHeader header = expected;
     header.synced_bytes += random() % 2 * records.size();
