@@ -36,16 +36,14 @@ WRAP(Wait, "_ZN4absl7debian37CondVar4WaitEPNS0_5MutexE", second, true, true)
 WRAP(WaitUntil, "_ZN4absl7debian37CondVar16WaitWithDeadlineEPNS0_5MutexENS0_4TimeE", second, true, true)
 // clang-format on
 
-// What those libraries do inside, and in the code that their headers put into ours. gRPC hands
-// calls from thread to thread unseen, so a race with one of its threads is not reported.
+// What the libraries do inside, with locks and atomics that cannot be seen.
+extern "C" const char* __tsan_default_options() { return "ignore_noninstrumented_modules=1"; }
+
+// The same for the code that their headers put into ours. gRPC hands calls from thread to thread
+// unseen, so a race with one of its threads is not reported.
 extern "C" const char* __tsan_default_suppressions() {
-  return "called_from_lib:libgrpc.so\n"
-         "called_from_lib:libgrpc++.so\n"
-         "called_from_lib:libgpr.so\n"
-         "called_from_lib:libtbb.so\n"
-         "called_from_lib:libabsl_synchronization.so\n"
-         "called_from_lib:libprotobuf.so\n"
-         "race:absl::debian3::Condition::\n"  // abseil evaluates these under the lock.
+  return "race:absl::debian3::Condition::\n"  // abseil evaluates these under the lock.
          "race:grpc::\n"
+         "race:libgrpc.so\n"
          "race_top:/usr/include/oneapi/tbb/\n";
 }
