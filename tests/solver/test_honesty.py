@@ -15,6 +15,7 @@ TRAPS = {
     "one row in a wrong optimum": (Case(12000, (200, 200), noise=0.1, designs="entry"), 942891444,
                                    TOLD),
     "images hide a rank": (IMAGES.but(samples=2400), 862273428, []),
+    "a rank that rare pixels hide": (IMAGES, 530085022, []),
     "images in a poor optimum": (IMAGES.but(samples=1400), 104, []),
 }
 

@@ -62,7 +62,10 @@ int SupportedRank(const Problem& problem, const Part& part) {
   const double spent = problem.is_dense() ? problem.Unknowns(rank) : 0;
   const double free = std::max(part.mass - spent, 0.1 * part.mass);
   // Rounding errors are not white: a direction that the designs hardly see can hold far more.
-  const double precision = std::min(free * part.information / part.variance, 1e18);
+  const double condition =
+      problem.coordinates().rows.condition * problem.coordinates().cols.condition;
+  const double precision =
+      std::min(free * part.information / part.variance, 1e18 / std::min(condition, 1e4));
   const auto is_supported = [&](int j) {
     constexpr double kMinorShare = 0.02;
     return values[j] * values[j] * precision >= margin * NoiseEdge(problem, j) &&
