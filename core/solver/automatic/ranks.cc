@@ -15,6 +15,10 @@ constexpr double kEdgeToStay = 1.3;
 // The same where values are shrunk, so that a weak direction does no harm.
 constexpr double kShrunkEdgeToJoin = 1.15;
 constexpr double kShrunkEdgeToStay = 1.03;
+// Below about 1e-8 of the responses a singular value may be rounding. Correlated designs raise that
+// level, by up to a hundred times.
+constexpr double kMostPrecision = 1e18;
+constexpr double kMostCondition = 1e4;
 // Enough to find a value that stands out by that much, even in a side of a million.
 constexpr int kLanczosSteps = 12;
 
@@ -64,8 +68,8 @@ int SupportedRank(const Problem& problem, const Part& part) {
   // Rounding errors are not white: a direction that the designs hardly see can hold far more.
   const double condition =
       problem.coordinates().rows.condition * problem.coordinates().cols.condition;
-  const double precision =
-      std::min(free * part.information / part.variance, 1e18 / std::min(condition, 1e4));
+  const double precision = std::min(free * part.information / part.variance,
+                                    kMostPrecision / std::min(condition, kMostCondition));
   const auto is_supported = [&](int j) {
     constexpr double kMinorShare = 0.02;
     return values[j] * values[j] * precision >= margin * NoiseEdge(problem, j) &&
