@@ -21,10 +21,7 @@ include(cmake/targets.cmake)
 include(cmake/thread_sanitizer.cmake)
 
 add_subdirectory(core)
-add_subdirectory(machine)
-add_subdirectory(ranks)
 add_subdirectory(proto)
-add_subdirectory(pictures)
 add_subdirectory(server)
 add_subdirectory(client)
 

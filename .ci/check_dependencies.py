@@ -9,23 +9,22 @@ ROOT = Path(__file__).resolve().parent.parent
 # The project folders that each folder may include, besides itself. The longest match applies.
 ALLOWED_FOLDERS: dict[str, list[str]] = {
     "core": [],
-    "machine": [],
-    "ranks": ["core"],
+    "server/machine": [],
+    "server/ranks": ["core"],
     "proto": ["core"],
-    "pictures": ["core", "proto"],
+    "server/pictures": ["core", "proto"],
     "server/store": ["core"],
     "server/log": [],
-    "server/launcher": ["core", "proto", "ranks", "server/log", "server/store"],
+    "server/launcher": ["core", "proto", "server/ranks", "server/log", "server/store"],
     "server/datasets": ["core", "proto", "server/log", "server/store", "server/launcher"],
-    "server/jobs": ["core", "machine", "proto", "server/log", "server/store", "server/launcher",
-                    "server/datasets"],
-    "server": ["core", "machine", "proto", "pictures"],
+    "server/jobs": ["core", "proto", "server/machine", "server/log", "server/store",
+                    "server/launcher", "server/datasets"],
+    "server": ["core", "proto"],
     "client/formats": ["core"],
     "client/cpp": ["core", "proto"],
-    "client": ["core", "machine", "ranks", "proto", "pictures"],
+    "client": ["core", "server/machine", "server/ranks", "proto", "server/pictures"],
 }
-PROJECT_FOLDERS = ("core/", "machine/", "ranks/", "proto/", "pictures/", "server/", "client/",
-                   "tests/")
+PROJECT_FOLDERS = ("core/", "proto/", "server/", "client/", "tests/")
 
 # The libraries that a folder must do without.
 FORBIDDEN_LIBRARIES = {
@@ -51,7 +50,7 @@ def may_include(source: str, header: str) -> bool:
 
 def main() -> int:
     faults = 0
-    for top in ("core", "machine", "ranks", "proto", "pictures", "server", "client"):
+    for top in ("core", "proto", "server", "client"):
         for path in sorted([*(ROOT / top).rglob("*.h"), *(ROOT / top).rglob("*.cc")]):
             source = path.relative_to(ROOT).as_posix()
             for header in re.findall(r'^#include [<"](.+?)[>"]', path.read_text(), re.MULTILINE):

@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-SOURCE_FOLDERS = "core|machine|ranks|proto|pictures|server|client|tests"
+SOURCE_FOLDERS = "core|proto|server|client|tests"
 
 
 def find_units(build: Path, folders: list[Path]) -> dict[tuple[str, ...], list[Path]]:

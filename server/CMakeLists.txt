@@ -6,6 +6,11 @@ pkg_check_modules(crypto REQUIRED IMPORTED_TARGET libcrypto)
 pkg_check_modules(web REQUIRED IMPORTED_TARGET cpp-httplib libssl prometheus-cpp-core)
 find_library(GRPC_REFLECTION grpc++_reflection REQUIRED)
 
+# The command uses these three too.
+add_subdirectory(machine)
+add_subdirectory(pictures)
+add_subdirectory(ranks)
+
 mixsense_library(server_log FOLDER log DEPS spdlog::spdlog absl::strings absl::str_format)
 mixsense_library(server_store FOLDER store DEPS core_samples PkgConfig::storage absl::flat_hash_map
                  absl::synchronization absl::time)

@@ -11,7 +11,6 @@ mixsense_program(trace_descent SOURCES study/trace_descent.cc DEPS core_simulate
 mixsense_fuzzer(npy DEPS client_formats)
 mixsense_fuzzer(table DEPS client_formats)
 mixsense_test(server_test FOLDER server DEPS server_jobs core_simulate faulty_file_system)
-mixsense_test(machine_test FOLDER machine DEPS machine)
 mixsense_test(online_test FOLDER online DEPS core_online core_simulate)
 mixsense_program(ingest-load SOURCES bench/ingest_load.cc DEPS proto_conversion
                  absl::synchronization)

@@ -14,10 +14,10 @@
 #include "client/formats/output_file.h"
 #include "core/samples/threads.h"
 #include "core/samples/validation.h"
-#include "pictures/pictures.h"
 #include "proto/estimates.h"
-#include "ranks/agreement.h"
-#include "ranks/mpi_team.h"
+#include "server/pictures/pictures.h"
+#include "server/ranks/agreement.h"
+#include "server/ranks/mpi_team.h"
 
 namespace mixsense {
 namespace {

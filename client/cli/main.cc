@@ -16,8 +16,8 @@
 #include "client/cli/command.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
-#include "machine/cores.h"
-#include "ranks/mpi_team.h"
+#include "server/machine/cores.h"
+#include "server/ranks/mpi_team.h"
 
 namespace mixsense {
 namespace {

@@ -19,7 +19,6 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/synchronization/mutex.h"
 #include "core/status/macros.h"
-#include "machine/cores.h"
 #include "proto/names.h"
 #include "server/app/check.h"
 #include "server/app/exposure.h"
@@ -28,6 +27,7 @@
 #include "server/launcher/rank.h"
 #include "server/launcher/task.h"
 #include "server/log/log.h"
+#include "server/machine/cores.h"
 #include "server/rpc/rpc_server.h"
 #include "server/web/web_server.h"
 

@@ -7,10 +7,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "core/status/macros.h"
-#include "machine/cores.h"
 #include "server/datasets/settings.h"
 #include "server/datasets/wire_values.h"
 #include "server/log/log.h"
+#include "server/machine/cores.h"
 
 namespace mixsense {
 namespace {

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
-#include "machine/cores.h"
+#include "server/machine/cores.h"
 
 namespace mixsense {
 namespace {

@@ -11,10 +11,10 @@
 #include "absl/strings/str_replace.h"
 #include "core/status/macros.h"
 #include "proto/estimates.h"
-#include "ranks/mpi_team.h"
 #include "server/launcher/child_process.h"
 #include "server/launcher/task.h"
 #include "server/log/log.h"
+#include "server/ranks/mpi_team.h"
 
 namespace mixsense {
 namespace {

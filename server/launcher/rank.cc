@@ -16,9 +16,9 @@
 #include "mixsense/v1/dataset.pb.h"
 #include "proto/arrays.h"
 #include "proto/estimates.h"
-#include "ranks/agreement.h"
-#include "ranks/mpi_team.h"
 #include "server/launcher/task.h"
+#include "server/ranks/agreement.h"
+#include "server/ranks/mpi_team.h"
 #include "server/store/snapshot.h"
 
 namespace mixsense {

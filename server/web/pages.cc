@@ -10,10 +10,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "core/status/macros.h"
-#include "pictures/pictures.h"
 #include "proto/json.h"
 #include "proto/names.h"
 #include "server/jobs/engine.h"
+#include "server/pictures/pictures.h"
 #include "server/rpc/unary_handlers.h"
 
 namespace mixsense {

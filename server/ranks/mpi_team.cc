@@ -1,4 +1,4 @@
-#include "ranks/mpi_team.h"
+#include "server/ranks/mpi_team.h"
 
 #include <dlfcn.h>
 #include <hwy/targets.h>

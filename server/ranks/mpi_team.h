@@ -1,6 +1,6 @@
 // The processes that mpirun or srun has started, as a Team.
-#ifndef RANKS_MPI_TEAM_H_
-#define RANKS_MPI_TEAM_H_
+#ifndef SERVER_RANKS_MPI_TEAM_H_
+#define SERVER_RANKS_MPI_TEAM_H_
 
 #include <cstdint>
 #include <memory>
@@ -10,7 +10,7 @@
 
 #include "absl/status/statusor.h"
 #include "core/samples/team.h"
-#include "ranks/transport.h"
+#include "server/ranks/transport.h"
 
 namespace mixsense {
 
@@ -54,4 +54,4 @@ class MpiTeam final : public Team {
 
 }  // namespace mixsense
 
-#endif  // RANKS_MPI_TEAM_H_
+#endif  // SERVER_RANKS_MPI_TEAM_H_

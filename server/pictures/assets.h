@@ -1,6 +1,6 @@
 // The files of this folder, and Chart.js, as text.
-#ifndef PICTURES_ASSETS_H_
-#define PICTURES_ASSETS_H_
+#ifndef SERVER_PICTURES_ASSETS_H_
+#define SERVER_PICTURES_ASSETS_H_
 
 namespace mixsense {
 
@@ -12,4 +12,4 @@ extern const char kDashboardJs[];
 
 }  // namespace mixsense
 
-#endif  // PICTURES_ASSETS_H_
+#endif  // SERVER_PICTURES_ASSETS_H_

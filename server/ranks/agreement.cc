@@ -1,4 +1,4 @@
-#include "ranks/agreement.h"
+#include "server/ranks/agreement.h"
 
 #include <algorithm>
 #include <string>

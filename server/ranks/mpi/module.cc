@@ -5,7 +5,7 @@
 #include <numeric>
 #include <vector>
 
-#include "ranks/transport.h"
+#include "server/ranks/transport.h"
 
 namespace mixsense {
 namespace {

@@ -1,6 +1,6 @@
 // The views of an estimate, for `mixsense fit --report` and the server's dashboard.
-#ifndef PICTURES_PICTURES_H_
-#define PICTURES_PICTURES_H_
+#ifndef SERVER_PICTURES_PICTURES_H_
+#define SERVER_PICTURES_PICTURES_H_
 
 #include <string>
 
@@ -28,4 +28,4 @@ std::string DashboardPage();
 
 }  // namespace mixsense
 
-#endif  // PICTURES_PICTURES_H_
+#endif  // SERVER_PICTURES_PICTURES_H_

@@ -1,4 +1,4 @@
-#include "machine/cores.h"
+#include "server/machine/cores.h"
 
 #include <gtest/gtest.h>
 #include <unistd.h>

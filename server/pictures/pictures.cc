@@ -1,4 +1,4 @@
-#include "pictures/pictures.h"
+#include "server/pictures/pictures.h"
 
 #include <algorithm>
 #include <nlohmann/json.hpp>
@@ -9,9 +9,9 @@
 #include "core/model/prediction.h"
 #include "core/samples/team.h"
 #include "core/status/macros.h"
-#include "pictures/assets.h"
 #include "proto/estimates.h"
 #include "proto/json.h"
+#include "server/pictures/assets.h"
 
 namespace mixsense {
 namespace {

@@ -1,6 +1,6 @@
 // How much processor time the process has, and who gets it first.
-#ifndef MACHINE_CORES_H_
-#define MACHINE_CORES_H_
+#ifndef SERVER_MACHINE_CORES_H_
+#define SERVER_MACHINE_CORES_H_
 
 #include <optional>
 #include <string>
@@ -21,4 +21,4 @@ void YieldToRequests();
 
 }  // namespace mixsense
 
-#endif  // MACHINE_CORES_H_
+#endif  // SERVER_MACHINE_CORES_H_

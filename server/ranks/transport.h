@@ -1,6 +1,6 @@
 // All that the programs need of MPI. The module in mpi/ provides it at run time.
-#ifndef RANKS_TRANSPORT_H_
-#define RANKS_TRANSPORT_H_
+#ifndef SERVER_RANKS_TRANSPORT_H_
+#define SERVER_RANKS_TRANSPORT_H_
 
 #include <cstdint>
 
@@ -22,4 +22,4 @@ inline constexpr char kTransportSymbol[] = "mixsense_transport_1";
 
 }  // namespace mixsense
 
-#endif  // RANKS_TRANSPORT_H_
+#endif  // SERVER_RANKS_TRANSPORT_H_

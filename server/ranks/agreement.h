@@ -1,7 +1,7 @@
 // Collective checks. A rank that gave up by itself would leave the others waiting for it, so what
 // may fail on one rank alone goes through these. A null team stands for a single process.
-#ifndef RANKS_AGREEMENT_H_
-#define RANKS_AGREEMENT_H_
+#ifndef SERVER_RANKS_AGREEMENT_H_
+#define SERVER_RANKS_AGREEMENT_H_
 
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
@@ -17,4 +17,4 @@ bool AllAgree(const Team* team, absl::string_view text);
 
 }  // namespace mixsense
 
-#endif  // RANKS_AGREEMENT_H_
+#endif  // SERVER_RANKS_AGREEMENT_H_
