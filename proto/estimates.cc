@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 
@@ -17,6 +18,10 @@ constexpr std::array kMethods = {std::pair{Method::kAuto, v1::METHOD_AUTO},
 constexpr std::array kOutlierModes = {std::pair{OutlierMode::kAuto, v1::OUTLIER_MODE_AUTO},
                                       std::pair{OutlierMode::kOn, v1::OUTLIER_MODE_ON},
                                       std::pair{OutlierMode::kOff, v1::OUTLIER_MODE_OFF}};
+constexpr std::array kFamilies = {std::pair{Family::kGaussian, v1::FAMILY_GAUSSIAN},
+                                  std::pair{Family::kStudent, v1::FAMILY_STUDENT},
+                                  std::pair{Family::kBinomial, v1::FAMILY_BINOMIAL},
+                                  std::pair{Family::kPoisson, v1::FAMILY_POISSON}};
 constexpr std::array kStatuses = {
     std::pair{EstimateStatus::kConverged, v1::ESTIMATE_STATUS_CONVERGED},
     std::pair{EstimateStatus::kProvisional, v1::ESTIMATE_STATUS_PROVISIONAL},
@@ -41,6 +46,33 @@ absl::StatusOr<Core> ToCore(const std::array<std::pair<Core, Wire>, kSize>& tabl
       absl::StrCat("\"", field, "\" is ", value, ", which this version does not know."));
 }
 
+// Reads an optional array of `length` numbers. One that is absent leaves `vector` empty.
+absl::Status ReadOptional(const v1::Array& array, absl::string_view field, int64_t length,
+                          Eigen::VectorXd& vector) {
+  if (array.shape().empty()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(vector, VectorFromProto(array, field));
+  if (vector.size() == length) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("\"", field, "\" has ", vector.size(), " numbers, not ", length, "."));
+}
+
+// Estimates of the first release have warnings alone.
+std::vector<Finding> FindingsOf(const v1::Estimate& message) {
+  std::vector<Finding> findings;
+  for (const v1::Finding& found : message.findings()) {
+    Finding& finding =
+        findings.emplace_back(Finding{.code = found.code(), .text = "", .column = found.column()});
+    if (found.has_component()) finding.component = found.component();
+    finding.text = std::string(absl::StripPrefix(found.message(), finding.Message()));
+    for (const v1::SampleRange& range : found.samples())
+      finding.samples.push_back({range.begin(), range.end()});
+  }
+  for (int i = message.findings_size(); i < message.warnings_size(); ++i) {
+    findings.push_back({.code = "uncoded", .text = message.warnings(i)});
+  }
+  return findings;
+}
+
 v1::Component ComponentToProto(const Component& component) {
   v1::Component message;
   message.set_id(component.id);
@@ -59,6 +91,14 @@ v1::Component ComponentToProto(const Component& component) {
   if (component.intercept_standard_error) {
     message.set_intercept_standard_error(*component.intercept_standard_error);
   }
+  message.mutable_gate()->Assign(component.gate.begin(), component.gate.end());
+  message.set_gate_intercept(component.gate_intercept);
+  if (component.row_variances.size() > 0) {
+    *message.mutable_row_variances() = VectorToProto(component.row_variances);
+    *message.mutable_col_variances() = VectorToProto(component.col_variances);
+  }
+  if (component.covariance.size() > 0)
+    *message.mutable_covariance() = MatrixToProto(component.covariance);
   return message;
 }
 
@@ -84,6 +124,23 @@ absl::StatusOr<Component> ComponentFromProto(const v1::Component& message, Shape
   if (message.has_intercept_standard_error()) {
     component.intercept_standard_error = message.intercept_standard_error();
   }
+  component.gate.assign(message.gate().begin(), message.gate().end());
+  component.gate_intercept = message.gate_intercept();
+  if (message.has_row_variances() && message.has_col_variances()) {
+    RETURN_IF_ERROR(ReadOptional(message.row_variances(), "row_variances", shape.rows,
+                                 component.row_variances));
+    RETURN_IF_ERROR(ReadOptional(message.col_variances(), "col_variances", shape.cols,
+                                 component.col_variances));
+  }
+  if (message.has_covariance()) {
+    ASSIGN_OR_RETURN(component.covariance, MatrixFromProto(message.covariance(), "covariance"));
+    if (component.covariance.rows() != shape.size() + 1 ||
+        component.covariance.cols() != shape.size() + 1) {
+      return absl::InvalidArgumentError(absl::StrCat("the covariance of component ", message.id(),
+                                                     " does not suit ", ToString(shape),
+                                                     " designs."));
+    }
+  }
   return component;
 }
 
@@ -91,6 +148,24 @@ absl::StatusOr<Component> ComponentFromProto(const v1::Component& message, Shape
 
 v1::Method ToProto(Method method) { return ToWire(kMethods, method); }
 v1::OutlierMode ToProto(OutlierMode mode) { return ToWire(kOutlierModes, mode); }
+
+v1::Family ToProto(std::optional<Family> family) {
+  return family ? ToWire(kFamilies, *family) : v1::FAMILY_AUTO;
+}
+
+void AddFinding(const Finding& finding, v1::Estimate& message) {
+  v1::Finding& added = *message.add_findings();
+  added.set_code(finding.code);
+  added.set_message(finding.Message());
+  if (finding.component) added.set_component(*finding.component);
+  added.set_column(finding.column);
+  for (const SampleRange& range : finding.samples) {
+    v1::SampleRange& samples = *added.add_samples();
+    samples.set_begin(range.begin);
+    samples.set_end(range.end);
+  }
+  message.add_warnings(added.message());
+}
 
 absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message) {
   FitOptions options;
@@ -111,6 +186,9 @@ absl::StatusOr<FitOptions> FromProto(const v1::ModelOptions& message) {
                                    message.component_weights().end());
   options.split_samples = message.split_samples();
   if (message.has_max_iterations()) options.max_iterations = message.max_iterations();
+  if (message.family() != v1::FAMILY_UNSPECIFIED && message.family() != v1::FAMILY_AUTO) {
+    ASSIGN_OR_RETURN(options.family, ToCore(kFamilies, message.family(), "family"));
+  }
   return options;
 }
 
@@ -144,10 +222,24 @@ v1::Estimate ToProto(const Estimate& estimate) {
     added.set_log_likelihood(row.log_likelihood);
     added.set_bic(row.bic);
     added.set_sample_count(row.sample_count);
+    added.set_log_evidence(row.log_evidence);
+    added.set_noise(row.noise);
   }
   message.mutable_loss_history()->Assign(estimate.loss_history.begin(),
                                          estimate.loss_history.end());
-  message.mutable_warnings()->Assign(estimate.warnings.begin(), estimate.warnings.end());
+  for (const Finding& finding : estimate.findings) AddFinding(finding, message);
+  // A program may have added warnings of its own.
+  for (size_t i = estimate.findings.size(); i < estimate.warnings.size(); ++i) {
+    AddFinding({.code = "uncoded", .text = estimate.warnings[i]}, message);
+  }
+  const Mixture& mixture = estimate.mixture;
+  message.set_family(ToProto(mixture.family));
+  if (mixture.degrees_of_freedom > 0) message.set_degrees_of_freedom(mixture.degrees_of_freedom);
+  if (estimate.log_evidence) message.set_log_evidence(*estimate.log_evidence);
+  if (mixture.row_counts.size() > 0) {
+    *message.mutable_row_counts() = VectorToProto(mixture.row_counts);
+    *message.mutable_col_counts() = VectorToProto(mixture.col_counts);
+  }
   return message;
 }
 
@@ -174,10 +266,21 @@ absl::StatusOr<Estimate> FromProto(const v1::Estimate& message) {
                                   .ranks = {row.ranks().begin(), row.ranks().end()},
                                   .log_likelihood = row.log_likelihood(),
                                   .bic = row.bic(),
-                                  .sample_count = row.sample_count()});
+                                  .sample_count = row.sample_count(),
+                                  .log_evidence = row.log_evidence(),
+                                  .noise = row.noise()});
   }
   estimate.loss_history.assign(message.loss_history().begin(), message.loss_history().end());
-  estimate.warnings.assign(message.warnings().begin(), message.warnings().end());
+  estimate.SetFindings(FindingsOf(message));
+  if (message.family() != v1::FAMILY_UNSPECIFIED) {
+    ASSIGN_OR_RETURN(mixture.family, ToCore(kFamilies, message.family(), "family"));
+  }
+  mixture.degrees_of_freedom = message.degrees_of_freedom();
+  if (message.has_log_evidence()) estimate.log_evidence = message.log_evidence();
+  RETURN_IF_ERROR(
+      ReadOptional(message.row_counts(), "row_counts", mixture.shape.rows, mixture.row_counts));
+  RETURN_IF_ERROR(
+      ReadOptional(message.col_counts(), "col_counts", mixture.shape.cols, mixture.col_counts));
   return estimate;
 }
 
@@ -195,7 +298,16 @@ absl::Status ApplyView(v1::EstimateView view, v1::Estimate* message) {
       component.clear_left();
       component.clear_right();
       component.clear_standard_errors();
+      component.clear_row_variances();
+      component.clear_col_variances();
+      component.clear_covariance();
     }
+  }
+  if (view == v1::ESTIMATE_VIEW_SUMMARY) {
+    message->clear_row_counts();
+    message->clear_col_counts();
+    message->clear_row_names();
+    message->clear_col_names();
   }
   return absl::OkStatus();
 }

@@ -2,6 +2,8 @@
 #ifndef PROTO_ESTIMATES_H_
 #define PROTO_ESTIMATES_H_
 
+#include <optional>
+
 #include "absl/status/statusor.h"
 #include "core/model/estimate.h"
 #include "core/solver/options.h"
@@ -11,6 +13,10 @@ namespace mixsense {
 
 v1::Method ToProto(Method method);
 v1::OutlierMode ToProto(OutlierMode mode);
+v1::Family ToProto(std::optional<Family> family);
+
+// Adds to `findings` and to `warnings`.
+void AddFinding(const Finding& finding, v1::Estimate& message);
 
 // Sets only the fields that differ from FitOptions' defaults.
 // InvalidArgument for an unknown enum value. ValidateOptions checks the rest.

@@ -54,6 +54,9 @@ void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
              });
   flags.Call("--method", "auto|paper", "Default: auto", ParseMethod,
              [&](Method method) { options.set_method(ToProto(method)); });
+  flags.Call("--family", "auto|gaussian|student|binomial|poisson",
+             "How y is distributed. Default: auto, which is gaussian or student", ParseFamilyOption,
+             [&](std::optional<Family> family) { options.set_family(ToProto(family)); });
   flags.Switch("--no-intercept", "Fit no intercepts", [&] { options.set_intercept(false); });
   flags.Call("--outliers", "auto|on|off",
              "Whether outliers get a class of their own. Default: auto", ParseOutlierMode,

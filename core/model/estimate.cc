@@ -1,5 +1,8 @@
 #include "core/model/estimate.h"
 
+#include <algorithm>
+#include <utility>
+
 #include "absl/strings/str_cat.h"
 
 namespace mixsense {
@@ -26,6 +29,39 @@ std::string ToString(EstimateStatus status) {
       break;
   }
   return "NOT_CONVERGED";
+}
+
+std::string Finding::Message() const {
+  return component ? absl::StrCat("Component ", *component, " ", text) : text;
+}
+
+std::vector<SampleRange> ToRanges(const std::vector<int64_t>& positions) {
+  constexpr size_t kMostRanges = 1000;
+  std::vector<SampleRange> ranges;
+  for (const int64_t position : positions) {
+    if (ranges.empty() || ranges.back().end != position) {
+      if (ranges.size() == kMostRanges) break;
+      ranges.push_back({position, position});
+    }
+    ++ranges.back().end;
+  }
+  return ranges;
+}
+
+void Estimate::Add(Finding finding) {
+  warnings.push_back(finding.Message());
+  findings.push_back(std::move(finding));
+}
+
+void Estimate::SetFindings(std::vector<Finding> all) {
+  warnings.clear();
+  findings.clear();
+  for (Finding& finding : all) Add(std::move(finding));
+}
+
+bool Estimate::Has(absl::string_view code) const {
+  return std::any_of(findings.begin(), findings.end(),
+                     [&](const Finding& finding) { return finding.code == code; });
 }
 
 }  // namespace mixsense

@@ -10,6 +10,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "core/model/mixture.h"
+#include "core/samples/sample_range.h"
 
 namespace mixsense {
 
@@ -31,7 +32,25 @@ struct SelectionRow {
   double log_likelihood = 0;
   double bic = 0;
   int64_t sample_count = 0;  // The search may compare models on a subsample; all rows share it.
+  // The log of the samples' probability with all unknowns integrated out. The highest wins.
+  double log_evidence = 0;
+  std::string noise = {};  // The shape of noise that earned it: a family, "skewed" or "fanning".
 };
+
+// Something that a user of an estimate should know. docs/findings.md lists the codes.
+struct Finding {
+  std::string code;
+  // Whole sentences, which hold no id. With a component, they go on from "Component 3 ".
+  std::string text;
+  std::optional<int64_t> component = std::nullopt;  // The id of the one concerned.
+  std::string column = {};                          // The name of the one concerned.
+  std::vector<SampleRange> samples = {};            // The positions of those concerned.
+
+  std::string Message() const;
+};
+
+// Rising positions as ranges, cut off at the number that a finding may hold.
+std::vector<SampleRange> ToRanges(const std::vector<int64_t>& positions);
 
 struct Estimate {
   EstimateStatus status = EstimateStatus::kNotConverged;
@@ -45,7 +64,14 @@ struct Estimate {
   std::optional<int64_t> samples_needed;
   std::vector<SelectionRow> selection;  // By rising K. Empty if K was given.
   std::vector<double> loss_history;     // Progress::loss at each step on the way to this model.
-  std::vector<std::string> warnings;    // Whole sentences. They name components by id.
+  std::vector<std::string> warnings;    // The message of each finding.
+  std::vector<Finding> findings = {};
+  std::optional<double> log_evidence = std::nullopt;  // As in SelectionRow.
+
+  // The two ways to change `findings`, which keep `warnings` in step.
+  void Add(Finding finding);
+  void SetFindings(std::vector<Finding> all);
+  bool Has(absl::string_view code) const;
 };
 
 }  // namespace mixsense

@@ -1,4 +1,4 @@
-// The model: y = intercept_k + <A, M_k> + noise_sd_k * N(0, 1), with probability weight_k.
+// The model: with probability weight_k, y follows the family around intercept_k + <A, M_k>.
 #ifndef CORE_MODEL_MIXTURE_H_
 #define CORE_MODEL_MIXTURE_H_
 
@@ -8,11 +8,13 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "core/model/family.h"
 #include "core/samples/design.h"
 
 namespace mixsense {
 
 inline constexpr int kMaxComponents = 64;
+inline constexpr int64_t kLargestCovariance = 128;
 
 struct Component {
   int64_t id = 0;  // From 1 in a fresh fit.
@@ -21,13 +23,23 @@ struct Component {
   Eigen::MatrixXd right;  // n2 x rank
   double intercept = 0;
   double weight = 0;
-  // Unknown in a provisional estimate.
+  // Student's t has its scale here. Unknown in a provisional estimate, and none for counts.
   std::optional<double> noise_sd;
   // Estimates |M - truth| / |truth| in the Frobenius norm. Unknown in a provisional estimate.
   std::optional<double> relative_error;
   // Of M's entries and the intercept; for vector designs only.
   std::vector<double> standard_errors;
   std::optional<double> intercept_standard_error;
+  // With gates g, the component's chance is in proportion to exp(gate_intercept + <gate, g>), and
+  // `weight` is the mean of that chance. Empty without gates.
+  std::vector<double> gate = {};
+  double gate_intercept = 0;
+  // The variance of the error in M(i, j) is about row_variances[i] + col_variances[j]. Empty if
+  // that is unknown, or `covariance` tells it better.
+  Eigen::VectorXd row_variances = {};
+  Eigen::VectorXd col_variances = {};
+  // Of the errors in M's entries and then the intercept; for vectors of up to kLargestCovariance.
+  Eigen::MatrixXd covariance = {};
 
   int rank() const { return static_cast<int>(left.cols()); }
   // Sets M to left_factor * right_factor', whatever their balance.
@@ -51,6 +63,11 @@ struct Mixture {
   Shape shape;
   std::vector<Component> components;
   OutlierClass outliers;
+  Family family = Family::kGaussian;
+  double degrees_of_freedom = 0;  // Of Family::kStudent.
+  // For entries: how many samples each row and each column had. Empty if that is unknown.
+  Eigen::VectorXd row_counts = {};
+  Eigen::VectorXd col_counts = {};
 };
 
 // Sorts the components by falling weight, and gives them the ids 1 to K. Returns the position

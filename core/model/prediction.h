@@ -1,9 +1,12 @@
 // Applying a mixture to samples. Each function makes one pass in float64, and returns
-// InvalidArgument if the samples have another shape than the mixture.
+// InvalidArgument if the samples have another shape than the mixture. Only entries may lie beyond
+// it: their rows and columns are unseen ones.
 #ifndef CORE_MODEL_PREDICTION_H_
 #define CORE_MODEL_PREDICTION_H_
 
 #include <Eigen/Core>
+#include <cstdint>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "core/model/mixture.h"
@@ -12,8 +15,12 @@
 namespace mixsense {
 
 struct Prediction {
-  Eigen::MatrixXd by_component;  // N x K: intercept_k + <A_i, M_k>.
+  Eigen::MatrixXd by_component;  // N x K: the mean of y in each component.
   Eigen::VectorXd mean;          // N: their mean under the components' chances.
+  // N: the standard deviation of y around that mean. Empty for a provisional estimate.
+  Eigen::VectorXd sd = {};
+  // The positions, rising, of the entries whose row or column the mixture had no sample of.
+  std::vector<int64_t> unseen = {};
 };
 
 // Needs no responses. A component's chance is its weight, unless the sample's group also has

@@ -4,15 +4,9 @@
 #include <cmath>
 #include <limits>
 #include <map>
-#include <string>
+#include <utility>
 #include <vector>
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/match.h"
-#include "absl/strings/numbers.h"
-#include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
-#include "absl/strings/str_split.h"
 #include "core/model/matching.h"
 #include "core/model/prediction.h"
 #include "core/status/macros.h"
@@ -67,26 +61,6 @@ absl::Status Inherit(const Mixture& earlier, const Mixture& mixture, const Sampl
   return absl::OkStatus();
 }
 
-// Replaces the ids in "component 2" and in "components 1, 2 and 3".
-std::string Renumber(const std::string& warning, const std::map<int64_t, int64_t>& new_ids) {
-  std::vector<std::string> words = absl::StrSplit(warning, ' ');
-  bool one = false;
-  bool several = false;
-  for (std::string& word : words) {
-    const size_t digits = std::min(word.find_first_not_of("0123456789"), word.size());
-    int64_t id = 0;
-    if ((one || several) && absl::SimpleAtoi(word.substr(0, digits), &id) && new_ids.contains(id)) {
-      word.replace(0, digits, absl::StrCat(new_ids.at(id)));
-      one = false;
-      several = several && !absl::EndsWith(word, ".");
-    } else {
-      one = absl::EqualsIgnoreCase(word, "component") || (several && word == "and");
-      several = absl::EqualsIgnoreCase(word, "components");
-    }
-  }
-  return absl::StrJoin(words, " ");
-}
-
 }  // namespace
 
 void Lineage::Record(const Estimate& estimate) {
@@ -115,7 +89,11 @@ absl::Status AssignIds(const Lineage& lineage, const Samples& probe, Estimate& e
     new_ids[components[k].id] = ids[k];
     components[k].id = ids[k];
   }
-  for (std::string& warning : estimate.warnings) warning = Renumber(warning, new_ids);
+  std::vector<Finding> findings = estimate.findings;
+  for (Finding& finding : findings) {
+    if (finding.component) finding.component = new_ids[*finding.component];
+  }
+  estimate.SetFindings(std::move(findings));
   return absl::OkStatus();
 }
 

@@ -200,9 +200,11 @@ Estimate Refresher::Current() const {
   std::stable_sort(estimate.mixture.components.begin(), estimate.mixture.components.end(),
                    [](const Component& a, const Component& b) { return a.weight > b.weight; });
   if (const double unexplained = searched_ + Unexplained(); detector_ && unexplained > 0) {
-    estimate.warnings.push_back(absl::StrCat(
-        "About ", std::lround(unexplained), " recent samples are explained by no component. A new ",
-        "one may have joined; it is searched for as more of them arrive."));
+    estimate.Add(
+        {.code = "unexplained_samples",
+         .text = absl::StrCat("About ", std::lround(unexplained),
+                              " recent samples are explained by no component. A new ",
+                              "one may have joined; it is searched for as more of them arrive.")});
   }
   return estimate;
 }

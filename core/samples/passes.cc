@@ -124,22 +124,32 @@ Matrix MeasureAndCombine(const Samples& samples, const Matrix& models, Precision
   return LinearPass(samples, &models, models.cols(), /*combines=*/true, precision, respond);
 }
 
-Vector Responses(const Samples& samples) {
-  Vector responses(samples.held().count());
-  ForEachBlock(samples, 0, responses.size(), responses.size(),
+Vector ValuesOf(const Samples& samples, const double* SampleBlock::*array, double absent) {
+  Vector values(samples.held().count());
+  ForEachBlock(samples, 0, values.size(), values.size(),
                [&](const SampleBlock& block, int64_t first) {
-                 std::copy_n(block.responses, block.count, responses.data() + first);
+                 if (block.*array == nullptr) {
+                   std::fill_n(values.data() + first, block.count, absent);
+                 } else {
+                   std::copy_n(block.*array, block.count, values.data() + first);
+                 }
                });
-  return responses;
+  return values;
 }
 
-Vector Weights(const Samples& samples) {
-  Vector weights(samples.held().count());
-  ForEachBlock(samples, 0, weights.size(), weights.size(),
-               [&](const SampleBlock& block, int64_t first) {
-                 for (int64_t i = 0; i < block.count; ++i) weights[first + i] = block.weight(i);
-               });
-  return weights;
+Vector Responses(const Samples& samples) { return ValuesOf(samples, &SampleBlock::responses, 0); }
+
+Vector Weights(const Samples& samples) { return ValuesOf(samples, &SampleBlock::weights, 1); }
+
+Matrix Gates(const Samples& samples) {
+  Matrix gates(samples.held().count(), samples.gate_count());
+  if (gates.size() == 0) return gates;
+  ForEachBlock(
+      samples, 0, gates.rows(), gates.rows(), [&](const SampleBlock& block, int64_t first) {
+        gates.middleRows(first, block.count) =
+            Eigen::Map<const Matrix>(block.gates, block.gate_count, block.count).transpose();
+      });
+  return gates;
 }
 
 Vector WeightShares(const Samples& samples) {

@@ -40,6 +40,10 @@ Matrix MeasureAndCombine(const Samples& samples, const Matrix& models, Precision
 // Copies of each held sample's response and weight.
 Vector Responses(const Samples& samples);
 Vector Weights(const Samples& samples);
+// The same for any array with one number for each sample; `absent` where a block lacks it.
+Vector ValuesOf(const Samples& samples, const double* SampleBlock::*array, double absent);
+// The gates, with a row for each held sample.
+Matrix Gates(const Samples& samples);
 // The weights, scaled so that all samples' add up to 1.
 Vector WeightShares(const Samples& samples);
 

@@ -12,14 +12,20 @@
 namespace mixsense {
 
 SampleBlock SampleBlock::Slice(int64_t begin, int64_t end, int64_t width) const {
+  const auto from = [](const auto* array, int64_t first) {
+    return array == nullptr ? nullptr : array + first;
+  };
   return {.count = end - begin,
           .type = type,
-          .designs = designs == nullptr
-                         ? nullptr
-                         : static_cast<const std::byte*>(designs) + begin * width * SizeOf(type),
-          .responses = responses == nullptr ? nullptr : responses + begin,
-          .weights = weights == nullptr ? nullptr : weights + begin,
-          .groups = groups == nullptr ? nullptr : groups + begin};
+          .designs = from(static_cast<const std::byte*>(designs), begin * width * SizeOf(type)),
+          .responses = from(responses, begin),
+          .weights = from(weights, begin),
+          .groups = from(groups, begin),
+          .trials = from(trials, begin),
+          .offsets = from(offsets, begin),
+          .counts = from(counts, begin),
+          .gates = from(gates, begin * gate_count),
+          .gate_count = gate_count};
 }
 
 Samples::Samples(Design design, std::vector<SampleBlock> blocks, std::shared_ptr<const void> owner)
@@ -68,6 +74,36 @@ bool Samples::has_responses() const {
 bool Samples::has_groups() const {
   return std::any_of(blocks_.begin(), blocks_.end(),
                      [](const SampleBlock& block) { return block.groups != nullptr; });
+}
+
+bool Samples::has(const double* SampleBlock::*array) const {
+  return std::any_of(blocks_.begin(), blocks_.end(),
+                     [=](const SampleBlock& block) { return block.*array != nullptr; });
+}
+
+Samples Samples::WithArray(const double* SampleBlock::*array, std::vector<double> values) const {
+  const auto arrays = std::make_shared<std::pair<std::vector<double>, std::shared_ptr<const void>>>(
+      std::move(values), owner_);
+  const int64_t width = std::ssize(arrays->first) / std::max<int64_t>(count(), 1);
+  Samples changed = *this;
+  changed.owner_ = arrays;
+  for (size_t b = 0; b < blocks_.size(); ++b) {
+    SampleBlock& block = changed.blocks_[b];
+    block.*array = width == 0 ? nullptr : arrays->first.data() + starts_[b] * width;
+    if (array == &SampleBlock::gates) block.gate_count = width;
+  }
+  return changed;
+}
+
+Samples Samples::With(SampleExtras extras) const {
+  Samples changed = *this;
+  for (const auto& [array, values] : {std::pair(&SampleBlock::trials, &extras.trials),
+                                      std::pair(&SampleBlock::offsets, &extras.offsets),
+                                      std::pair(&SampleBlock::counts, &extras.counts),
+                                      std::pair(&SampleBlock::gates, &extras.gates)}) {
+    if (!values->empty()) changed = changed.WithArray(array, std::move(*values));
+  }
+  return changed;
 }
 
 SampleBlock Samples::BlockAt(int64_t begin, int64_t end) const {

@@ -27,11 +27,27 @@ struct SampleBlock {
   const double* weights = nullptr;    // count values, or null for all ones.
   // count labels, or null for all kNoGroup. Samples with one label come from one component.
   const int64_t* groups = nullptr;
+  const double* trials = nullptr;   // count values, or null for all ones. See Family::kBinomial.
+  const double* offsets = nullptr;  // count terms of the linear predictor, or null for all zeros.
+  // How many identical samples each of the count rows stands for, or null for all ones.
+  const double* counts = nullptr;
+  // count rows of gate_count features on which the components' weights depend. All blocks of one
+  // Samples have the same gate_count.
+  const double* gates = nullptr;
+  int64_t gate_count = 0;
 
   // The samples [begin, end) of this block, given the width of a record.
   SampleBlock Slice(int64_t begin, int64_t end, int64_t width) const;
   double weight(int64_t sample) const { return weights == nullptr ? 1.0 : weights[sample]; }
   int64_t group(int64_t sample) const { return groups == nullptr ? kNoGroup : groups[sample]; }
+};
+
+// The arrays of SampleBlock that most samples do without. Each may be empty.
+struct SampleExtras {
+  std::vector<double> trials = {};
+  std::vector<double> offsets = {};
+  std::vector<double> counts = {};
+  std::vector<double> gates = {};  // Row after row.
 };
 
 // A sequence of blocks, which may differ in scalar type. Copies and slices share the arrays and
@@ -53,6 +69,12 @@ class Samples {
   bool all_float32() const;
   bool has_responses() const;
   bool has_groups() const;
+  // Whether any block has this array, such as &SampleBlock::offsets.
+  bool has(const double* SampleBlock::*array) const;
+  int64_t gate_count() const { return blocks_.empty() ? 0 : blocks_[0].gate_count; }
+
+  // The same samples with those of these arrays that are not empty, which it takes over.
+  Samples With(SampleExtras extras) const;
 
   // The samples [begin, end).
   Samples Slice(int64_t begin, int64_t end) const;
@@ -71,10 +93,14 @@ class Samples {
   // Without the team: the held samples; and all of them, of which no design may be read.
   Samples Held() const;
   Samples Unshared() const;
-  // The same records, read as dense designs of another shape with as many entries.
+  // The same records under another shape: dense designs with as many entries, or entries of a
+  // larger matrix.
   Samples Reshaped(Shape shape) const;
   // The same samples with other designs, of which `records` has the held ones.
   Samples WithDesigns(Design design, std::vector<double> records) const;
+
+  // The same samples with one value for each in place of this array; without it, if there are none.
+  Samples WithArray(const double* SampleBlock::*array, std::vector<double> values) const;
 
   // About `count` samples, in short runs spread evenly over the whole, so that sorted input is
   // still represented. A run follows the members of a group, wherever they lie.

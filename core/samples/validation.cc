@@ -2,11 +2,13 @@
 
 #include <cmath>
 #include <string>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "core/kernels/kernels.h"
 #include "core/samples/map_merge.h"
 #include "core/samples/outer_kind.h"
+#include "core/status/macros.h"
 
 namespace mixsense {
 namespace {
@@ -30,6 +32,27 @@ std::string NameOfNumber(const Design& design, int64_t position) {
   return absl::StrCat("A[", position / design.shape.cols, ", ", position % design.shape.cols, "]");
 }
 
+absl::Status CheckExtras(const SampleBlock& block, int64_t i, int64_t sample) {
+  if (block.offsets != nullptr && !IsUsable(block.offsets[i])) {
+    return Unusable(sample, "the offset", block.offsets[i]);
+  }
+  for (int64_t j = 0; j < block.gate_count; ++j) {
+    const double gate = block.gates[i * block.gate_count + j];
+    if (!IsUsable(gate)) return Unusable(sample, absl::StrCat("gate ", j), gate);
+  }
+  for (const auto& [name, values] :
+       {std::pair("the number of trials", block.trials), std::pair("the count", block.counts)}) {
+    if (values == nullptr) continue;
+    if (!IsUsable(values[i])) return Unusable(sample, name, values[i]);
+    if (values[i] < 0 || values[i] != std::floor(values[i])) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("sample ", sample, " (counting from 0): ", name, " is ", values[i],
+                       ". Give a whole number, 0 or more."));
+    }
+  }
+  return absl::OkStatus();
+}
+
 template <typename T>
 absl::Status CheckBlock(const SampleBlock& block, const T* designs, const Design& design,
                         int64_t first) {
@@ -50,6 +73,7 @@ absl::Status CheckBlock(const SampleBlock& block, const T* designs, const Design
     if (block.responses != nullptr && !IsUsable(block.responses[i])) {
       return Unusable(first + i, "y", block.responses[i]);
     }
+    RETURN_IF_ERROR(CheckExtras(block, i, first + i));
     if (!IsUsable(block.weight(i))) return Unusable(first + i, "the weight", block.weight(i));
     if (block.weight(i) < 0) {
       return absl::InvalidArgumentError(

@@ -16,6 +16,11 @@ absl::Status ValidateForPaper(const FitOptions& options, const Design& design) {
                                                    ToString(design.kind),
                                                    ". Use the method auto."));
   }
+  if (options.family.value_or(Family::kGaussian) != Family::kGaussian) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the method paper needs the family gaussian, not ", ToString(*options.family),
+                     ". Use the method auto."));
+  }
   const Shape shape = design.shape;
   if (options.outliers == OutlierMode::kOn || options.ridge.value_or(0) > 0) {
     return absl::InvalidArgumentError(
@@ -53,6 +58,12 @@ absl::StatusOr<OutlierMode> ParseOutlierMode(absl::string_view text) {
   }
   return absl::InvalidArgumentError(
       absl::StrCat("\"", text, "\" is not a way to treat outliers. Use auto, on or off."));
+}
+
+absl::StatusOr<std::optional<Family>> ParseFamilyOption(absl::string_view text) {
+  if (text == "auto") return std::optional<Family>();
+  ASSIGN_OR_RETURN(const Family family, ParseFamily(text));
+  return std::optional(family);
 }
 
 absl::Status ValidateOptions(const FitOptions& options, const Design& design) {

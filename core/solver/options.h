@@ -22,6 +22,9 @@ enum class OutlierMode { kAuto, kOn, kOff };
 std::string ToString(OutlierMode mode);
 absl::StatusOr<OutlierMode> ParseOutlierMode(absl::string_view text);
 
+// "auto", which gives nothing, or a family's name.
+absl::StatusOr<std::optional<Family>> ParseFamilyOption(absl::string_view text);
+
 struct FitOptions {
   Method method = Method::kAuto;
   // K. Unset: chosen from the data, or the length of `rank` if that lists several.
@@ -51,6 +54,9 @@ struct FitOptions {
 
   // One name for each entry of a design, for warnings. Optional.
   std::vector<std::string> feature_names;
+
+  // Unset: Gaussian or Student, by the evidence; Gaussian for a table with K given.
+  std::optional<Family> family = std::nullopt;
 };
 
 // InvalidArgument, naming the option, if no samples of this design could be fitted with them.

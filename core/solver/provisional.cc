@@ -51,9 +51,10 @@ absl::StatusOr<Estimate> ProvisionalEstimate(const RunningMoments& moments,
   estimate.mixture = LiftToMatrices(*regression, moments.basis(), options.rank);
   estimate.samples_used = moments.count();
   if (!LooksStandard(moments)) {
-    estimate.warnings.emplace_back(
-        "The designs are not standard Gaussian, which the running moments assume, so this estimate "
-        "may be far off. Refine to get one that holds for any designs.");
+    estimate.Add({.code = "nonstandard_designs",
+                  .text = "The designs are not standard Gaussian, which the running moments "
+                          "assume, so this estimate "
+                          "may be far off. Refine to get one that holds for any designs."});
   }
   return estimate;
 }

@@ -27,10 +27,10 @@ Mixture PlantedTruth(int components, uint64_t seed) {
 
 // An estimate made of these components of `pool`, with its ids given and recorded.
 Estimate Publish(Lineage& lineage, const Mixture& pool, const std::vector<int>& picks,
-                 EstimateStatus status, const std::string& warning = "") {
+                 EstimateStatus status, std::vector<Finding> findings = {}) {
   Estimate estimate;
   estimate.status = status;
-  estimate.warnings = {warning};
+  estimate.SetFindings(std::move(findings));
   estimate.mixture.shape = pool.shape;
   for (const int pick : picks) {
     estimate.mixture.components.push_back(pool.components[pick]);
@@ -67,10 +67,11 @@ TEST(ComponentIds, TellParallelComponentsApartAndRenumberWarnings) {
   }
   Lineage lineage;
   Publish(lineage, pool, {0, 1, 2}, EstimateStatus::kConverged);
-  const Estimate next = Publish(lineage, pool, {2, 0, 1}, EstimateStatus::kConverged,
-                                "Component 1 has 2 samples; components 1, 2 and 3 hold 3 or 2.");
-  EXPECT_THAT(next.warnings,
-              ElementsAre("Component 3 has 2 samples; components 3, 1 and 2 hold 3 or 2."));
+  const Estimate next =
+      Publish(lineage, pool, {2, 0, 1}, EstimateStatus::kConverged,
+              {{"thin_lines", "has 1 thin row.", 1}, {"outliers", "Component 1 or 2."}});
+  EXPECT_THAT(next.warnings, ElementsAre("Component 3 has 1 thin row.", "Component 1 or 2."));
+  EXPECT_EQ(next.findings[0].component, 3);
 }
 
 struct Streamed {

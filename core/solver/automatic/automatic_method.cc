@@ -217,8 +217,8 @@ FitResult FitAutomatically(const Samples& samples, const Mixture* start, const F
   }
   if (monitor.IsCancelled()) return {};
   if (!verdict) verdict = Judge(*outcome, options);
-  const std::vector<std::string> warnings =
-      outcome ? WarnOfSamples(outcome->problem, options) : std::vector<std::string>();
+  const std::vector<Finding> findings =
+      outcome ? WarnOfSamples(outcome->problem, options) : std::vector<Finding>();
   if (!outcome || WantsRidge(*outcome, options)) {
     const std::optional<int> rank =
         options.rank.empty() ? std::nullopt : std::optional(options.rank[0]);
@@ -230,7 +230,7 @@ FitResult FitAutomatically(const Samples& samples, const Mixture* start, const F
     outcome = std::move(shrunken);
   }
   FitResult result = Report(*std::move(outcome), *verdict, options);
-  result.estimate.warnings.insert(result.estimate.warnings.end(), warnings.begin(), warnings.end());
+  for (const Finding& finding : findings) result.estimate.Add(finding);
   return result;
 }
 

@@ -34,7 +34,7 @@ std::string NameEntries(const std::vector<int64_t>& entries, const FitOptions& o
 }
 
 void WarnOfSide(const Problem& problem, const SideMap& map, absl::string_view side,
-                const FitOptions& options, std::vector<std::string>& warnings) {
+                const FitOptions& options, std::vector<Finding>& findings) {
   if (problem.is_sparse()) return;  // Rows without entries are among the thin ones.
   std::vector<int64_t> constant;
   for (int64_t i = 0; i < map.scales.size(); ++i) {
@@ -46,14 +46,16 @@ void WarnOfSide(const Problem& problem, const SideMap& map, absl::string_view si
                : absl::StrCat(side, " ", absl::StrJoin(entries, ", "), " of the designs");
   };
   if (!constant.empty()) {
-    warnings.push_back(absl::StrCat(
-        "Constant in every sample, so left out with coefficients of 0: ", name(constant), "."));
+    findings.push_back(
+        {"constant_features",
+         absl::StrCat("Constant in every sample, so left out with coefficients of 0: ",
+                      name(constant), ".")});
   }
   if (!map.dependent.empty()) {
-    warnings.push_back(
-        absl::StrCat("Copies or combinations of one another, so only their joint "
-                     "effect is known and they share it: ",
-                     name(map.dependent), "."));
+    findings.push_back({"dependent_features",
+                        absl::StrCat("Copies or combinations of one another, so only their joint "
+                                     "effect is known and they share it: ",
+                                     name(map.dependent), ".")});
   }
 }
 
@@ -65,20 +67,23 @@ void AllowForRival(const Mixture& rival, Estimate& estimate) {
       Component& own = components[&Nearest(other, estimate.mixture) - components.data()];
       CoverError(std::min(Distance(own, other), own.Norm()), own);
     }
-    estimate.warnings.push_back(
-        absl::StrCat("The samples hint at ", rival.components.size(),
-                     " components, but too weakly for BIC; "
-                     "the relative errors allow for that. More samples would settle it."));
+    estimate.Add(
+        {"components_in_doubt",
+         absl::StrCat("The samples hint at ", rival.components.size(),
+                      " components, but too weakly for BIC; "
+                      "the relative errors allow for that. More samples would settle it.")});
     return;
   }
   for (Component& own : components) CoverError(Distance(own, Nearest(own, rival)), own);
   Mixture heavier = estimate.mixture;
   heavier.components.pop_back();
-  estimate.warnings.push_back(absl::StrFormat(
-      "Component %d (weight %.3f) is nearly empty or a duplicate of component %d: %d component(s) "
-      "explain the samples as well. Ask for fewer, or leave the number open.",
-      components.back().id, components.back().weight, Nearest(components.back(), heavier).id,
-      rival.components.size()));
+  estimate.Add(
+      {"spare_component",
+       absl::StrFormat("Component %d (weight %.3f) is nearly empty or a duplicate of component %d: "
+                       "%d component(s) "
+                       "explain the samples as well. Ask for fewer, or leave the number open.",
+                       components.back().id, components.back().weight,
+                       Nearest(components.back(), heavier).id, rival.components.size())});
 }
 
 // Repeats the first component, which leaves the likelihood as it is.
@@ -114,60 +119,75 @@ void WarnOfThinLines(const Outcome& outcome, int k, int64_t id, Estimate& estima
   for (const auto& [side, lines] :
        {std::pair("row", &thin.rows), std::pair("column", &thin.cols)}) {
     if (lines->empty()) continue;
-    estimate.warnings.push_back(absl::StrFormat(
-        "Component %d has too few entries in %d %s(s), so its values there are guesses: %s.", id,
-        lines->size(), side, ListSome(*lines, [](int64_t line) { return absl::StrCat(line); })));
+    estimate.Add(
+        {"thin_lines",
+         absl::StrFormat(
+             "Component %d has too few entries in %d %s(s), so its values there are guesses: %s.",
+             id, lines->size(), side,
+             ListSome(*lines, [](int64_t line) { return absl::StrCat(line); }))});
   }
 }
 
 void WarnOfParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estimate& estimate) {
   const Candidate& candidate = outcome.candidate;
   for (size_t k = candidate.size(); k < ids.size(); ++k) {
-    estimate.warnings.push_back(absl::StrFormat(
-        "Component %d is a duplicate of component %d: the samples show only %d distinct "
-        "component(s). Ask for fewer, or leave the number open.",
-        ids[k], ids[0], candidate.size()));
+    estimate.Add(
+        {"spare_component",
+         absl::StrFormat(
+             "Component %d is a duplicate of component %d: the samples show only %d distinct "
+             "component(s). Ask for fewer, or leave the number open.",
+             ids[k], ids[0], candidate.size())});
   }
   for (int k = 0; k < candidate.size(); ++k) {
     WarnOfThinLines(outcome, k, ids[k], estimate);
     if (candidate.parts[k].unfitted == 0 || outcome.rules.ridge > 0) continue;
-    estimate.warnings.push_back(absl::StrFormat(
-        "Component %d has structure beyond rank %d. Allow a higher rank or more components.",
-        ids[k], candidate.parts[k].matrix.rank()));
+    estimate.Add(
+        {"rank_too_low",
+         absl::StrFormat(
+             "Component %d has structure beyond rank %d. Allow a higher rank or more components.",
+             ids[k], candidate.parts[k].matrix.rank())});
   }
   if (candidate.outliers.weight * outcome.problem.mass() >= 0.5) {
-    estimate.warnings.push_back(absl::StrFormat(
-        "About %.0f of the samples (%.2g%%) fit no component and are set aside as outliers.",
-        candidate.outliers.weight * static_cast<double>(outcome.problem.count()),
-        100 * candidate.outliers.weight));
+    estimate.Add(
+        {"outliers",
+         absl::StrFormat(
+             "About %.0f of the samples (%.2g%%) fit no component and are set aside as outliers.",
+             candidate.outliers.weight * static_cast<double>(outcome.problem.count()),
+             100 * candidate.outliers.weight)});
   }
   if (IsHeldByFloor(outcome.rules, candidate)) {
-    estimate.warnings.push_back(absl::StrFormat(
-        "Components would collapse on tied responses, so no noise level is let below %.3g.",
-        std::sqrt(outcome.rules.least_variance) * outcome.problem.coordinates().response_scale));
+    estimate.Add(
+        {"tied_responses",
+         absl::StrFormat(
+             "Components would collapse on tied responses, so no noise level is let below %.3g.",
+             std::sqrt(outcome.rules.least_variance) *
+                 outcome.problem.coordinates().response_scale)});
   }
 }
 
 }  // namespace
 
-std::vector<std::string> WarnOfSamples(const Problem& problem, const FitOptions& options) {
-  std::vector<std::string> warnings;
+std::vector<Finding> WarnOfSamples(const Problem& problem, const FitOptions& options) {
+  std::vector<Finding> findings;
   const Coordinates& coordinates = problem.coordinates();
   const Samples& samples = problem.samples();
   if (samples.shape().rows > 1 || samples.shape().cols == 1) {
-    WarnOfSide(problem, coordinates.rows, "row(s)", options, warnings);
+    WarnOfSide(problem, coordinates.rows, "row(s)", options, findings);
   }
   if (samples.shape().cols > 1)
-    WarnOfSide(problem, coordinates.cols, "column(s)", options, warnings);
+    WarnOfSide(problem, coordinates.cols, "column(s)", options, findings);
 
   const Tie tie = CommonestResponse(problem);
   if (tie.share > 0.2 && tie.share * problem.mass() > 4) {
-    warnings.push_back(absl::StrFormat(
-        "%.0f%% of the responses are tied at %g. Gaussian noise describes such ties only roughly, "
-        "and no component is allowed to rest on them alone.",
-        100 * tie.share, coordinates.response_center + coordinates.response_scale * tie.response));
+    findings.push_back(
+        {"tied_responses",
+         absl::StrFormat("%.0f%% of the responses are tied at %g. Gaussian noise describes such "
+                         "ties only roughly, "
+                         "and no component is allowed to rest on them alone.",
+                         100 * tie.share,
+                         coordinates.response_center + coordinates.response_scale * tie.response)});
   }
-  return warnings;
+  return findings;
 }
 
 FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& options) {
@@ -177,7 +197,8 @@ FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& opti
   Estimate& estimate = result.estimate;
   estimate.status = verdict.status;
   estimate.samples_needed = verdict.samples_needed;
-  if (!verdict.warning.empty()) estimate.warnings.push_back(verdict.warning);
+  if (!verdict.warning.empty())
+    estimate.Add({verdict.samples_needed ? "too_few_samples" : "not_converged", verdict.warning});
   estimate.samples_used = problem.count();
   estimate.log_likelihood = row.log_likelihood;
   estimate.bic = row.bic;

@@ -16,7 +16,7 @@ namespace mixsense {
 FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& options);
 
 // Warnings about the samples themselves: entries that never vary or repeat others, tied responses.
-std::vector<std::string> WarnOfSamples(const Problem& problem, const FitOptions& options);
+std::vector<Finding> WarnOfSamples(const Problem& problem, const FitOptions& options);
 
 }  // namespace mixsense
 

@@ -50,16 +50,19 @@ void SetStatus(const Samples& samples, const FitOptions& options, const std::str
   if (samples.count() < needed) {
     estimate.status = EstimateStatus::kInsufficientSamples;
     estimate.samples_needed = needed;
-    estimate.warnings.push_back(absl::StrCat(failure, " The paper's method needs about ", needed,
-                                             " samples here, and there are ", samples.count(),
-                                             ". The method auto needs far fewer."));
+    estimate.Add(
+        {"too_few_samples", absl::StrCat(failure, " The paper's method needs about ", needed,
+                                         " samples here, and there are ", samples.count(),
+                                         ". The method auto needs far fewer.")});
     return;
   }
   estimate.status = EstimateStatus::kNotConverged;
-  estimate.warnings.push_back(absl::StrCat(
-      failure,
-      " The paper's method needs standard Gaussian designs, no intercept, and components "
-      "of similar weight and size. Give their number and rank, or use the method auto."));
+  estimate.Add(
+      {"paper_method_failed",
+       absl::StrCat(
+           failure,
+           " The paper's method needs standard Gaussian designs, no intercept, and components "
+           "of similar weight and size. Give their number and rank, or use the method auto.")});
 }
 
 }  // namespace

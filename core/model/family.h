@@ -1,0 +1,40 @@
+// How a response is distributed, given its linear predictor z = intercept + <A, M> + offset.
+#ifndef CORE_MODEL_FAMILY_H_
+#define CORE_MODEL_FAMILY_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+
+namespace mixsense {
+
+class Samples;
+
+enum class Family {
+  kGaussian,  // y = z + noise_sd N(0, 1)
+  kStudent,   // y = z + noise_sd t, with the mixture's degrees of freedom.
+  kBinomial,  // y successes in the sample's trials, each with the chance 1 / (1 + exp(-z)).
+  kPoisson,   // A count with the mean exp(z).
+};
+
+// "gaussian", "student", "binomial" or "poisson", and back.
+std::string ToString(Family family);
+absl::StatusOr<Family> ParseFamily(absl::string_view text);
+
+// Whether the family's components have a noise level.
+bool HasNoiseLevel(Family family);
+
+struct ResponseFault {
+  int64_t position;
+  std::string reason;  // "y is 2.5, but the family poisson takes ...", and what to do.
+};
+
+// The first sample whose response the family cannot give.
+std::optional<ResponseFault> FindResponseFault(Family family, const Samples& samples);
+
+}  // namespace mixsense
+
+#endif  // CORE_MODEL_FAMILY_H_
