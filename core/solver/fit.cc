@@ -8,7 +8,7 @@
 #include "core/samples/passes.h"
 #include "core/samples/team.h"
 #include "core/samples/threads.h"
-#include "core/solver/automatic/automatic_method.h"
+#include "core/solver/automatic_method.h"
 #include "core/solver/paper/paper_method.h"
 #include "core/solver/paper/tensor_method.h"
 #include "core/status/macros.h"

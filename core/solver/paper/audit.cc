@@ -6,12 +6,12 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/model/matching.h"
-#include "core/solver/automatic/automatic_method.h"
-#include "core/solver/automatic/defects.h"
-#include "core/solver/automatic/polish.h"
-#include "core/solver/automatic/selection.h"
-#include "core/solver/automatic/uncertainty.h"
-#include "core/solver/automatic/verdict.h"
+#include "core/solver/automatic_method.h"
+#include "core/solver/diagnose/uncertainty.h"
+#include "core/solver/diagnose/verdict.h"
+#include "core/solver/em.h"
+#include "core/solver/select/defects.h"
+#include "core/solver/select/selection.h"
 
 namespace mixsense {
 namespace {

@@ -1,0 +1,235 @@
+#include "core/solver/diagnose/verdict.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "core/model/matching.h"
+#include "core/solver/diagnose/lucky_labels.h"
+#include "core/solver/diagnose/thin_lines.h"
+#include "core/solver/select/defects.h"
+
+namespace mixsense {
+namespace {
+
+// The search needs about this many samples for each unknown when there is little noise.
+constexpr double kSamplesPerUnknown = 4;
+// With noise, a part needs the sum of these for each unknown, or choosing labels can hide a
+// poor fit as low noise. Groups leave fewer labels to choose.
+constexpr double kLeastSamplesPerUnknown = 1.25;
+constexpr double kMoreForLabels = 0.35;
+// A matrix whose predictions are off by more than this share of their size is not determined: it
+// could as well be the blur of several. In a small matrix the search would have found those.
+constexpr double kLargestPredictionError = 0.25;
+constexpr double kLargestPredictionErrorIfSmall = 0.5;
+constexpr double kSmallUnknowns = 30;
+// A part this many times as noisy as another is suspect until it has the samples to be split.
+constexpr double kSuspectVarianceRatio = 100;
+// More of a matrix than this in rows and columns that its entries do not determine is no result.
+constexpr double kMostThinShare = 0.1;
+// Below this variance no choice of labels could make a fit by chance.
+constexpr double kExactVariance = 1e-8;
+
+// Designs u v' tell less than dense ones, and unevenly.
+double UsualSamples(const Samples& samples, const FitOptions& options) {
+  return kSamplesPerUnknown * (samples.design().is_dense() ? 1 : 2.5) *
+         AssumedUnknowns(samples.shape(), options);
+}
+
+int64_t ToTwoDigits(double count) {
+  const double unit = std::pow(10.0, std::max(std::floor(std::log10(count)) - 1, 0.0));
+  return static_cast<int64_t>(std::ceil(count / unit) * unit);
+}
+
+Verdict TooFew(const Samples& samples, double wanted, absl::string_view reason) {
+  const int64_t needed = ToTwoDigits(std::max(wanted, 1.5 * static_cast<double>(samples.count())));
+  return {EstimateStatus::kInsufficientSamples, needed,
+          absl::StrCat(reason, " There are ", samples.count(), " samples; about ", needed,
+                       " or more are needed.")};
+}
+
+// Whether a model of vectors says more of y than one Gaussian around a constant does.
+bool BeatsAConstant(const Problem& problem, const Candidate& candidate) {
+  const auto responses = problem.responses().array();
+  const auto weights = problem.weights().array() * (1 - candidate.posterior.outliers.array());
+  const double mass = problem.Sum(weights);
+  const double mean = problem.coordinates().intercept ? problem.Sum(weights * responses) / mass : 0;
+  Candidate constant;
+  constant.parts.push_back({.matrix = candidate.parts[0].matrix.Truncated(0)});
+  constant.parts[0].variance = std::max(problem.Sum(weights * (responses - mean).square()) / mass,
+                                        problem.coordinates().rounding_variance);
+  constant.outliers = candidate.outliers;
+  SetOutlierWeight(candidate.outliers.weight, constant);
+  constant.residuals = responses - mean;
+  Evaluate(problem, constant);
+  return IsEvident(problem, candidate, constant);
+}
+
+// Whether the search among entries had the samples to take a blur of several matrices apart. A
+// matrix has only so many entries, so real ones never get much further than this.
+bool HasEntriesToSplit(const Outcome& outcome) {
+  constexpr double kEntriesPerUnknown = 6;
+  const Problem& problem = outcome.problem;
+  return problem.is_sparse() && outcome.candidate.size() == 1 &&
+         problem.mass() > kEntriesPerUnknown * CountParameters(problem, outcome.candidate);
+}
+
+// Whether a model of more components, which the samples do not rule out, has quite other matrices.
+bool HasDistantRival(const Outcome& outcome) {
+  constexpr double kDistantShare = 0.5;
+  if (!outcome.rival || std::ssize(outcome.rival->components) <= outcome.candidate.size())
+    return false;
+  const Mixture chosen = ToMixture(outcome.problem, outcome.candidate);
+  return std::any_of(outcome.rival->components.begin(), outcome.rival->components.end(),
+                     [&](const Component& other) {
+                       const Component& own = Nearest(other, chosen);
+                       return Distance(own, other) > kDistantShare * own.Norm();
+                     });
+}
+
+std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions& options) {
+  const Problem& problem = outcome.problem;
+  const Samples& samples = problem.samples();
+  const auto count = static_cast<double>(samples.count());
+  const double usual = UsualSamples(samples, options);
+  const double noisy_least =
+      kLeastSamplesPerUnknown + kMoreForLabels * problem.grouping().labels_per_sample();
+  for (const Part& part : outcome.candidate.parts) {
+    const double unknowns = problem.Unknowns(part.matrix.rank());
+    const double least = problem.is_vector() ? unknowns + 2
+                         : part.variance < kExactVariance
+                             ? LeastMass(problem, {}, part.matrix.rank()) - 2
+                             : noisy_least * unknowns;
+    if (part.mass < least) {
+      return TooFew(samples, std::max(usual, count * kSamplesPerUnknown * unknowns / part.mass),
+                    absl::StrFormat("A component has %.0f unknowns but only about %.0f samples.",
+                                    unknowns, part.mass));
+    }
+  }
+  const double error = WorstPredictionError(outcome);
+  const double largest = problem.Unknowns(1) < kSmallUnknowns || HasEntriesToSplit(outcome)
+                             ? kLargestPredictionErrorIfSmall
+                             : kLargestPredictionError;
+  if (problem.is_vector() ? !BeatsAConstant(problem, outcome.candidate) : !(error < largest)) {
+    return TooFew(samples,
+                  usual > 2 * count ? usual : count * std::min(std::pow(error / 0.15, 2), 10.0),
+                  "The fit does not stand out clearly from the noise: either the responses do not "
+                  "depend on the designs, or the samples are too few to show how.");
+  }
+  for (int k = 0; k < outcome.candidate.size(); ++k) {
+    if (const double share = FindThinLines(problem, outcome.candidate, k).share;
+        share > kMostThinShare) {
+      return TooFew(
+          samples, count * (1 + 4 * std::sqrt(share)),
+          absl::StrFormat("About %.0f%% of a matrix lies in rows or columns with too few entries.",
+                          100 * share));
+    }
+  }
+  if (problem.is_vector() || GivenComponents(options)) return std::nullopt;
+  if (HasDistantRival(outcome)) {
+    return TooFew(samples, std::max(usual, 2 * count), "The number of components is in doubt.");
+  }
+  double least_variance = HUGE_VAL;
+  for (const Part& part : outcome.candidate.parts)
+    least_variance = std::min(least_variance, part.variance);
+  for (const Part& part : outcome.candidate.parts) {
+    const double enough = 3 * kSamplesPerUnknown * problem.Unknowns(part.matrix.rank());
+    if (part.variance > std::max(kSuspectVarianceRatio * least_variance, 0.01) &&
+        part.mass < enough) {
+      return TooFew(
+          samples, count * enough / part.mass,
+          "One component is far noisier than another, and may be several that are not told apart.");
+    }
+  }
+  return std::nullopt;
+}
+
+// Whether the search has found all that is there, and come to rest.
+Verdict JudgeSearch(const Outcome& outcome, const FitOptions& options) {
+  const Problem& problem = outcome.problem;
+  const Candidate& candidate = outcome.candidate;
+  const auto count = static_cast<double>(problem.count());
+  const int wanted = GivenComponents(options).value_or(0);
+  const double usual = UsualSamples(problem.samples(), options);
+  const bool exact = std::all_of(candidate.parts.begin(), candidate.parts.end(),
+                                 [](const Part& part) { return part.variance < kExactVariance; });
+  if (candidate.size() < wanted && (!exact || candidate.outliers.weight > 0.01)) {
+    const std::string reason = absl::StrCat("The samples do not separate ", wanted, " components.");
+    if (count < 2 * usual) return TooFew(problem.samples(), 2 * usual, reason);
+    return {EstimateStatus::kNotConverged, std::nullopt,
+            absl::StrCat(reason, " Ask for fewer, or add samples.")};
+  }
+  // Outliers that look like ordinary responses may be a component that was missed.
+  const double stray = candidate.outliers.weight;
+  if (stray > 0.01 && candidate.outliers.scale < 10 && candidate.size() != wanted) {
+    const std::string reason =
+        absl::StrFormat("No component explains %.1f%% of the samples.", 100 * stray);
+    const double enough = kSamplesPerUnknown * problem.Unknowns(candidate.parts[0].matrix.rank());
+    if (!problem.is_vector() && stray * problem.mass() < enough) {
+      return TooFew(problem.samples(), enough / stray,
+                    absl::StrCat(reason, " They may be one more, but are too few to tell."));
+    }
+    if (stray > kMostOutlierWeight) {
+      return {EstimateStatus::kNotConverged, std::nullopt,
+              absl::StrCat(reason,
+                           " Try more samples, another seed, or give the number of components.")};
+    }
+  }
+  if (!candidate.converged) {
+    return {
+        EstimateStatus::kNotConverged, std::nullopt,
+        absl::StrCat(
+            "The fit was still moving after ", outcome.rules.max_iterations,
+            " iterations. Allow more iterations, or ask for fewer components or a lower rank.")};
+  }
+  return {};
+}
+
+}  // namespace
+
+double AssumedUnknowns(Shape shape, const FitOptions& options) {
+  const int components = GivenComponents(options).value_or(shape.is_vector() ? 1 : 3);
+  double unknowns = 0;
+  for (int k = 0; k < components; ++k) {
+    const int64_t rank = options.rank.empty() ? std::min<int64_t>({2, shape.rows, shape.cols})
+                                              : options.rank[k % options.rank.size()];
+    unknowns += static_cast<double>(DegreesOfFreedom(shape, rank) + 1);
+  }
+  return unknowns;
+}
+
+double WorstPredictionError(const Outcome& outcome) {
+  double worst = 0;
+  for (int k = 0; k < outcome.candidate.size(); ++k) {
+    worst = std::max(worst, PredictionError(outcome.problem, outcome.candidate.parts[k]) /
+                                std::max(Signal(outcome.problem, outcome.candidate, k), 1e-300));
+  }
+  return std::sqrt(worst);
+}
+
+std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options) {
+  const int rank =
+      options.rank.empty() ? 1 : *std::min_element(options.rank.begin(), options.rank.end());
+  const int64_t unknowns = DegreesOfFreedom(samples.shape(), rank) + (options.intercept ? 1 : 0);
+  const int64_t least = samples.shape().is_vector() ? unknowns + 2 : unknowns * 5 / 4 + 2;
+  if (samples.count() >= least) return std::nullopt;
+  return TooFew(samples, UsualSamples(samples, options),
+                absl::StrCat("Even one component has ", unknowns, " unknowns."));
+}
+
+Verdict Judge(const Outcome& outcome, const FitOptions& options) {
+  if (std::optional<Verdict> verdict = JudgeSufficiency(outcome, options)) return *verdict;
+  const Samples& samples = outcome.problem.samples();
+  Luck luck = TestForLuck(outcome);
+  Verdict verdict =
+      luck.decisive
+          ? TooFew(samples, std::max(UsualSamples(samples, options), 3.0 * samples.count()),
+                   "The fit holds only for these very samples, and would not for others.")
+          : JudgeSearch(outcome, options);
+  verdict.least_errors = std::move(luck.relative_errors);
+  return verdict;
+}
+
+}  // namespace mixsense

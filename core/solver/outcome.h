@@ -1,0 +1,24 @@
+#ifndef CORE_SOLVER_OUTCOME_H_
+#define CORE_SOLVER_OUTCOME_H_
+
+#include <optional>
+#include <vector>
+
+#include "core/model/estimate.h"
+#include "core/solver/candidate.h"
+
+namespace mixsense {
+
+// The candidate that was chosen, and what else the choice showed.
+struct Outcome {
+  Problem problem;
+  Rules rules;
+  Candidate candidate;
+  std::vector<SelectionRow> selection = {};
+  // A model with another K that the samples do not rule out.
+  std::optional<Mixture> rival = std::nullopt;
+};
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_OUTCOME_H_

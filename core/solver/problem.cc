@@ -1,0 +1,149 @@
+#include "core/solver/problem.h"
+
+#include "core/model/mixture.h"
+#include "core/samples/outer_passes.h"
+
+namespace mixsense {
+namespace {
+
+// Carries the rows of `features`, laid out as `pair` gives them, into the working coordinates.
+Matrix WhitenFeatures(const Coordinates& coordinates, const FactorPair& pair,
+                      const Matrix& features) {
+  const SideMap& rows = coordinates.rows;
+  const SideMap& cols = coordinates.cols;
+  Matrix white(pair.right.cols() * rows.size() + pair.left.cols() * cols.size() + 1,
+               features.cols());
+  Eigen::Index from = 0;
+  Eigen::Index to = 0;
+  for (Eigen::Index j = 0; j < pair.right.cols() + pair.left.cols(); ++j) {
+    const SideMap& map = j < pair.right.cols() ? rows : cols;
+    white.middleRows(to, map.size()) = map.Whiten(features.middleRows(from, map.scales.size()));
+    from += map.scales.size();
+    to += map.size();
+  }
+  white.row(to) = features.row(from);
+  return white;
+}
+
+}  // namespace
+
+Problem::Problem(Samples samples, Coordinates coordinates)
+    : Problem(std::move(samples), std::make_shared<const Coordinates>(std::move(coordinates))) {}
+
+Problem::Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates)
+    : samples_(std::move(samples)),
+      coordinates_(std::move(coordinates)),
+      responses_((Responses(samples_).array() - coordinates_->response_center) /
+                 coordinates_->response_scale),
+      weights_(Weights(samples_)),
+      weight_unit_(WeightedSum(weights_ / Sum(weights_))),
+      mass_(Sum(weights_) / weight_unit_),
+      grouping_(samples_) {
+  weights_ /= weight_unit_;
+}
+
+double Problem::Unknowns(int rank) const {
+  return static_cast<double>(DegreesOfFreedom(shape(), rank) + (coordinates_->intercept ? 1 : 0));
+}
+
+Matrix Problem::Predict(const std::vector<Matrix>& matrices, Precision precision) const {
+  const Coordinates& coordinates = *coordinates_;
+  Matrix models(samples_.shape().size(), matrices.size());
+  Eigen::RowVectorXd offsets = Eigen::RowVectorXd::Zero(models.cols());
+  for (Eigen::Index k = 0; k < models.cols(); ++k) {
+    // The transpose of M, stored by columns, is M's record.
+    const Matrix transposed =
+        coordinates.cols.Outward(coordinates.rows.Outward(matrices[k]).transpose());
+    models.col(k) = transposed.reshaped();
+    if (coordinates.center.size() > 0) {
+      offsets[k] = transposed.cwiseProduct(coordinates.center.transpose()).sum();
+    }
+  }
+  Matrix predictions = Measure(samples_, models, precision);
+  predictions.rowwise() -= offsets;
+  return predictions;
+}
+
+Matrix Problem::Predict(const std::vector<Svd>& matrices, Precision precision) const {
+  if (is_dense()) {
+    std::vector<Matrix> formed;
+    formed.reserve(matrices.size());
+    for (const Svd& matrix : matrices) formed.push_back(matrix.Dense());
+    return Predict(formed, precision);
+  }
+  std::vector<FactorPair> models;
+  models.reserve(matrices.size());
+  for (const Svd& matrix : matrices) {
+    models.push_back({coordinates_->rows.Outward(matrix.ScaledLeft()),
+                      coordinates_->cols.Outward(matrix.right)});
+  }
+  return Measure(samples_, models);
+}
+
+std::vector<Matrix> Problem::Correlate(const Matrix& coefficients) const {
+  const Coordinates& coordinates = *coordinates_;
+  const Matrix sums = Combine(samples_, coefficients, coordinates.precision);
+  std::vector<Matrix> result(sums.cols());
+  for (Eigen::Index k = 0; k < sums.cols(); ++k) {
+    Matrix transposed = sums.col(k).reshaped(samples_.shape().cols, samples_.shape().rows);
+    if (coordinates.center.size() > 0) {
+      transposed -= Sum(coefficients.col(k)) * coordinates.center.transpose();
+    }
+    result[k] = coordinates.rows.Whiten(coordinates.cols.Whiten(transposed).transpose());
+  }
+  return result;
+}
+
+std::vector<Matrix> Problem::Grams(const std::vector<FactorPair>& pairs,
+                                   const Matrix& weights) const {
+  const Coordinates& coordinates = *coordinates_;
+  std::vector<FactorPair> outward(pairs.size());
+  for (size_t k = 0; k < pairs.size(); ++k) {
+    if (pairs[k].left.cols() > 0) outward[k].left = coordinates.rows.Outward(pairs[k].left);
+    if (pairs[k].right.cols() > 0) outward[k].right = coordinates.cols.Outward(pairs[k].right);
+  }
+  std::vector<Matrix> grams =
+      FeatureGrams(samples_, coordinates.center, outward, weights, coordinates.precision);
+  for (size_t k = 0; k < pairs.size(); ++k) {
+    Matrix half = WhitenFeatures(coordinates, pairs[k], grams[k]);
+    half.transposeInPlace();
+    grams[k] = WhitenFeatures(coordinates, pairs[k], half);
+  }
+  return grams;
+}
+
+Matrix Problem::GramOfSide(Side side, const Vector& weights) const {
+  const SideMap& own = coordinates_->map(side);
+  const SideMap& other = coordinates_->map(Opposite(side));
+  return own.Whiten(
+      own.Whiten(GramGivenMap(samples_, coordinates_->center, side, other, weights)).transpose());
+}
+
+Matrix Problem::Project(Side side, const Matrix& factor) const {
+  return SideProducts(samples_, side, coordinates_->map(side).Outward(factor));
+}
+
+Matrix Problem::Accumulate(Side side, const Matrix& coefficients) const {
+  return coordinates_->map(side).Whiten(SideSums(samples_, side, coefficients));
+}
+
+LinearMap Problem::CorrelateLazily(Vector coefficients) const {
+  const auto shared = std::make_shared<const Vector>(std::move(coefficients));
+  const auto onto = [this, shared](Side side) {
+    return [this, shared, side](const Matrix& factor) {
+      // Each column in a pass takes N numbers of memory.
+      const Eigen::Index most = std::clamp<Eigen::Index>(4'000'000 / count(), 2, 32);
+      Matrix images(LengthOf(side, shape()), factor.cols());
+      for (Eigen::Index first = 0; first < factor.cols(); first += most) {
+        const Eigen::Index columns = std::min(most, factor.cols() - first);
+        Matrix products = Project(Opposite(side), factor.middleCols(first, columns));
+        products.array().colwise() *= shared->array();
+        images.middleCols(first, columns) = Accumulate(side, products);
+      }
+      return images;
+    };
+  };
+  return {shape().rows, shape().cols, onto(Side::kRows), onto(Side::kColumns)};
+}
+
+}  // namespace mixsense

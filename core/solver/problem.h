@@ -1,0 +1,98 @@
+// Samples as the default method sees them: through passes, in its own coordinates.
+#ifndef CORE_SOLVER_PROBLEM_H_
+#define CORE_SOLVER_PROBLEM_H_
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "core/algebra/decompositions.h"
+#include "core/samples/grouping.h"
+#include "core/samples/quadratic_passes.h"
+#include "core/samples/team.h"
+#include "core/solver/coordinates.h"
+
+namespace mixsense {
+
+// Immutable; threads may share one.
+class Problem {
+ public:
+  // Every sample must have a positive weight.
+  Problem(Samples samples, Coordinates coordinates);
+
+  // Other samples in the same coordinates.
+  Problem With(Samples samples) const { return {std::move(samples), coordinates_}; }
+
+  const Samples& samples() const { return samples_; }
+  const Coordinates& coordinates() const { return *coordinates_; }
+  // Of a matrix W; smaller than the samples' shape if directions were dropped.
+  Shape shape() const { return {coordinates_->rows.size(), coordinates_->cols.size()}; }
+  bool is_vector() const { return samples_.design().is_vector(); }
+  bool is_dense() const { return samples_.design().is_dense(); }
+  bool is_sparse() const { return IsSparse(samples_.design()); }
+  // Whether sums of designs are worth forming as whole matrices.
+  bool affords_matrices() const {
+    return is_dense() || (!is_sparse() && count() * samples_.shape().size() < 500'000'000);
+  }
+  // Whether a pass takes long enough to be worth a shortcut that costs a little precision.
+  bool is_costly() const {
+    return !is_vector() && count() * samples_.design().width() > 200'000'000;
+  }
+  int64_t count() const { return samples_.count(); }
+  // The rows of an array with one for each sample: fewer than count() in a team.
+  int64_t held() const { return samples_.held().count(); }
+  // The sum of such a column over all samples.
+  template <typename Column>
+  double Sum(const Column& values) const {
+    return Total(samples_, values.sum());
+  }
+  // The same, with each term times the sample's weight.
+  template <typename Column>
+  double WeightedSum(const Column& values) const {
+    return Sum(values.array() * weights_.array());
+  }
+  // The held rows of a column with one for each of all samples.
+  Vector HeldOf(const Vector& all) const { return all.segment(samples_.held().begin, held()); }
+  const Vector& responses() const { return responses_; }
+  // Scaled to add up to (sum w)^2 / sum w^2, the number of equal samples that they are worth, so
+  // that their unit changes no error and no choice of model.
+  const Vector& weights() const { return weights_; }
+  const Grouping& grouping() const { return grouping_; }
+
+  double mass() const { return mass_; }
+  // weights() times this are the user's.
+  double weight_unit() const { return weight_unit_; }
+  // The unknowns of a component of this rank, its intercept included.
+  double Unknowns(int rank) const;
+
+  // N x K: <Z_i, W_k>.
+  Matrix Predict(const std::vector<Matrix>& matrices, Precision precision) const;
+  Matrix Predict(const std::vector<Svd>& matrices, Precision precision) const;
+  // For each column k, the sum of coefficients(i, k) Z_i.
+  std::vector<Matrix> Correlate(const Matrix& coefficients) const;
+
+  // For dense designs: FeatureGrams and SideGram of the Z_i.
+  std::vector<Matrix> Grams(const std::vector<FactorPair>& pairs, const Matrix& weights) const;
+  Matrix GramOfSide(Side side, const Vector& weights) const;
+
+  // For designs Z_i = u_i v_i': SideProducts and SideSums, and one sum of Correlate as a map, which
+  // refers to this problem.
+  Matrix Project(Side side, const Matrix& factor) const;
+  Matrix Accumulate(Side side, const Matrix& coefficients) const;
+  LinearMap CorrelateLazily(Vector coefficients) const;
+
+ private:
+  Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates);
+
+  Samples samples_;
+  std::shared_ptr<const Coordinates> coordinates_;
+  Vector responses_;
+  Vector weights_;
+  double weight_unit_;
+  double mass_;
+  Grouping grouping_;
+};
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_PROBLEM_H_

@@ -1,0 +1,143 @@
+#include "core/solver/ridge.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "core/samples/threads.h"
+#include "core/solver/em.h"
+
+namespace mixsense {
+namespace {
+
+constexpr int kFolds = 5;
+// The path starts where even designs that all point one way are shrunk by half, and falls by this
+// factor for at most this many steps.
+constexpr double kRidgeFactor = 3;
+constexpr int kPathLength = 24;
+
+struct Fold {
+  Problem training;
+  Problem held_out;
+};
+
+// Samples are dealt out in the order of their responses, so folds are alike and the order of the
+// input does not matter.
+std::vector<Fold> MakeFolds(const Problem& problem) {
+  const Matrix trend = problem.Predict(problem.Correlate(problem.responses()), Precision::kDouble);
+  const Matrix keys = GatherRows(problem.samples(), Beside(problem.responses(), trend));
+  std::vector<int64_t> order(problem.count());
+  std::iota(order.begin(), order.end(), 0);
+  std::sort(order.begin(), order.end(), [&](int64_t a, int64_t b) {
+    return std::tuple(keys(a, 0), keys(a, 1), a) < std::tuple(keys(b, 0), keys(b, 1), b);
+  });
+  const int64_t count = std::min<int64_t>(kFolds, problem.count());
+  std::vector<int64_t> fold_of(problem.count());
+  for (int64_t place = 0; place < problem.count(); ++place) fold_of[order[place]] = place % count;
+  std::vector<Fold> folds;
+  for (int64_t fold = 0; fold < count && count > 1; ++fold) {
+    std::vector<int64_t> positions[2];
+    for (int64_t i = 0; i < problem.count(); ++i)
+      positions[fold_of[i] == fold ? 1 : 0].push_back(i);
+    folds.push_back({problem.With(problem.samples().Select(positions[0])),
+                     problem.With(problem.samples().Select(positions[1]))});
+  }
+  return folds;
+}
+
+// Zero, in the directions in which the fit first grows.
+Candidate ZeroStart(const Problem& problem, int rank) {
+  Vector deviations = problem.responses();
+  if (problem.coordinates().intercept)
+    deviations.array() -= problem.Sum(deviations) / problem.count();
+  const Svd top =
+      QuickSvd(problem.Correlate(deviations.cwiseProduct(problem.weights()))[0]).Truncated(rank);
+  Candidate candidate;
+  candidate.parts.push_back(
+      {.matrix = {Orthonormalize(top.left), Vector::Zero(top.rank()), Orthonormalize(top.right)}});
+  return candidate;
+}
+
+Rules RidgeRules(double ridge) {
+  Rules rules;
+  rules.outliers = OutlierMode::kOff;
+  rules.fixed_ranks = true;
+  rules.ridge = ridge;
+  rules.least_variance = 1e-3;
+  rules.fresh_residuals = true;  // In the end the floor is the cross-validated variance.
+  rules.tolerance = 1e-4;
+  rules.max_iterations = 4;  // Each ridge starts from the last one's fit.
+  return rules;
+}
+
+double RidgeAt(const Problem& problem, int step) {
+  return problem.mass() * static_cast<double>(problem.shape().size()) /
+         std::pow(kRidgeFactor, step);
+}
+
+struct PathBest {
+  double error = HUGE_VAL;  // The mean square on held-out samples.
+  int step = 0;
+  int rank = 1;
+};
+
+PathBest WalkPath(const Problem& problem, const std::vector<Fold>& folds, int rank,
+                  const Monitor& monitor) {
+  std::vector<Candidate> fits;
+  fits.reserve(folds.size());
+  for (const Fold& fold : folds) fits.push_back(ZeroStart(fold.training, rank));
+  PathBest best{.rank = rank};
+  for (int step = 0; step < kPathLength && !folds.empty() && !monitor.IsCancelled(); ++step) {
+    Vector errors(folds.size());
+    ForEachTask(problem.samples(), errors.size(), [&](int64_t f) {
+      const double share = folds[f].training.mass() / problem.mass();
+      Polish(folds[f].training, RidgeRules(RidgeAt(problem, step) * share), fits[f]);
+      const Problem& held_out = folds[f].held_out;
+      errors[f] = held_out.WeightedSum(ResidualsOf(held_out, fits[f].parts).col(0).cwiseAbs2()) *
+                  held_out.weight_unit();
+    });
+    const double error = errors.sum() / (problem.mass() * problem.weight_unit());
+    monitor.Report({"ridge", step, std::sqrt(error) * problem.coordinates().response_scale});
+    if (error < best.error) best = {error, step, rank};
+    if (error > 1.02 * best.error) break;
+  }
+  return best;
+}
+
+}  // namespace
+
+double RidgeUnit(const Problem& problem) {
+  const double scale = problem.coordinates().rows.scales[0];
+  return problem.weight_unit() / (scale > 0 ? scale * scale : 1);
+}
+
+Outcome FitShrunken(const Samples& samples, bool intercept, std::optional<int> rank,
+                    const Monitor& monitor) {
+  const Problem problem(samples, RoundCoordinates(samples, intercept));
+  const std::vector<Fold> folds = MakeFolds(problem);
+  PathBest best = WalkPath(problem, folds, rank.value_or(1), monitor);
+  while (!rank && best.rank < std::min(problem.shape().rows, problem.shape().cols)) {
+    const PathBest next = WalkPath(problem, folds, best.rank + 1, monitor);
+    // A higher rank must earn its place by more than the folds' own scatter.
+    if (!(next.error < 0.99 * best.error)) break;
+    best = next;
+  }
+  Outcome outcome{problem, RidgeRules(0), ZeroStart(problem, best.rank)};
+  for (int step = 0; step <= best.step; ++step) {
+    outcome.rules = RidgeRules(RidgeAt(problem, step));
+    if (step == best.step) {
+      outcome.rules.least_variance = std::isfinite(best.error) ? std::max(best.error, 1e-12) : 1;
+      outcome.rules.tolerance = 1e-7;
+      outcome.rules.max_iterations = 200;
+      outcome.rules.stage = "polish";
+      outcome.rules.monitor = monitor;
+    }
+    Polish(problem, outcome.rules, outcome.candidate);
+  }
+  return outcome;
+}
+
+}  // namespace mixsense

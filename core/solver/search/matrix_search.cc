@@ -1,0 +1,238 @@
+#include "core/solver/search/matrix_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "core/solver/em.h"
+#include "core/solver/search/message_passing.h"
+#include "core/solver/search/moves.h"
+#include "core/solver/select/defects.h"
+
+namespace mixsense {
+namespace {
+
+// Without K, the first start has this many parts. Spare parts die out or merge, which costs far
+// less than a failed search for each smaller K.
+constexpr int kFirstParts = 4;
+// Further restarts where they are cheap and luck has a part.
+constexpr int kPlainTries = 4;
+constexpr int kGroupedTries = 12;
+// Noise below this share of the signal leaves no room for two matrices to hide in one part.
+constexpr double kSharpShare = 0.03;
+
+// There is nothing left to explain below this; it is about the rounding of float32.
+constexpr double kPreciseShare = 1e-10;
+
+bool NoiseIsBelow(double share, const Problem& problem, const Candidate& candidate) {
+  for (int k = 0; k < candidate.size(); ++k) {
+    const Part& part = candidate.parts[k];
+    if (part.variance > share * std::min(Signal(problem, candidate, k), 1.0)) return false;
+    if (share > kPreciseShare && part.variance > kPreciseShare &&
+        part.mass < 2 * problem.Unknowns(part.matrix.rank())) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// Two parts may share the samples of one component between them, each fitting its half of the
+// noise. They are then apart by about that noise.
+bool HasOverlap(const Candidate& candidate) {
+  for (const Part& a : candidate.parts) {
+    for (const Part& b : candidate.parts) {
+      if (&a < &b && SquaredDistance(a, b) < 4 * (a.variance + b.variance)) return true;
+    }
+  }
+  return false;
+}
+
+class MatrixSearch {
+ public:
+  MatrixSearch(Random& random, Contest& contest)
+      : problem_(contest.problem()), rules_(contest.rules()), random_(random), contest_(contest) {}
+
+  void Run(bool thorough) {
+    if (!contest_.has_leader()) Restart(contest_.given().value_or(kFirstParts));
+    Climb();
+    if (!thorough) return;
+    if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
+    Grow();
+    // Many components hide one another until nearly all are there.
+    for (const int parts : {6, 9, kFirstParts}) {
+      if (IsDone() || IsDetermined(contest_)) break;
+      if (Restart(contest_.given().value_or(parts))) Climb();
+    }
+    // Plain EM can come to rest in a poor optimum that looks well determined.
+    for (int tries = 0; tries < kPlainTries && divergences_ > 0 && IsCheap() && !IsDone();
+         ++tries) {
+      messages_diverge_ = true;
+      if (Restart(contest_.given().value_or(contest_.Leader().size() + tries % 2))) Climb();
+    }
+    // Groups can do with so few samples that starts are cheap, and luck has a large part.
+    for (int tries = 0; tries < kGroupedTries && !problem_.grouping().empty() && IsCheap();
+         ++tries) {
+      if (IsDone() || IsDetermined(contest_)) break;
+      Restart(contest_.given().value_or(kFirstParts));
+      Climb();
+    }
+  }
+
+ private:
+  bool IsCheap() const {
+    constexpr int64_t kCheapEntries = 50'000'000;
+    return problem_.count() * problem_.shape().size() < kCheapEntries;
+  }
+
+  bool IsDone() const {
+    if (contest_.stopped()) return true;
+    const Candidate& leader = contest_.Leader();
+    return IsSharp(problem_, leader) && leader.outliers.weight < kMostOutlierWeight;
+  }
+
+  int AffordableParts(int parts) const {
+    const double room = problem_.mass() / LeastMass(problem_, rules_, 1);
+    return std::clamp(static_cast<int>(room), 1, std::min(parts, contest_.most_parts()));
+  }
+
+  // Plain EM crawls off a plateau, so it gets more steps and a finer tolerance.
+  bool TryPatiently(Candidate start) {
+    Rules patient = rules_;
+    patient.max_iterations = 100;
+    patient.tolerance = rules_.tolerance / 30;
+    for (Part& part : start.parts) {
+      part.matrix = part.matrix.Truncated(rules_.highest_rank);
+    }
+    return contest_.Try(std::move(start), patient);
+  }
+
+  bool Search(Candidate start) {
+    if (messages_diverge_) return TryPatiently(std::move(start));
+    if (PassMessages(problem_, rules_, start)) return contest_.Try(std::move(start));
+    // One failure may be bad luck; two are the designs' doing.
+    messages_diverge_ = ++divergences_ >= 2;
+    return TryPatiently(std::move(start));
+  }
+
+  bool Restart(int parts) {
+    return Search(
+        RandomStart(problem_, AffordableParts(parts), messages_diverge_ ? 2 : 1, random_));
+  }
+
+  bool TryAdopting(const Candidate& parent) {
+    if (parent.size() >= contest_.most_parts()) return false;
+    std::optional<Problem> rest = Unexplained(problem_, rules_, parent);
+    if (!rest) return false;
+    const int room = contest_.most_parts() - parent.size();
+    const double samples_per_part = 4 * problem_.Unknowns(2);
+    const int parts = std::clamp(static_cast<int>(rest->mass() / samples_per_part), 1,
+                                 std::min(room, kFirstParts - 1));
+    Candidate found = RandomStart(*rest, parts, 1, random_);
+    if (!messages_diverge_) PassMessages(*rest, rules_, found);
+    return contest_.Try(Adopt(problem_, parent, ToMixture(*rest, found)));
+  }
+
+  bool TrySplitting(const Candidate& parent, int part) {
+    if (parent.size() >= AffordableParts(kMaxComponents)) return false;
+
+    return Search(messages_diverge_ || !problem_.is_dense()
+                      ? SplitAtRandom(problem_, parent, part, random_)
+                      : Split(problem_, parent, part));
+  }
+
+  // The polish raises a rank once the gradient shows the need. Where the designs are far from white
+  // the gradient can hide it, and only the steps themselves tell.
+  bool TryHigherRanks(const Candidate& parent) {
+    constexpr int kTrialSteps = 15;
+    if (divergences_ == 0 || !problem_.is_dense()) return false;
+    Rules trial = rules_;
+    trial.fixed_ranks = true;
+    trial.max_iterations = kTrialSteps;
+    Candidate raised = RaiseRanks(problem_, rules_, parent);
+    Polish(problem_, trial, raised);
+    return contest_.Try(std::move(raised));
+  }
+
+  // The parts that may hold two matrices, likeliest first. In a sharp candidate such a part stands
+  // out by its variance; if none does, one is tried all the same where that is cheap.
+  std::vector<int> SplitSuspects(const Candidate& candidate, bool sharp) const {
+    constexpr size_t kMostSuspects = 3;
+    std::vector<int> suspects;
+    double least = HUGE_VAL;
+    for (const Part& part : candidate.parts) least = std::min(least, part.variance);
+    for (int k = 0; sharp && k < candidate.size(); ++k) {
+      const Part& part = candidate.parts[k];
+      if (part.variance > std::max((1.05 + 8 / std::sqrt(part.mass)) * least, kPreciseShare))
+        suspects.push_back(k);
+    }
+    std::sort(suspects.begin(), suspects.end(), [&](int a, int b) {
+      return candidate.parts[a].variance > candidate.parts[b].variance;
+    });
+    suspects.resize(std::min(suspects.size(), kMostSuspects));
+
+    if (suspects.empty() && (!sharp || IsCheap() || candidate.size() == 1)) {
+      suspects.push_back(BroadestPart(candidate));
+    }
+    return suspects;
+  }
+
+  void Climb() {
+    while (!contest_.stopped()) {
+      const Candidate leader = contest_.Leader();
+      if (TryAdopting(leader)) continue;
+      if (NoiseIsBelow(kPreciseShare, problem_, leader)) return;
+      const bool sharp = IsSharp(problem_, leader);
+      if (TryHigherRanks(leader)) continue;
+      if (HasOverlap(leader) && contest_.Try(MergeNearest(leader))) continue;
+      if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader))))
+        continue;
+      const std::vector<int> suspects = SplitSuspects(leader, sharp);
+      if (std::none_of(suspects.begin(), suspects.end(),
+                       [&](int k) { return TrySplitting(leader, k); }))
+        return;
+    }
+  }
+
+  void Grow() {
+    const bool determined = IsDetermined(contest_);
+    for (int parts = determined ? contest_.Leader().size() + 1 : 1;
+         parts <= AffordableParts(kMaxComponents) && !IsDone(); ++parts) {
+      const int patience = IsDetermined(contest_) ? 1 : 2;
+      if (!contest_.given() && parts > contest_.Leader().size() + patience) return;
+      bool improved = false;
+      // The climb has tried the leader's own moves.
+      if (const Candidate* smaller = contest_.At(parts - 1);
+          smaller != nullptr && smaller != &contest_.Leader()) {
+        const Candidate parent = *smaller;
+        improved = TryAdopting(parent) || TrySplitting(parent, BroadestPart(parent));
+      }
+      if (improved || Restart(parts)) Climb();
+    }
+  }
+
+  const Problem& problem_;
+  const Rules& rules_;
+  Random& random_;
+  Contest& contest_;
+  int divergences_ = 0;
+  bool messages_diverge_ = false;
+};
+
+}  // namespace
+
+bool IsSharp(const Problem& problem, const Candidate& candidate) {
+  return NoiseIsBelow(kSharpShare, problem, candidate);
+}
+
+bool IsDetermined(const Contest& contest) {
+  const Candidate& leader = contest.Leader();
+  return leader.size() >= contest.given().value_or(2) &&
+         leader.outliers.weight <= kMostOutlierWeight && !HasVaguePart(contest.problem(), leader);
+}
+
+void SearchMatrices(bool thorough, Random& random, Contest& contest) {
+  MatrixSearch(random, contest).Run(thorough);
+}
+
+}  // namespace mixsense

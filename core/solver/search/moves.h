@@ -1,0 +1,47 @@
+// Starts, and the ways to get from one candidate to another. Each returns a candidate to polish.
+#ifndef CORE_SOLVER_SEARCH_MOVES_H_
+#define CORE_SOLVER_SEARCH_MOVES_H_
+
+#include <optional>
+
+#include "core/algebra/random.h"
+#include "core/solver/candidate.h"
+
+namespace mixsense {
+
+// Small random matrices of this rank.
+Candidate RandomStart(const Problem& problem, int parts, int rank, Random& random);
+
+// The samples that the candidate leaves to its outlier class; nothing if too few for a new part.
+std::optional<Problem> Unexplained(const Problem& problem, const Rules& rules,
+                                   const Candidate& candidate);
+
+// `parent` and the components of `found`, which was fitted to the parent's unexplained samples.
+Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& found);
+
+// Two parts in place of part k, W + D and W - D. If the part's samples come from two matrices, its
+// squared residuals grow with <Z, D>^2; D is the low-rank direction in which they grow most.
+Candidate Split(const Problem& problem, const Candidate& parent, int k);
+
+// The same with a random D, for designs whose second moments mislead.
+Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random);
+
+// For dense designs: each part gains the direction that it lacks most, if the rules allow that.
+Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate& parent);
+
+// One part in place of two, at their weighted mean.
+Candidate Merge(const Candidate& parent, int kept, int removed);
+
+// The same for the two parts that are nearest to each other.
+Candidate MergeNearest(const Candidate& parent);
+
+// Without part k, whose samples go to the outlier class if the rules allow one.
+Candidate Drop(const Rules& rules, const Candidate& parent, int k);
+
+// The part that holds the largest share of the squared residuals.
+int BroadestPart(const Candidate& candidate);
+int LightestPart(const Candidate& candidate);
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_SEARCH_MOVES_H_

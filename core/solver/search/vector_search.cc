@@ -1,0 +1,215 @@
+#include "core/solver/search/vector_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "core/samples/map_merge.h"
+#include "core/samples/threads.h"
+#include "core/solver/em.h"
+#include "core/solver/search/moves.h"
+#include "core/solver/select/defects.h"
+
+namespace mixsense {
+namespace {
+
+// Starts run in waves, so that later ones can build on the best so far.
+constexpr int kMostWaves = 8;
+constexpr int kWidestWave = 48;
+// The work that the starts for one K may take, in samples times parts times (unknowns + 20).
+constexpr double kStartBudget = 3e6;
+// Every start gets this many steps, and the best quarter of them go on.
+constexpr int kTrialSteps = 12;
+
+// Gives each of the `chosen` parts the least-squares fit under its column of `weights`, and a
+// variance that its nearest samples suggest.
+void FitToWeights(const Problem& problem, const Matrix& weights, const std::vector<int>& chosen,
+                  Random& random, Candidate& start) {
+  // The ridge only matters where the few samples chosen leave the system singular.
+  MeasureCurvatures(problem, weights, chosen, 1e-6, start.parts);
+  const Matrix scores = problem.responses().asDiagonal() * weights;
+  const std::vector<Matrix> gradients = problem.Correlate(scores);
+  for (const int k : chosen) {
+    Part& part = start.parts[k];
+    const Tangent& tangent = part.curvature->tangent;
+    const Vector solution = part.curvature->Solve(tangent.Project(
+        gradients[k], problem.coordinates().intercept ? problem.Sum(scores.col(k)) : 0));
+    const FactorPair factors = tangent.Expand(solution);
+    part.matrix = SvdOfProduct(factors.left, factors.right);
+    part.intercept = solution[solution.size() - 1];
+  }
+  start.residuals = ResidualsOf(problem, start.parts);
+  for (const int k : chosen) {
+    const double share = (0.3 + 0.9 * random.Uniform()) / (start.size() + 0.3);
+    const auto nearest = static_cast<int64_t>(share * static_cast<double>(problem.count()));
+    start.parts[k].variance =
+        std::max(NthSmallest(problem.samples(), start.residuals.col(k).cwiseAbs2(), nearest), 1e-8);
+    start.parts[k].weight = 1.0 / start.size();
+  }
+  SetOutlierWeight(start.outliers.weight, start);
+}
+
+// Weights for `count` samples, drawn with chances in proportion to `chances`.
+Vector DrawWeights(const Problem& problem, const Vector& chances, int64_t count, Random& random) {
+  std::vector<double> sums(chances.size());
+  std::partial_sum(chances.begin(), chances.end(), sums.begin());
+  const double own = sums.empty() ? 0 : sums.back();
+  const Vector totals = GatherRows(problem.samples(), Vector::Constant(1, own));
+  const Team* team = problem.samples().team();
+  const double before = team == nullptr ? 0 : totals.head(team->rank()).sum();
+  Vector weights = Vector::Zero(chances.size());
+  for (int64_t drawn = 0; drawn < count; ++drawn) {
+    const double mark = random.Uniform() * totals.sum() - before;
+    if (mark < 0 || mark >= own) continue;
+    weights[std::lower_bound(sums.begin(), sums.end(), mark) - sums.begin()] += 1;
+  }
+  return weights;
+}
+
+class VectorSearch {
+ public:
+  VectorSearch(Random& random, Contest& contest)
+      : problem_(contest.problem()), random_(random), contest_(contest), quiet_(contest.rules()) {
+    quiet_.monitor.on_progress = nullptr;
+  }
+
+  void Run() {
+    if (!contest_.has_leader()) contest_.Try(RandomStart(problem_, 1, 1, random_), quiet_);
+    const int first = contest_.Leader().size();
+    for (int parts = first; parts <= contest_.most_parts() && !contest_.stopped(); ++parts) {
+      if (parts > 1 && problem_.mass() < parts * LeastMass(problem_, quiet_, 1)) return;
+      if (parts > first && !contest_.given() && parts > contest_.Leader().size() + 2) return;
+      if (parts > first && IsExact(contest_.Leader())) return;
+      SearchSize(parts);
+    }
+  }
+
+ private:
+  static bool IsExact(const Candidate& candidate) {
+    return candidate.outliers.weight == 0 &&
+           std::all_of(candidate.parts.begin(), candidate.parts.end(),
+                       [](const Part& part) { return part.variance < 1e-12; });
+  }
+
+  void SearchSize(int parts) {
+    const double cost = static_cast<double>(problem_.count()) * parts * (problem_.Unknowns(1) + 20);
+    // Smaller K only serve as parents when K is given; one part has one optimum, outliers aside.
+    const bool minor = parts == 1 || (contest_.given() && parts < *contest_.given());
+    const double starts = kStartBudget / cost * (minor ? 0.05 : 1);
+    const int width = std::clamp(static_cast<int>(starts / 4) / 2 * 2, minor ? 2 : 4, kWidestWave);
+    const int waves = std::clamp(static_cast<int>(starts / width), minor ? 1 : 2, kMostWaves);
+    for (int wave = 0; wave < waves && !contest_.stopped(); ++wave) {
+      const bool agreed = RunWave(parts, width, wave);
+      const Candidate* best = contest_.At(parts);
+      if (best == nullptr) continue;
+      contest_.rules().monitor.Report({"search", wave, Loss(problem_, *best)});
+      // With many samples for each unknown the landscape is smooth, and agreement means the end.
+      if (IsExact(*best) || (agreed && problem_.mass() > 25 * parts * problem_.Unknowns(1))) return;
+    }
+  }
+
+  // Returns whether its best starts all ended in the best optimum known, and were two or more.
+  bool RunWave(int parts, int width, int wave) {
+    const uint64_t seed = random_.Bits();
+    std::vector<Candidate> starts(width);
+    std::vector<std::pair<double, int>> ranking(width);
+    Rules trial = quiet_;
+    trial.max_iterations = kTrialSteps;
+    ForEachTask(problem_.samples(), width, [&](int64_t index) {
+      Random random(seed, index);
+      Candidate& start = starts[index] = MakeStart(parts, wave, static_cast<int>(index), random);
+      // Every other start, in turn of each kind, may set outliers aside.
+      const bool robust =
+          quiet_.outliers == OutlierMode::kOn ||
+          (quiet_.outliers == OutlierMode::kAuto && (index + index / 4 + wave) % 2 == 1);
+      SetOutlierWeight(robust ? std::max(start.outliers.weight, 0.01) : 0, start);
+      Polish(problem_, trial, start);
+      const std::optional<Defect> defect = FindDefect(problem_, quiet_, start);
+      const bool lost =
+          (defect && defect->kind == Defect::kCollapsed) || !std::isfinite(start.log_likelihood);
+      ranking[index] = {lost ? HUGE_VAL : -start.log_likelihood, index};
+    });
+    // The class always adds likelihood, so starts with and without it are ranked apart.
+    std::sort(ranking.begin(), ranking.end());
+    std::vector<int> finalists;
+    int places[2] = {std::max(width / 4, 1), std::max(width / 12, 1)};
+    for (const auto& [score, index] : ranking) {
+      const bool apart = starts[index].outliers.weight > 0 && quiet_.outliers == OutlierMode::kAuto;
+      if (score < HUGE_VAL && places[apart ? 1 : 0]-- > 0) finalists.push_back(index);
+    }
+    ForEachTask(problem_.samples(), static_cast<int64_t>(finalists.size()), [&](int64_t place) {
+      Candidate& start = starts[finalists[place]];
+      (start.outliers.weight > 0 ? Settle : Polish)(problem_, quiet_, start);
+    });
+    std::vector<double> scores;
+    for (const int index : finalists) {
+      scores.push_back(Bic(problem_, starts[index]));
+      contest_.Offer(std::move(starts[index]));
+    }
+    const Candidate* best = contest_.At(parts);
+    return best != nullptr && scores.size() > 1 &&
+           *std::max_element(scores.begin(), scores.end()) < Bic(problem_, *best) + 1;
+  }
+
+  Candidate MakeStart(int parts, int wave, int index, Random& random) const {
+    const Candidate* parent = contest_.At(parts - 1);
+    const Candidate* best = contest_.At(parts);
+    if (parent != nullptr && wave == 0 && index == 0 && problem_.Unknowns(1) < 3000) {
+      return Split(problem_, *parent, BroadestPart(*parent));
+    }
+    Candidate start = RandomStart(problem_, parts, 1, random);
+    Matrix weights = Matrix::Zero(problem_.held(), parts);
+    std::vector<int> chosen(parts);
+    std::iota(chosen.begin(), chosen.end(), 0);
+    // Few enough samples that they may all come from one component.
+    const auto few = [&] {
+      return static_cast<int64_t>(problem_.Unknowns(1) * (1 + random.Uniform()) + 1);
+    };
+    const int kind = index % 4;
+    if (kind == 0 && (best == nullptr || parts == 1 || index % 8 == 0)) {
+      // Each sample, or each group, to a random part.
+      const Samples& samples = problem_.samples();
+      const uint64_t seed = random.Bits();
+      ForEachBlock(
+          samples, 0, problem_.held(), problem_.held(),
+          [&](const SampleBlock& block, int64_t first) {
+            for (int64_t i = 0; i < block.count; ++i) {
+              const int64_t label =
+                  block.group(i) == kNoGroup ? samples.held().begin + first + i : block.group(i);
+              weights(first + i, Random(seed, label).Below(parts)) = problem_.weights()[first + i];
+            }
+          });
+    } else if (kind == 1 && parent != nullptr) {
+      // The best smaller model, and a new part among the samples that it explains least.
+      std::copy(parent->parts.begin(), parent->parts.end(), start.parts.begin());
+      chosen = {parts - 1};
+      const Vector chances =
+          parent->posterior.outliers.array() + (parent->outliers.weight > 0 ? 1e-3 : 1);
+      weights.col(parts - 1) = DrawWeights(problem_, chances, few(), random);
+    } else if (kind != 2 && best != nullptr && parts > 1) {
+      // The best model, with each part fitted again to some of its own samples.
+      for (int k = 0; k < parts; ++k) {
+        const Vector chances = best->posterior.responsibilities.col(k).array() + 0.02;
+        weights.col(k) = DrawWeights(problem_, chances, few() * (1 + random.Below(3)), random);
+      }
+    } else {
+      for (int k = 0; k < parts; ++k)
+        weights.col(k) = DrawWeights(problem_, problem_.weights(), few(), random);
+    }
+    FitToWeights(problem_, weights, chosen, random, start);
+    return start;
+  }
+
+  const Problem& problem_;
+  Random& random_;
+  Contest& contest_;
+  Rules quiet_;  // Starts run side by side, so they report no progress.
+};
+
+}  // namespace
+
+void SearchVectors(Random& random, Contest& contest) { VectorSearch(random, contest).Run(); }
+
+}  // namespace mixsense
