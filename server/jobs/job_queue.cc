@@ -10,7 +10,6 @@
 #include "server/datasets/settings.h"
 #include "server/datasets/wire_values.h"
 #include "server/log/log.h"
-#include "server/machine/cores.h"
 
 namespace mixsense {
 namespace {
@@ -41,9 +40,11 @@ void SetOutcome(const absl::StatusOr<int64_t>& version, v1::Job& job) {
 }  // namespace
 
 JobQueue::JobQueue(Catalog& catalog, Upkeep& upkeep, const Launcher* launcher, int max_queued)
-    : catalog_(catalog), upkeep_(upkeep), launcher_(launcher), max_queued_(max_queued) {
-  while (threads_.size() < kJobThreads) threads_.emplace_back(&JobQueue::Work, this);
-}
+    : catalog_(catalog),
+      upkeep_(upkeep),
+      launcher_(launcher),
+      max_queued_(max_queued),
+      threads_(kJobThreads, WorkerPool::Priority::kBackground) {}
 
 absl::Status JobQueue::Load(const Dataset& dataset) {
   ASSIGN_OR_RETURN(const std::vector<int64_t> numbers,
@@ -105,7 +106,7 @@ absl::StatusOr<v1::Job> JobQueue::Submit(const std::shared_ptr<Dataset>& dataset
                            kept.empty() ? 0 : kept.front()}}));
   const absl::MutexLock lock(&mutex_);
   jobs_[job->key.number] = job;
-  changed_.Signal();
+  threads_.Post([this] { RunNext(); });
   return job->message;
 }
 
@@ -191,12 +192,10 @@ void JobQueue::Stop() {
   const absl::MutexLock submit_lock(&submit_mutex_);
   mutex_.Lock();
   stopping_ = true;
-  changed_.SignalAll();
   const std::map<int64_t, std::shared_ptr<Job>> jobs = jobs_;
   mutex_.Unlock();
   for (const auto& [number, job] : jobs) Interrupt(*job);
-  for (std::thread& thread : threads_) thread.join();
-  threads_.clear();
+  threads_.Stop();
 }
 
 std::shared_ptr<JobQueue::Job> JobQueue::NextToRun() const {
@@ -208,20 +207,12 @@ std::shared_ptr<JobQueue::Job> JobQueue::NextToRun() const {
   return nullptr;
 }
 
-void JobQueue::Work() {
-  YieldToRequests();
-  const absl::MutexLock lock(&mutex_);
-  while (!stopping_) {
-    const std::shared_ptr<Job> job = NextToRun();
-    if (!job) {
-      changed_.Wait(&mutex_);
-      continue;
-    }
-    job->taken = true;
-    mutex_.Unlock();
-    Run(*job);
-    mutex_.Lock();
-  }
+void JobQueue::RunNext() {
+  mutex_.Lock();
+  const std::shared_ptr<Job> job = stopping_ ? nullptr : NextToRun();
+  if (job) job->taken = true;
+  mutex_.Unlock();
+  if (job) Run(*job);
 }
 
 void JobQueue::Run(Job& job) {
@@ -266,7 +257,7 @@ void JobQueue::Finish(Job& job, const absl::StatusOr<int64_t>& version) {
   job.message = done;
   job.dataset.reset();
   const std::map<int64_t, OnDone> subscribers = std::exchange(job.subscribers, {});
-  changed_.SignalAll();
+  if (!stopping_) threads_.Post([this] { RunNext(); });
   mutex_.Unlock();
   for (const auto& [subscription, on_done] : subscribers) on_done(done);
 }

@@ -7,7 +7,6 @@
 #include <map>
 #include <memory>
 #include <string>
-#include <thread>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -16,6 +15,7 @@
 #include "proto/names.h"
 #include "server/datasets/dataset.h"
 #include "server/jobs/upkeep.h"
+#include "server/jobs/worker_pool.h"
 #include "server/store/catalog.h"
 
 namespace mixsense {
@@ -65,7 +65,8 @@ class JobQueue {
   absl::StatusOr<std::shared_ptr<Job>> Find(const JobKey& key) const
       ABSL_SHARED_LOCKS_REQUIRED(mutex_);
   std::shared_ptr<Job> NextToRun() const ABSL_SHARED_LOCKS_REQUIRED(mutex_);
-  void Work();
+  // Posted whenever a job may have become free to run.
+  void RunNext() ABSL_LOCKS_EXCLUDED(mutex_);
   void Run(Job& job) ABSL_LOCKS_EXCLUDED(mutex_);
   void Finish(Job& job, const absl::StatusOr<int64_t>& version) ABSL_LOCKS_EXCLUDED(mutex_);
   // Stops a job that runs, or finishes one that is still queued.
@@ -78,11 +79,10 @@ class JobQueue {
 
   absl::Mutex submit_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);
   mutable absl::Mutex mutex_;
-  absl::CondVar changed_;
   std::map<int64_t, std::shared_ptr<Job>> jobs_ ABSL_GUARDED_BY(mutex_);  // By number.
   int64_t last_subscription_ ABSL_GUARDED_BY(mutex_) = 0;
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
-  std::vector<std::thread> threads_;
+  WorkerPool threads_;
 };
 
 }  // namespace mixsense

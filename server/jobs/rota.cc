@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "absl/time/clock.h"
-#include "server/machine/cores.h"
 
 namespace mixsense {
 namespace {
@@ -16,55 +15,49 @@ constexpr absl::Duration kLongestRest = absl::Milliseconds(250);
 
 }  // namespace
 
-Rota::Rota(int threads, Turn turn) : turn_(std::move(turn)) {
-  while (std::ssize(threads_) < threads) threads_.emplace_back(&Rota::Work, this);
-}
+Rota::Rota(int threads, Turn turn)
+    : turn_(std::move(turn)), threads_(threads, WorkerPool::Priority::kBackground) {}
 
 Rota::~Rota() {
-  {
-    const absl::MutexLock lock(&mutex_);
-    stopping_ = true;
-    changed_.SignalAll();
-  }
-  for (std::thread& thread : threads_) thread.join();
+  const absl::MutexLock lock(&mutex_);
+  stopping_ = true;
 }
 
 void Rota::Poke(const std::shared_ptr<Dataset>& dataset) {
   const absl::Time now = absl::Now();
   const absl::MutexLock lock(&mutex_);
+  if (!places_.contains(dataset)) {
+    std::erase_if(places_,
+                  [](const auto& entry) { return entry.first.expired() && !entry.second.in_turn; });
+  }
   Place& place = places_[dataset];
   if (place.wanted <= now) return;
   place.wanted = now;
-  changed_.Signal();
+  Schedule(dataset, place);
 }
 
-void Rota::Work() {
-  YieldToRequests();
-  const absl::MutexLock lock(&mutex_);
-  while (!stopping_) {
-    std::erase_if(places_,
-                  [](const auto& entry) { return entry.first.expired() && !entry.second.in_turn; });
-    const auto next = std::min_element(places_.begin(), places_.end(), [](auto& a, auto& b) {
-      return a.second.due() < b.second.due();
-    });
-    const absl::Time due = next == places_.end() ? absl::InfiniteFuture() : next->second.due();
-    const absl::Time start = absl::Now();
-    if (due > start) {
-      changed_.WaitWithDeadline(&mutex_, due);
-      continue;
-    }
-    Place& place = next->second;
+void Rota::Schedule(const std::weak_ptr<Dataset>& dataset, const Place& place) {
+  if (place.due() == absl::InfiniteFuture()) return;
+  threads_.PostAt(place.due(), [this, dataset, due = place.due()] { GiveTurn(dataset, due); });
+}
+
+void Rota::GiveTurn(const std::weak_ptr<Dataset>& dataset, absl::Time due) {
+  const absl::Time start = absl::Now();
+  const std::shared_ptr<Dataset> alive = dataset.lock();
+  if (!alive) return;
+  {
+    const absl::MutexLock lock(&mutex_);
+    Place& place = places_[dataset];
+    if (stopping_ || place.due() != due) return;
     place = {.in_turn = true};
-    changed_.Signal();  // Another thread takes over the wait for the next place.
-    std::shared_ptr<Dataset> dataset = next->first.lock();
-    mutex_.Unlock();
-    const absl::Time wanted = dataset ? turn_(*dataset) : absl::InfiniteFuture();
-    dataset.reset();
-    const absl::Time end = absl::Now();
-    mutex_.Lock();
-    place = {.wanted = std::min(place.wanted, wanted),
-             .rested = end + std::clamp(end - start, kShortestRest, kLongestRest)};
   }
+  const absl::Time wanted = turn_(*alive);
+  const absl::Time end = absl::Now();
+  const absl::MutexLock lock(&mutex_);
+  Place& place = places_[dataset];
+  place = {.wanted = std::min(place.wanted, wanted),
+           .rested = end + std::clamp(end - start, kShortestRest, kLongestRest)};
+  Schedule(dataset, place);
 }
 
 }  // namespace mixsense

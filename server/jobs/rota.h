@@ -4,12 +4,11 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <thread>
-#include <vector>
 
 #include "absl/synchronization/mutex.h"
 #include "absl/time/time.h"
 #include "server/datasets/dataset.h"
+#include "server/jobs/worker_pool.h"
 
 namespace mixsense {
 
@@ -37,14 +36,15 @@ class Rota {
     absl::Time due() const { return in_turn ? absl::InfiniteFuture() : std::max(wanted, rested); }
   };
 
-  void Work();
+  void Schedule(const std::weak_ptr<Dataset>& dataset, const Place& place);
+  // Does nothing if a poke has brought the turn forward from `due`.
+  void GiveTurn(const std::weak_ptr<Dataset>& dataset, absl::Time due);
 
   const Turn turn_;
   absl::Mutex mutex_;
-  absl::CondVar changed_;
   std::map<std::weak_ptr<Dataset>, Place, std::owner_less<>> places_ ABSL_GUARDED_BY(mutex_);
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
-  std::vector<std::thread> threads_;
+  WorkerPool threads_;
 };
 
 }  // namespace mixsense

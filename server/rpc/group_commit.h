@@ -8,9 +8,9 @@
 #include "absl/synchronization/mutex.h"
 #include "mixsense/v1/service.pb.h"
 #include "server/datasets/dataset.h"
+#include "server/jobs/worker_pool.h"
 #include "server/rpc/byte_budget.h"
 #include "server/rpc/call.h"
-#include "server/rpc/worker_pool.h"
 
 namespace mixsense {
 

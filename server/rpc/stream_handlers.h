@@ -8,10 +8,10 @@
 #include "absl/status/status.h"
 #include "mixsense/v1/service.pb.h"
 #include "server/jobs/engine.h"
+#include "server/jobs/worker_pool.h"
 #include "server/rpc/byte_budget.h"
 #include "server/rpc/call.h"
 #include "server/rpc/group_commit.h"
-#include "server/rpc/worker_pool.h"
 
 namespace mixsense {
 
