@@ -18,6 +18,7 @@ find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
 find_package(absl REQUIRED)
 include(cmake/targets.cmake)
+include(cmake/static_link.cmake)
 include(cmake/thread_sanitizer.cmake)
 
 add_subdirectory(core)

@@ -5,14 +5,17 @@
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
+#include <algorithm>
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <list>
 #include <new>
+#include <optional>
 #include <string_view>
 
 #include "absl/strings/str_cat.h"
+#include "absl/types/span.h"
 #include "client/cli/command.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
@@ -51,9 +54,11 @@ struct DeclaredCommand {
   std::vector<CLI::Option*> options;  // One for each flag.
 };
 
-void Register(CLI::App& app, DeclaredCommand& declared) {
+// Setting up the flags of every command would take a third of the time to start.
+void Register(CLI::App& app, absl::Span<char* const> arguments, DeclaredCommand& declared) {
   declared.command->Declare(declared.flags);
   declared.parser = app.add_subcommand(declared.flags.command, declared.flags.summary);
+  if (std::count(arguments.begin(), arguments.end(), declared.flags.command) == 0) return;
   std::string footer = "Examples:";
   for (const std::string& example : declared.flags.examples) footer += "\n  " + example;
   declared.parser->footer(footer);
@@ -85,7 +90,7 @@ absl::StatusOr<ExitStatus> Dispatch(int argc, char** argv) {
                           MakeRefine, MakeGet, MakeWatch, MakeHistory, MakeDescribe, MakeList,
                           MakeJobs, MakeCancel, MakeExport, MakeBackup, MakeDelete}) {
     commands.emplace_back().command = make();
-    Register(app, commands.back());
+    Register(app, absl::MakeSpan(argv, argc), commands.back());
   }
   try {
     app.parse(argc, argv);
@@ -126,7 +131,9 @@ ExitStatus Main(int argc, char** argv) {
   sigaction(SIGBUS, &on_bus_error, nullptr);
   std::set_new_handler([] { Die("mixsense: out of memory.\n"); });
 
-  const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, AvailableCores());
+  // TBB follows the affinity mask by itself, and takes a millisecond to start.
+  std::optional<tbb::global_control> cores;
+  if (CpuQuota()) cores.emplace(tbb::global_control::max_allowed_parallelism, AvailableCores());
   absl::StatusOr<ExitStatus> result;
   try {
     result = Dispatch(argc, argv);

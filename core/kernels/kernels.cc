@@ -5,6 +5,8 @@
 #include <cmath>
 #include <type_traits>
 
+#include "core/kernels/targets.h"
+
 // Tiles are arrays of vectors, which sets with vectors of unknown size do not allow.
 #define HWY_DISABLED_TARGETS (HWY_SSSE3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
@@ -266,57 +268,85 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mixsense {
 
-HWY_EXPORT(DotFloat);
-HWY_EXPORT(DotMixed);
-HWY_EXPORT(DotDouble);
-HWY_EXPORT(AddFloat);
-HWY_EXPORT(AddMixed);
-HWY_EXPORT(AddDouble);
-HWY_EXPORT(MagnitudesFloat);
-HWY_EXPORT(MagnitudesDouble);
-HWY_EXPORT(ExpDouble);
-HWY_EXPORT(LogDouble);
+namespace {
+
+// Highway's own dispatch needs libhwy.so, which spends 6 ms on calibrating a timer when it loads.
+std::vector<int64_t> FindTargets() {
+  std::vector<int64_t> targets;
+#if HWY_ARCH_X86
+  __builtin_cpu_init();
+  const bool sse4 = __builtin_cpu_supports("sse4.2") && __builtin_cpu_supports("pclmul") &&
+                    __builtin_cpu_supports("aes");
+  const bool avx2 = sse4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                    __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+  const bool avx3 = avx2 && __builtin_cpu_supports("avx512f") &&
+                    __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+                    __builtin_cpu_supports("avx512bw");
+  for (const int64_t target : {avx3 * HWY_AVX3, avx2 * HWY_AVX2, sse4 * HWY_SSE4}) {
+    if ((target & HWY_TARGETS & ~HWY_STATIC_TARGET) != 0) targets.push_back(target);
+  }
+#endif
+  targets.push_back(HWY_STATIC_TARGET);
+  return targets;
+}
+
+// Until this is initialized it is 0, which chooses the portable kernels.
+int64_t chosen_target = FindTargets().front();
+
+template <typename Function>
+Function* Chosen(Function* portable, std::type_identity_t<Function*> sse4,
+                 std::type_identity_t<Function*> avx2, std::type_identity_t<Function*> avx3) {
+  return chosen_target == HWY_AVX3   ? avx3
+         : chosen_target == HWY_AVX2 ? avx2
+         : chosen_target == HWY_SSE4 ? sse4
+                                     : portable;
+}
+
+}  // namespace
+
+#define MIXSENSE_DISPATCH(NAME)                                                    \
+  Chosen(&HWY_STATIC_DISPATCH(NAME), HWY_CHOOSE_SSE4(NAME), HWY_CHOOSE_AVX2(NAME), \
+         HWY_CHOOSE_AVX3(NAME))
 
 void DotRows(Rows<const float> a, Rows<const float> b, Rows<float> out) {
-  HWY_DYNAMIC_DISPATCH(DotFloat)(a, b, out);
+  MIXSENSE_DISPATCH(DotFloat)(a, b, out);
 }
 void DotRows(Rows<const float> a, Rows<const double> b, Rows<double> out) {
-  HWY_DYNAMIC_DISPATCH(DotMixed)(a, b, out);
+  MIXSENSE_DISPATCH(DotMixed)(a, b, out);
 }
 void DotRows(Rows<const double> a, Rows<const double> b, Rows<double> out) {
-  HWY_DYNAMIC_DISPATCH(DotDouble)(a, b, out);
+  MIXSENSE_DISPATCH(DotDouble)(a, b, out);
 }
 
 void AddWeightedRows(Rows<const float> a, Rows<const float> weights, Rows<float> out) {
-  HWY_DYNAMIC_DISPATCH(AddFloat)(a, weights, out, false);
+  MIXSENSE_DISPATCH(AddFloat)(a, weights, out, false);
 }
 void AddWeightedRows(Rows<const float> a, Rows<const double> weights, Rows<double> out) {
-  HWY_DYNAMIC_DISPATCH(AddMixed)(a, weights, out);
+  MIXSENSE_DISPATCH(AddMixed)(a, weights, out);
 }
 void AddWeightedRows(Rows<const double> a, Rows<const double> weights, Rows<double> out) {
-  HWY_DYNAMIC_DISPATCH(AddDouble)(a, weights, out, false);
+  MIXSENSE_DISPATCH(AddDouble)(a, weights, out, false);
 }
 
 void AddLowerTriangle(Rows<const float> a, Rows<const float> weights, Rows<float> out) {
-  HWY_DYNAMIC_DISPATCH(AddFloat)(a, weights, out, true);
+  MIXSENSE_DISPATCH(AddFloat)(a, weights, out, true);
 }
 void AddLowerTriangle(Rows<const double> a, Rows<const double> weights, Rows<double> out) {
-  HWY_DYNAMIC_DISPATCH(AddDouble)(a, weights, out, true);
+  MIXSENSE_DISPATCH(AddDouble)(a, weights, out, true);
 }
 
 double SumOfMagnitudes(const float* values, int64_t count) {
-  return HWY_DYNAMIC_DISPATCH(MagnitudesFloat)(values, count);
+  return MIXSENSE_DISPATCH(MagnitudesFloat)(values, count);
 }
 double SumOfMagnitudes(const double* values, int64_t count) {
-  return HWY_DYNAMIC_DISPATCH(MagnitudesDouble)(values, count);
+  return MIXSENSE_DISPATCH(MagnitudesDouble)(values, count);
 }
 
-std::vector<int64_t> KernelTargets() { return hwy::SupportedAndGeneratedTargets(); }
+std::vector<int64_t> KernelTargets() { return FindTargets(); }
+void UseKernelTarget(int64_t target) { chosen_target = target; }
 
-void Exponentiate(double* values, int64_t count) { HWY_DYNAMIC_DISPATCH(ExpDouble)(values, count); }
-void TakeLogarithms(double* values, int64_t count) {
-  HWY_DYNAMIC_DISPATCH(LogDouble)(values, count);
-}
+void Exponentiate(double* values, int64_t count) { MIXSENSE_DISPATCH(ExpDouble)(values, count); }
+void TakeLogarithms(double* values, int64_t count) { MIXSENSE_DISPATCH(LogDouble)(values, count); }
 
 }  // namespace mixsense
 #endif  // HWY_ONCE

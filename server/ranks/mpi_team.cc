@@ -1,7 +1,6 @@
 #include "server/ranks/mpi_team.h"
 
 #include <dlfcn.h>
-#include <hwy/targets.h>
 
 #include <Eigen/Core>
 #include <algorithm>
@@ -13,6 +12,8 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "core/kernels/kernels.h"
+#include "core/kernels/targets.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -45,13 +46,9 @@ absl::StatusOr<const Transport*> LoadTransport() {
 // Every rank repeats the small algebra and must get the same bits, even on another processor. So
 // all use the vector instructions that all have, and block their products as rank 0 does.
 void AgreeOnArithmetic(const Team& team) {
-  std::array<double, 63> lacking = {};
-  const int64_t supported = hwy::SupportedTargets();
-  for (size_t bit = 0; bit < lacking.size(); ++bit) lacking[bit] = (supported >> bit & 1) ^ 1;
-  team.Sum(absl::MakeSpan(lacking));
-  int64_t disabled = 0;
-  for (size_t bit = 0; bit < lacking.size(); ++bit) disabled |= int64_t{lacking[bit] > 0} << bit;
-  hwy::DisableTargets(disabled);
+  // The ids are powers of two that rise as the sets get older, and each set implies the older ones.
+  const std::vector<double> best = team.Gather({static_cast<double>(KernelTargets().front())});
+  UseKernelTarget(static_cast<int64_t>(*std::max_element(best.begin(), best.end())));
 
   const std::vector<double> caches = team.Gather({static_cast<double>(Eigen::l1CacheSize()),
                                                   static_cast<double>(Eigen::l2CacheSize()),

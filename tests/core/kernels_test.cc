@@ -8,14 +8,16 @@
 #include <random>
 #include <vector>
 
+#include "core/kernels/targets.h"
+
 namespace mixsense {
 namespace {
 
 // Runs each test on one instruction set; the portable one is always among them.
 class Kernels : public testing::TestWithParam<int64_t> {
  protected:
-  void SetUp() override { hwy::SetSupportedTargetsForTest(GetParam()); }
-  void TearDown() override { hwy::SetSupportedTargetsForTest(0); }
+  void SetUp() override { UseKernelTarget(GetParam()); }
+  void TearDown() override { UseKernelTarget(KernelTargets().front()); }
 
   // Rows with gaps between them, in an array that ends with the last, for the sanitizer to guard.
   template <typename T>
