@@ -152,6 +152,27 @@ absl::Status ViewPerSample(const v1::Array& array, int64_t count, absl::string_v
   return absl::OkStatus();
 }
 
+absl::Status ViewOptionalArrays(const v1::Batch& batch, SampleBlock& block) {
+  const auto view = [&](bool sent, const v1::Array& array, absl::string_view field, auto*& values) {
+    return sent ? ViewPerSample(array, block.count, field, values) : absl::OkStatus();
+  };
+  RETURN_IF_ERROR(view(batch.has_responses(), batch.responses(), "responses", block.responses));
+  RETURN_IF_ERROR(view(batch.has_weights(), batch.weights(), "weights", block.weights));
+  RETURN_IF_ERROR(view(batch.has_groups(), batch.groups(), "groups", block.groups));
+  RETURN_IF_ERROR(view(batch.has_trials(), batch.trials(), "trials", block.trials));
+  RETURN_IF_ERROR(view(batch.has_offsets(), batch.offsets(), "offsets", block.offsets));
+  RETURN_IF_ERROR(view(batch.has_counts(), batch.counts(), "counts", block.counts));
+  if (!batch.has_gates()) return absl::OkStatus();
+  RETURN_IF_ERROR(CheckArray(batch.gates(), v1::SCALAR_TYPE_FLOAT64, 2, "gates"));
+  if (batch.gates().shape(0) != block.count) {
+    return BadBatch("the batch has ", block.count, " designs but ", batch.gates().shape(0),
+                    " rows of gates. Send one for each design.");
+  }
+  block.gate_count = batch.gates().shape(1);
+  if (block.gate_count > 0) block.gates = ElementsOf<double>(batch.gates());
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 void ToProtoWithoutDesigns(const Samples& samples, v1::Batch* batch) {
@@ -161,6 +182,34 @@ void ToProtoWithoutDesigns(const Samples& samples, v1::Batch* batch) {
   }
   FillPerSample(samples, &SampleBlock::weights, 1.0, batch, &v1::Batch::mutable_weights);
   FillPerSample(samples, &SampleBlock::groups, kNoGroup, batch, &v1::Batch::mutable_groups);
+  FillPerSample(samples, &SampleBlock::trials, 1.0, batch, &v1::Batch::mutable_trials);
+  FillPerSample(samples, &SampleBlock::offsets, 0.0, batch, &v1::Batch::mutable_offsets);
+  FillPerSample(samples, &SampleBlock::counts, 1.0, batch, &v1::Batch::mutable_counts);
+  if (samples.gate_count() == 0) return;
+  auto* gates = reinterpret_cast<double*>(Resize(
+      v1::SCALAR_TYPE_FLOAT64, {samples.count(), samples.gate_count()}, batch->mutable_gates()));
+  for (const SampleBlock& block : samples.blocks()) {
+    gates = std::copy_n(block.gates, block.count * block.gate_count, gates);
+  }
+}
+
+void NameEntries(absl::Span<const std::string> rows, absl::Span<const std::string> cols,
+                 v1::Batch* batch) {
+  const int64_t count = batch->index().shape(0);
+  auto* const index = reinterpret_cast<int64_t*>(batch->mutable_index()->mutable_data()->data());
+  for (const int side : {0, 1}) {
+    std::vector<int64_t> used(count);
+    for (int64_t i = 0; i < count; ++i) used[i] = index[2 * i + side];
+    std::sort(used.begin(), used.end());
+    used.erase(std::unique(used.begin(), used.end()), used.end());
+    auto& names = side == 0 ? *batch->mutable_row_names() : *batch->mutable_col_names();
+    names.Clear();
+    for (const int64_t line : used) *names.Add() = (side == 0 ? rows : cols).at(line);
+    for (int64_t i = 0; i < count; ++i) {
+      int64_t& line = index[2 * i + side];
+      line = std::lower_bound(used.begin(), used.end(), line) - used.begin();
+    }
+  }
 }
 
 void ToProto(const Samples& samples, v1::Batch* batch) {
@@ -189,22 +238,16 @@ absl::StatusOr<Samples> ViewBatch(const v1::Batch& batch, const Design& design,
                     .type = narrow ? ScalarType::kFloat32 : ScalarType::kFloat64,
                     .designs = first.data().data()};
   if (block.count == 0) return BadBatch("the batch has no samples. Send at least one.");
-  if (batch.has_responses()) {
-    RETURN_IF_ERROR(ViewPerSample(batch.responses(), block.count, "responses", block.responses));
-  }
-  if (batch.has_weights()) {
-    RETURN_IF_ERROR(ViewPerSample(batch.weights(), block.count, "weights", block.weights));
-  }
-  if (batch.has_groups()) {
-    RETURN_IF_ERROR(ViewPerSample(batch.groups(), block.count, "groups", block.groups));
-  }
+  RETURN_IF_ERROR(ViewOptionalArrays(batch, block));
   if (arrays[0].is_index) {
     (IndicesFitFloats(first) ? PackRecords<int64_t, float>
                              : PackRecords<int64_t, double>)(batch, design, block, owner);
   } else if (arrays.size() > 1) {
     (narrow ? PackRecords<float, float> : PackRecords<double, double>)(batch, design, block, owner);
   }
-  return Samples(design, {block}, std::move(owner));
+  const bool named = arrays[0].is_index && !batch.row_names().empty();
+  const Shape shape = named ? Shape{batch.row_names_size(), batch.col_names_size()} : design.shape;
+  return Samples({design.kind, shape}, {block}, std::move(owner));
 }
 
 }  // namespace mixsense

@@ -140,6 +140,9 @@ class RawClient:
     def ingest(self, name, *arrays, request_id=""):
         return self.Ingest(ingest_request(name, *arrays, request_id=request_id))
 
+    def retract(self, name, begin, end):
+        return self.RetractSamples(dataset=f"datasets/{name}", samples=dict(begin=begin, end=end))
+
     def read(self, name, **fields):
         """The first sample's number, the designs and the responses."""
         replies = list(self.ReadSamples(dataset=f"datasets/{name}", **fields))

@@ -82,7 +82,11 @@ void FirstMoment::Add(const Samples& samples, int sign) {
   count += sign * samples.count();
   weight += Total(samples, weights.sum());
   response_squares += Total(samples, coefficients.col(0).dot(responses));
-  if (IsSparse(design)) return sparse_sum.Add(TermsOf(samples, coefficients, sign));
+  if (IsSparse(design)) {
+    design.shape = {std::max(design.shape.rows, samples.shape().rows),
+                    std::max(design.shape.cols, samples.shape().cols)};
+    return sparse_sum.Add(TermsOf(samples, coefficients, sign));
+  }
   sum +=
       Unflatten(Combine(samples, coefficients, Precision::kDouble).col(0), sum.rows(), sum.cols());
 }

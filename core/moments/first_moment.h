@@ -20,7 +20,8 @@ struct FirstMoment {
   explicit FirstMoment(Design of);
   explicit FirstMoment(Shape shape) : FirstMoment(Design{.shape = shape}) {}
 
-  // A `sign` of -1 takes out samples that were added before.
+  // A `sign` of -1 takes out samples that were added before. Entries of a larger matrix grow the
+  // shape.
   void Add(const Samples& samples, int sign = 1);
   void Merge(const FirstMoment& other);
 

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <cstring>
+#include <functional>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "core/algebra/decompositions.h"
 #include "core/samples/design_arrays.h"
@@ -20,13 +22,32 @@ constexpr Eigen::Index kMaxThirdBasis = 36;
 // The share of the old subspaces that may lie outside the new ones before they count as moved.
 constexpr double kMovedShare = 0.05;
 
+// The same samples as the moments' formulas know them: a count is part of the weight, and an offset
+// is taken off the response.
+Samples Plain(Samples samples) {
+  const auto fold = [&](auto from, auto into, auto combine) {
+    if (!samples.has(from)) return;
+    std::vector<double> values;
+    for (const SampleBlock& block : samples.blocks()) {
+      for (int64_t i = 0; i < block.count; ++i) {
+        const double value = block.*into == nullptr ? 1 : (block.*into)[i];
+        values.push_back(block.*from == nullptr ? value : combine(value, (block.*from)[i]));
+      }
+    }
+    samples = samples.WithArray(into, std::move(values)).WithArray(from, {});
+  };
+  fold(&SampleBlock::counts, &SampleBlock::weights, std::multiplies<>());
+  fold(&SampleBlock::offsets, &SampleBlock::responses, std::minus<>());
+  return samples;
+}
+
 // Calls visit(slice) for slices whose projections are small in memory and quick to cancel.
 template <typename Visit>
 absl::Status ForEachSlice(const Samples& samples, const Monitor& monitor, Visit visit) {
   constexpr int64_t kSlice = 4096;
   for (int64_t begin = 0; begin < samples.count(); begin += kSlice) {
     if (monitor.IsCancelled()) return absl::CancelledError("the replay was cancelled.");
-    visit(samples.Slice(begin, std::min(samples.count(), begin + kSlice)));
+    visit(Plain(samples.Slice(begin, std::min(samples.count(), begin + kSlice))));
   }
   return absl::OkStatus();
 }
@@ -127,7 +148,7 @@ bool Identical(const Matrix& a, const Matrix& b) {
 }  // namespace
 
 void RunningMoments::Accumulate(const Samples& samples, int sign) {
-  first_.Add(samples, sign);
+  first_.Add(Plain(samples), sign);
   if (sign > 0) added_since_epoch_ += samples.count();
   if (basis_.left.size() == 0) return;
   ForEachSlice(samples, {}, [&](const Samples& slice) {

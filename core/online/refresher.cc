@@ -178,10 +178,14 @@ absl::Status Refresher::Update(const Samples& samples, SampleRange range, Sample
 
 absl::StatusOr<bool> Refresher::FullPass(const Samples& samples, SampleRange range,
                                          const FitOptions& options, const Monitor& monitor) {
-  ASSIGN_OR_RETURN(FitResult result, Converged()
+  ASSIGN_OR_RETURN(FitResult result, Converged() && estimate_->mixture.shape == samples.shape()
                                          ? Refit(samples, estimate_->mixture, options, monitor)
                                          : Fit(samples, options, monitor));
   Estimate& found = result.estimate;
+  for (Finding& finding : found.findings) {
+    for (SampleRange& part : finding.samples)
+      part = {range.begin + part.begin, range.begin + part.end};
+  }
   last_pass_ = range;
   const bool grown = Converged() && found.status == EstimateStatus::kConverged &&
                      found.mixture.components.size() > estimate_->mixture.components.size();

@@ -115,7 +115,7 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
   const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, threads);
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
                    Store::Open(flags.data_dir, Store::Mode::kServe, files));
-  RETURN_IF_ERROR(Launcher::CleanUp(flags.data_dir));
+  RETURN_IF_ERROR(Launcher::CleanUp(files, flags.data_dir));
   std::optional<Launcher> launcher;
   if (!flags.launcher.empty()) {
     ASSIGN_OR_RETURN(launcher, Launcher::Create(flags.launcher, flags.data_dir));

@@ -1,15 +1,16 @@
-// The three ways to a dataset's estimate: from the moments, by Refine, and by a refresh.
+// A Dataset's refined estimates: by Refine, and by a refresh.
 #include <algorithm>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "core/solver/fit.h"
-#include "core/solver/provisional.h"
 #include "core/status/macros.h"
 #include "proto/estimates.h"
 #include "proto/names.h"
 #include "server/datasets/dataset.h"
+#include "server/datasets/limits.h"
 #include "server/datasets/settings.h"
 #include "server/datasets/wire_values.h"
 
@@ -21,99 +22,146 @@ absl::Status NoSamples(const std::string& id) {
       absl::StrCat("dataset ", Quoted(id), " has no samples. Ingest some first."));
 }
 
+// Turns the samples of each finding from positions, counted from `first`, into numbers.
+void NumberFindings(const RangeSet& retracted, int64_t first, Estimate& estimate) {
+  for (Finding& finding : estimate.findings) {
+    std::vector<SampleRange> numbers;
+    for (const auto [begin, end] : finding.samples) {
+      const auto runs = retracted.Outside(retracted.NumbersAt({first + begin, first + end}));
+      numbers.insert(numbers.end(), runs.begin(), runs.end());
+    }
+    numbers.resize(std::min<size_t>(numbers.size(), kMaxRangesInFinding));
+    finding.samples = std::move(numbers);
+  }
+}
+
+Refresher ResumedFrom(const Published& latest, const RangeSet& retracted) {
+  Estimate estimate = latest.estimate;
+  for (Finding& finding : estimate.findings) {
+    for (SampleRange& range : finding.samples) range = retracted.PositionsOf(range);
+  }
+  return {std::move(estimate), retracted.PositionsOf(FromProto(latest.message.samples()))};
+}
+
 }  // namespace
 
-absl::StatusOr<FitOptions> Dataset::RefreshOptions() const {
-  const absl::MutexLock lock(&mutex_);
-  return CheckedOptions(refresh_options_, settings_);
-}
-
-absl::Status Dataset::PublishProvisional(const MomentsOfRange& current, const FitOptions& options) {
-  if (const std::shared_ptr<const Published> latest = estimates_->Latest()) {
-    if (latest->estimate.status != EstimateStatus::kProvisional ||
-        latest->message.samples().end() == current.samples.end) {
-      return absl::OkStatus();
-    }
-  }
-  if (current.samples.count() == 0 || current.samples == provisional_samples_) {
-    return absl::OkStatus();
-  }
-  absl::StatusOr<Estimate> estimate = ProvisionalEstimate(current.moments, options);
-  provisional_failure_ = estimate.status();
-  if (estimate.ok()) return estimates_->Publish(*std::move(estimate), current.samples);
-  provisional_samples_ = current.samples;
-  return absl::OkStatus();
-}
-
-absl::StatusOr<std::shared_ptr<const Published>> Dataset::GetEstimate(int64_t version) {
+absl::StatusOr<std::shared_ptr<const Published>> Dataset::GetEstimate(int64_t version) const {
   if (version != 0) return estimates_->Get(version);
   if (auto latest = estimates_->Latest()) return latest;
-  if (design_.is_dense()) RETURN_IF_ERROR(Maintain({}));
-  if (auto latest = estimates_->Latest()) return latest;
-  if (samples_.range().count() == 0) return NoSamples(id_);
-  if (!design_.is_dense()) {
-    return absl::FailedPreconditionError(absl::StrCat(
-        "dataset ", Quoted(id_), " has no estimate yet, since ", ToString(design_.kind),
-        " designs give no provisional one. Refine it, or wait for a refresh."));
+  RETURN_IF_ERROR(samples_.log().damage());
+  RETURN_IF_ERROR(samples_.damage());
+  if (samples_.held().count() == 0) return NoSamples(id_);
+  const std::string none = absl::StrCat("dataset ", Quoted(id_), " has no estimate yet");
+  if (const absl::Status stage_two = CheckHasStageTwo(); !stage_two.ok()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(none, ", since ", stage_two.message(), " Refine it, or wait for a refresh."));
   }
-  const absl::MutexLock lock(&maintain_mutex_);
-  return absl::FailedPreconditionError(
-      absl::StrCat("dataset ", Quoted(id_), " has no estimate yet. Refine it, or ingest more ",
-                   "samples. The moments give none: ", provisional_failure_.message()));
+  const absl::MutexLock lock(&mutex_);
+  return absl::FailedPreconditionError(absl::StrCat(
+      none, ". Refine it, or ingest more samples.",
+      provisional_failure_.ok() ? "" : " The moments give none: ", provisional_failure_.message()));
+}
+
+std::optional<Finding> Dataset::Staleness(const Published& published) const {
+  const std::shared_ptr<const Published> latest = estimates_->Latest();
+  if (!latest || latest->message.version() != published.message.version()) return std::nullopt;
+  if (latest->revision != revision()) {
+    return Finding{.code = "stale",
+                   .text =
+                       "This estimate was made before samples were retracted, or the options or "
+                       "the window changed. Refine, or wait for a refresh if those are on."};
+  }
+  const Selection held = samples_.held();
+  const SampleRange fitted = FromProto(published.message.samples());
+  const int64_t left =
+      held.CountOf({std::clamp(held.range.begin, fitted.begin, fitted.end), fitted.end});
+  if (held.range.begin <= fitted.begin || 2 * left >= published.estimate.samples_used)
+    return std::nullopt;
+  return Finding{.code = "stale",
+                 .text =
+                     "Most of the samples behind this estimate have left the window. It stays "
+                     "until newer ones give another; a wider window would bridge such a lull."};
 }
 
 absl::StatusOr<v1::ModelOptions> Dataset::RefineOptions(const v1::ModelOptions& overrides) const {
   RETURN_IF_ERROR(samples_.log().damage());
-  const bool empty = samples_.range().count() == 0;
   const absl::MutexLock lock(&mutex_);
   v1::ModelOptions options = Overlay(settings_.options(), overrides);
   options.DiscardUnknownFields();
-  RETURN_IF_ERROR(CheckedOptions(options, settings_).status());
-  if (empty) return NoSamples(id_);
+  ASSIGN_OR_RETURN(const FitOptions checked, CheckedOptions(options, settings_));
+  if (samples_.held().count() == 0) return NoSamples(id_);
+  if (names_ && design().shape.is_vector()) {
+    return About(absl::FailedPreconditionError(
+        "its entries lie in one row or one column. Ingest some of another first."));
+  }
+  RETURN_IF_ERROR(ValidateOptions(checked, design()));
   return options;
 }
 
-absl::StatusOr<Estimate> Dataset::FitRange(const v1::ModelOptions& options, SampleRange& range,
+absl::StatusOr<Estimate> Dataset::FitRange(const v1::ModelOptions& options, Selection& fitted,
                                            const Launcher* launcher, const Monitor& monitor) const {
   v1::Dataset settings = Describe();
   ASSIGN_OR_RETURN(const FitOptions checked, CheckedOptions(options, settings));
+  // The dataset's own family was checked at ingestion.
+  if (const Family family = FamilyOf(options); family != FamilyOf(settings.options())) {
+    RETURN_IF_ERROR(CheckStoredResponses(family));
+  }
   if (launcher != nullptr) {
     *settings.mutable_options() = options;
-    absl::StatusOr<Estimate> estimate = launcher->Fit(samples_.log(), settings, range, monitor);
+    absl::StatusOr<Estimate> estimate = launcher->Fit(samples_.log(), settings, fitted, monitor);
     RETURN_IF_ERROR(samples_.Note(estimate.status()));
     return estimate;
   }
   Estimate estimate;
-  RETURN_IF_ERROR(samples_.With(range, [&](const Samples& samples, SampleRange found) {
+  RETURN_IF_ERROR(samples_.Read(fitted.range, [&](const Samples& samples, const Selection& found) {
     if (samples.count() == 0) return NoSamples(id_);
     ASSIGN_OR_RETURN(FitResult result, Fit(samples, checked, monitor));
     estimate = std::move(result.estimate);
-    range = found;
+    fitted = found;
     return absl::OkStatus();
   }));
   return estimate;
 }
 
-absl::StatusOr<int64_t> Dataset::Refine(const v1::ModelOptions& options, SampleRange range,
-                                        const Launcher* launcher, const Monitor& monitor) {
+absl::Status Dataset::Refine(const v1::ModelOptions& options, SampleRange range,
+                             const Launcher* launcher, const Monitor& monitor,
+                             absl::FunctionRef<Entry(int64_t version)> record) {
   const absl::MutexLock fit_lock(&fit_mutex_);
-  ASSIGN_OR_RETURN(Estimate estimate, FitRange(options, range, launcher, monitor));
+  mutex_.Lock();
+  const int64_t settings_revision = settings_revision_;
+  const int64_t options_updates = options_updates_;
+  mutex_.Unlock();
+  range.begin = std::clamp(samples_.range().begin, range.begin, range.end);
+  Selection fitted{range};
+  ASSIGN_OR_RETURN(Estimate estimate, FitRange(options, fitted, launcher, monitor));
+  NumberFindings(fitted.retracted(), fitted.positions().begin, estimate);
+
   const absl::MutexLock update_lock(&update_mutex_);
-  RETURN_IF_ERROR(
-      estimates_->Publish(std::move(estimate), range,
-                          {{CatalogKind::kRefreshOptions, 0, options.SerializeAsString()}}));
-  ResumeRefresher();
-  const int64_t version = estimates_->Latest()->message.version();
+  mutex_.Lock();
+  // Options that were given during the fit are the later ones.
+  const v1::ModelOptions kept = options_updates_ == options_updates ? options : refresh_options_;
+  mutex_.Unlock();
+  RETURN_IF_ERROR(estimates_->Publish(
+      std::move(estimate), fitted.range, settings_revision + fitted.retractions->revision,
+      [&](int64_t version) -> std::vector<Entry> {
+        return {{CatalogKind::kRefreshOptions, 0, kept.SerializeAsString()}, record(version)};
+      }));
+  refresher_revision_.reset();
   const absl::MutexLock lock(&mutex_);
-  refresh_options_ = options;
-  return version;
+  refresh_options_ = kept;
+  return absl::OkStatus();
 }
 
-void Dataset::ResumeRefresher() {
-  const std::shared_ptr<const Published> latest = estimates_->Latest();
-  refresher_ = latest && latest->estimate.status != EstimateStatus::kProvisional
-                   ? Refresher(latest->estimate, FromProto(latest->message.samples()))
-                   : Refresher();
+RefreshStep Dataset::PlanRefresh(const Basis& basis) {
+  // A named dataset may not have the rows yet that its options need.
+  if (names_ && !ValidateOptions(basis.options, design()).ok()) return RefreshStep::kNone;
+  if (std::exchange(refresher_revision_, basis.revision) != basis.revision) {
+    const std::shared_ptr<const Published> latest = estimates_->Latest();
+    const bool holds = latest && latest->estimate.status != EstimateStatus::kProvisional &&
+                       latest->revision == basis.revision;
+    refresher_ = holds ? ResumedFrom(*latest, basis.held.retracted()) : Refresher();
+  }
+  return refresher_.Plan(basis.held.positions(), design(), basis.options);
 }
 
 RefreshStep Dataset::NextRefresh() {
@@ -121,11 +169,11 @@ RefreshStep Dataset::NextRefresh() {
     const absl::MutexLock lock(&mutex_);
     if (!settings_.refresh()) return RefreshStep::kNone;
   }
-  const absl::StatusOr<FitOptions> options = RefreshOptions();
-  if (!options.ok() || !samples_.log().damage().ok() || !fit_mutex_.TryLock()) {
+  const absl::StatusOr<Basis> basis = CurrentBasis();
+  if (!basis.ok() || !samples_.log().damage().ok() || !fit_mutex_.TryLock()) {
     return RefreshStep::kNone;
   }
-  const RefreshStep step = refresher_.Plan(samples_.range(), design_, *options);
+  const RefreshStep step = PlanRefresh(*basis);
   fit_mutex_.Unlock();
   return step;
 }
@@ -135,7 +183,7 @@ absl::Status Dataset::Refresh(RefreshStep step, const Monitor& monitor) {
   const absl::Time start = absl::Now();
   absl::Status status = TakeStep(step, monitor);
   // The refresher may have taken in what was never published.
-  if (!status.ok() && !absl::IsCancelled(status)) ResumeRefresher();
+  if (!status.ok() && !absl::IsCancelled(status)) refresher_revision_.reset();
   fit_mutex_.Unlock();
   const absl::MutexLock lock(&mutex_);
   refresh_duration_ += absl::Now() - start;
@@ -143,20 +191,28 @@ absl::Status Dataset::Refresh(RefreshStep step, const Monitor& monitor) {
 }
 
 absl::Status Dataset::TakeStep(RefreshStep step, const Monitor& monitor) {
-  ASSIGN_OR_RETURN(const FitOptions options, RefreshOptions());
-  const SampleRange held = samples_.range();
-
+  ASSIGN_OR_RETURN(const Basis basis, CurrentBasis());
   // A Refine may have come and gone since the step was chosen.
-  if (refresher_.Plan(held, design_, options) != step) return absl::OkStatus();
+  if (PlanRefresh(basis) != step) return absl::OkStatus();
+  const RangeSet& retracted = basis.held.retracted();
+  const SampleRange held = basis.held.positions();
   bool changed = false;
-  RETURN_IF_ERROR(samples_.With(
-      refresher_.Needs(step, held), [&](const Samples& samples, SampleRange found) -> absl::Status {
-        fit_mutex_.AssertHeld();
-        ASSIGN_OR_RETURN(changed, refresher_.Take(step, samples, found, held, options, monitor));
-        return absl::OkStatus();
-      }));
+  RETURN_IF_ERROR(
+      samples_.Read(retracted.NumbersAt(refresher_.Needs(step, held)),
+                    [&](const Samples& samples, const Selection& found) -> absl::Status {
+                      fit_mutex_.AssertHeld();
+                      if (found.retractions != basis.held.retractions) return absl::OkStatus();
+                      ASSIGN_OR_RETURN(changed, refresher_.Take(step, samples, found.positions(),
+                                                                held, basis.options, monitor));
+                      return absl::OkStatus();
+                    }));
   if (!changed) return absl::OkStatus();
-  return estimates_->Publish(refresher_.Current(), refresher_.samples());
+  Estimate estimate = refresher_.Current();
+  NumberFindings(retracted, 0, estimate);
+  const absl::MutexLock update_lock(&update_mutex_);
+  if (revision() != basis.revision) return absl::OkStatus();  // Another refresh follows.
+  return estimates_->Publish(std::move(estimate), retracted.NumbersAt(refresher_.samples()),
+                             basis.revision);
 }
 
 }  // namespace mixsense

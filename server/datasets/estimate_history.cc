@@ -52,8 +52,11 @@ absl::StatusOr<std::unique_ptr<EstimateHistory>> EstimateHistory::Load(const Hel
     const Estimate& estimate = (*published)->estimate;
     if (*version == versions.back()) {
       history->lineage_.latest = estimate.mixture;
+      const auto latest = std::make_shared<Published>(**published);
+      ASSIGN_OR_RETURN(latest->revision,
+                       catalog.GetNumber(samples.log().dataset(), CatalogKind::kFittedRevision));
       const absl::MutexLock lock(&history->mutex_);
-      history->latest_ = *published;
+      history->latest_ = latest;
     }
     if (estimate.status == EstimateStatus::kConverged)
       history->lineage_.converged = estimate.mixture;
@@ -84,6 +87,12 @@ absl::StatusOr<std::shared_ptr<const Published>> EstimateHistory::Get(int64_t ve
     return absl::DataLossError(absl::StrCat("the estimate of version ", version, " is damaged."));
   }
   ASSIGN_OR_RETURN(published->estimate, FromProto(published->message));
+  // The first release stored no family, and warnings without findings.
+  v1::Estimate& message = published->message;
+  message.set_family(ToProto(published->estimate.mixture.family));
+  message.clear_warnings();
+  message.clear_findings();
+  for (const Finding& finding : published->estimate.findings) AddFinding(finding, message);
   return published;
 }
 
@@ -93,19 +102,22 @@ absl::StatusOr<std::vector<int64_t>> EstimateHistory::Versions() const {
 
 absl::Status EstimateHistory::Relate(const Published* previous, SampleRange range,
                                      Published& next) const {
+  const Selection held = samples_.held();
   int64_t unseen = 0;
   if (previous != nullptr && previous->estimate.status == EstimateStatus::kConverged) {
-    unseen = std::min(range.end - previous->message.samples().end(), kMostForecastSamples);
+    unseen = std::min(held.CountOf({previous->message.samples().end(), range.end}),
+                      kMostForecastSamples);
   }
   // If the window has passed `range` meanwhile, newer samples serve as well.
-  const SampleRange held = samples_.range();
-  const int64_t end = range.end > held.begin ? range.end : held.end;
-  const SampleRange newest{std::max(held.begin, end - std::max(unseen, kProbeSamples)), end};
+  int64_t end = held.CountOf({held.range.begin, range.end});
+  if (end <= 0) end = held.count();
+  const SampleRange newest =
+      held.NumbersOf({std::max<int64_t>(0, end - std::max(unseen, kProbeSamples)), end});
 
   std::optional<Forecast> forecast;
   RETURN_IF_ERROR(samples_.With(newest, [&](const Samples& samples, SampleRange) -> absl::Status {
     if (samples.count() == 0) {
-      return absl::AbortedError("the window dropped every sample before the fit was done.");
+      return absl::AbortedError("every sample was dropped or retracted before the fit was done.");
     }
     if (unseen > 0) {
       ASSIGN_OR_RETURN(forecast, ScoreForecast(previous->estimate, Newest(samples, unseen)));
@@ -125,8 +137,9 @@ absl::Status EstimateHistory::Relate(const Published* previous, SampleRange rang
   return absl::OkStatus();
 }
 
-absl::Status EstimateHistory::Publish(Estimate estimate, SampleRange range,
-                                      std::vector<Entry> entries) {
+absl::Status EstimateHistory::Publish(
+    Estimate estimate, SampleRange range, int64_t revision,
+    const std::function<std::vector<Entry>(int64_t version)>& entries) {
   const absl::MutexLock publish_lock(&publish_mutex_);
   const std::shared_ptr<const Published> previous = Latest();
   if (estimate.status == EstimateStatus::kProvisional && previous &&
@@ -135,6 +148,7 @@ absl::Status EstimateHistory::Publish(Estimate estimate, SampleRange range,
   }
   const auto next = std::make_shared<Published>();
   next->estimate = std::move(estimate);
+  next->revision = revision;
   RETURN_IF_ERROR(Relate(previous.get(), range, *next));
   const int64_t version = last_version_ + 1;
   next->message.set_version(version);
@@ -143,12 +157,16 @@ absl::Status EstimateHistory::Publish(Estimate estimate, SampleRange range,
   Lineage lineage = lineage_;
   lineage.Record(next->estimate);
 
-  entries.push_back({CatalogKind::kEstimate, version, next->message.SerializeAsString(),
-                     version - kKeptVersions + 1});
+  std::vector<Entry> commit = entries ? entries(version) : std::vector<Entry>();
+  commit.push_back({CatalogKind::kEstimate, version, next->message.SerializeAsString(),
+                    version - kKeptVersions + 1});
   if (lineage.last_id != lineage_.last_id) {
-    entries.push_back({CatalogKind::kLastComponentId, 0, absl::StrCat(lineage.last_id)});
+    commit.push_back({CatalogKind::kLastComponentId, 0, absl::StrCat(lineage.last_id)});
   }
-  RETURN_IF_ERROR(catalog_.Put(samples_.log().dataset(), entries));
+  if (!previous || previous->revision != revision) {
+    commit.push_back({CatalogKind::kFittedRevision, 0, absl::StrCat(revision)});
+  }
+  RETURN_IF_ERROR(catalog_.Put(samples_.log().dataset(), commit));
   last_version_ = version;
   lineage_ = std::move(lineage);
   {

@@ -22,6 +22,7 @@ namespace mixsense {
 struct Published {
   Estimate estimate;
   v1::Estimate message;
+  int64_t revision = 0;  // The dataset's when the fit began. Known for the latest version alone.
 };
 
 // A dataset's estimates. A version is on disk before anyone sees it, so no version number or
@@ -40,9 +41,10 @@ class EstimateHistory {
   absl::StatusOr<std::vector<int64_t>> Versions() const;
 
   // Makes `estimate`, which rests on `range`, the next version: gives its components their ids,
-  // scores the previous version, and stores `entries` along with it. A provisional estimate never
-  // replaces a refined one; it is dropped.
-  absl::Status Publish(Estimate estimate, SampleRange range, std::vector<Entry> entries = {});
+  // scores the previous version, and stores what `entries` gives for its number along with it. A
+  // provisional estimate never replaces a refined one; it is dropped.
+  absl::Status Publish(Estimate estimate, SampleRange range, int64_t revision,
+                       const std::function<std::vector<Entry>(int64_t version)>& entries = nullptr);
 
   // Calls `on_change` after each new version and after Close, on the thread that caused it. It
   // must not block. A call may still arrive just after Unsubscribe.

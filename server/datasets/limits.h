@@ -5,6 +5,9 @@
 
 #include <cstdint>
 
+#include "absl/status/status.h"
+#include "absl/strings/str_cat.h"
+
 namespace mixsense {
 
 // 2048 x 2048. One dense float64 sample of that size fills half the largest request. It also bounds
@@ -15,12 +18,23 @@ inline constexpr int64_t kMaxEntrySides = int64_t{1} << 19;
 // Far above any rank at which a low-rank model saves samples.
 inline constexpr int kMaxRank = 256;
 inline constexpr int kMaxRequestIdBytes = 128;
-// Of one feature's or the response's name.
+// Of the name of a table's column, or of a named dataset's row or column.
 inline constexpr int kMaxColumnNameBytes = 256;
 // Of a dataset's settings, names included. It keeps GetDataset's reply under gRPC's default limit.
 inline constexpr int kMaxSettingsBytes = 3 << 20;
 // The versions of each dataset's estimate that stay readable.
 inline constexpr int kKeptVersions = 128;
+// A gate has this many unknowns for each component, and no low rank to save samples.
+inline constexpr int kMaxGates = 1024;
+// Of one dataset, once those that touch are joined. GetDataset lists them all.
+inline constexpr int kMaxRetractedRanges = 50'000;
+inline constexpr int kMaxRangesInFinding = 1000;
+
+inline absl::Status OverLimit(absl::string_view what, int64_t found, int64_t limit) {
+  if (found <= limit) return absl::OkStatus();
+  return absl::ResourceExhaustedError(
+      absl::StrCat(what, " is ", found, ", but the limit is ", limit, "."));
+}
 
 }  // namespace mixsense
 

@@ -28,48 +28,61 @@ int64_t SamplesPerStretch(const Design& design) {
       1, kEntriesPerStretch * (design.is_dense() ? 1 : kProductSpeedup) / design.shape.size());
 }
 
+absl::Status CheckUnchanged(const Selection& wanted, const Selection& found) {
+  if (found.range == wanted.range && found.retractions == wanted.retractions)
+    return absl::OkStatus();
+  return absl::AbortedError("samples were dropped or retracted while they were summed.");
+}
+
 }  // namespace
 
 void MomentKeeper::Restore() {
-  state_ = {RunningMoments(design_), {}};
+  const Selection held = samples_.held();
+  const Design design = samples_.design();
+  state_ = {RunningMoments(design), {{}, held.retractions}};
   // The store is the truth: without a usable checkpoint, the moments are summed again.
   const absl::StatusOr<std::string> bytes =
-      catalog_.Get(samples_.log().dataset(), CatalogKind::kMoments);
+      catalog_.Get(samples_.log().dataset(), CatalogKind::kMoments, held.retractions->revision);
   SampleRange range;
   if (!bytes.ok() || bytes->size() < sizeof(range)) return;
   std::memcpy(&range, bytes->data(), sizeof(range));
   absl::StatusOr<RunningMoments> moments =
       RunningMoments::Parse(absl::string_view(*bytes).substr(sizeof(range)));
-  const SampleRange held = samples_.range();
-  if (moments.ok() && moments->first().design == design_ && range.begin <= held.begin &&
-      range.end <= held.end) {
-    state_ = {*std::move(moments), range};
+  if (!moments.ok()) return;
+  const Design summed = moments->first().design;
+  const bool suits = IsSparse(design) ? summed.kind == design.kind : summed == design;
+  if (suits && range.begin <= held.range.begin && range.end <= held.range.end) {
+    state_ = {*std::move(moments), {range, held.retractions}};
     saved_end_ = range.end;
   }
 }
 
 absl::Status MomentKeeper::Accumulate(SampleRange range, bool add) {
   RunningMoments moments = state_->moments;
-  RETURN_IF_ERROR(samples_.With(range, [&](const Samples& samples, SampleRange found) {
-    if (found != range) return absl::OutOfRangeError("the window has passed these samples.");
+  const Selection wanted{range, state_->samples.retractions};
+  RETURN_IF_ERROR(samples_.Read(range, [&](const Samples& samples, const Selection& found) {
+    RETURN_IF_ERROR(CheckUnchanged(wanted, found));
     add ? moments.Add(samples) : moments.Remove(samples);
     return absl::OkStatus();
   }));
   state_->moments = std::move(moments);
-  (add ? state_->samples.end : state_->samples.begin) = range.end;
+  (add ? state_->samples.range.end : state_->samples.range.begin) = range.end;
   saved_ = false;
   return absl::OkStatus();
 }
 
-absl::Status MomentKeeper::Follow(SampleRange held, const Monitor& monitor) {
-  const SampleRange& summed = state_->samples;
-  // Starting over is cheaper if most samples leave, and the only way if they cannot be read.
-  if (summed.begin < held.begin && (held.begin - summed.begin > summed.end - held.begin ||
-                                    !Accumulate({summed.begin, held.begin}, false).ok())) {
-    state_ = {state_->moments.EmptyCopy(), {held.begin, held.begin}};
+absl::Status MomentKeeper::Follow(const Selection& selection, const Monitor& monitor) {
+  const SampleRange held = selection.range;
+  const SampleRange& summed = state_->samples.range;
+  // Starting over is cheaper if most samples leave, and the only way if they cannot be read. It
+  // also leaves no rounding errors of retracted samples, which may have been huge.
+  if (state_->samples.retractions != selection.retractions ||
+      (summed.begin < held.begin && (held.begin - summed.begin > summed.end - held.begin ||
+                                     !Accumulate({summed.begin, held.begin}, false).ok()))) {
+    state_ = {state_->moments.EmptyCopy(), {{held.begin, held.begin}, selection.retractions}};
     saved_ = false;
   }
-  const int64_t stretch = SamplesPerStretch(design_);
+  const int64_t stretch = SamplesPerStretch(samples_.design());
   while (summed.end < held.end) {
     if (monitor.IsCancelled()) return absl::CancelledError("the moments were left for later.");
     RETURN_IF_ERROR(Accumulate({summed.end, std::min(held.end, summed.end + stretch)}, true));
@@ -81,26 +94,34 @@ absl::StatusOr<MomentsOfRange> MomentKeeper::CatchUp(const Monitor& monitor) {
   RETURN_IF_ERROR(samples_.log().damage());
   const absl::MutexLock lock(&mutex_);
   if (!state_) Restore();
-  RETURN_IF_ERROR(Follow(samples_.range(), monitor));
+  absl::Status status;
+  do {
+    status = Follow(samples_.held(), monitor);
+  } while (absl::IsAborted(status));
+  RETURN_IF_ERROR(status);
   return *state_;
 }
 
-absl::StatusOr<MomentsOfRange> MomentKeeper::Advance(std::optional<int> joint_rank,
+absl::StatusOr<MomentsOfRange> MomentKeeper::Advance(bool stage_two, std::optional<int> joint_rank,
                                                      const Monitor& monitor) {
   ASSIGN_OR_RETURN(MomentsOfRange next, CatchUp(monitor));
-  if (!next.moments.has_stage_two()) {
+  if (!stage_two) {
     // With no epochs to prompt one, a checkpoint is due when the samples have doubled.
     mutex_.Lock();
-    const bool due = 2 * (next.samples.end - saved_end_) > next.samples.count();
+    const bool due = 2 * (next.samples.range.end - saved_end_) > next.samples.range.count();
     mutex_.Unlock();
     if (due) Checkpoint().IgnoreError();
+    return next;
   }
   if (next.samples.count() == 0 || !next.moments.NeedsNewEpoch(joint_rank)) return next;
-  RETURN_IF_ERROR(samples_.With(next.samples, [&](const Samples& samples, SampleRange found) {
-    if (found != next.samples) return absl::OutOfRangeError("the window has passed the moments.");
-    ASSIGN_OR_RETURN(next.moments, next.moments.NextEpoch(samples, joint_rank, monitor));
-    return absl::OkStatus();
-  }));
+  const absl::Status replayed =
+      samples_.Read(next.samples.range, [&](const Samples& samples, const Selection& found) {
+        RETURN_IF_ERROR(CheckUnchanged(next.samples, found));
+        ASSIGN_OR_RETURN(next.moments, next.moments.NextEpoch(samples, joint_rank, monitor));
+        return absl::OkStatus();
+      });
+  if (absl::IsAborted(replayed)) return CatchUp(monitor);
+  RETURN_IF_ERROR(replayed);
   {
     // What others added during the replay is added again, on the new basis.
     const absl::MutexLock lock(&mutex_);
@@ -114,11 +135,12 @@ absl::StatusOr<MomentsOfRange> MomentKeeper::Advance(std::optional<int> joint_ra
 absl::Status MomentKeeper::Checkpoint() {
   const absl::MutexLock lock(&mutex_);
   if (saved_) return absl::OkStatus();
-  saved_end_ = state_->samples.end;
-  std::string bytes = absl::StrCat(BytesOf(state_->samples), state_->moments.Serialize());
+  saved_end_ = state_->samples.range.end;
+  const int64_t revision = state_->samples.retractions->revision;
+  std::string bytes = absl::StrCat(BytesOf(state_->samples.range), state_->moments.Serialize());
   if (bytes.size() > kMostCheckpointBytes) bytes.clear();
-  RETURN_IF_ERROR(
-      catalog_.Put(samples_.log().dataset(), {{CatalogKind::kMoments, 0, std::move(bytes)}}));
+  RETURN_IF_ERROR(catalog_.Put(samples_.log().dataset(),
+                               {{CatalogKind::kMoments, revision, std::move(bytes), revision}}));
   saved_ = true;
   return absl::OkStatus();
 }

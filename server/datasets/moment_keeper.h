@@ -15,7 +15,7 @@ namespace mixsense {
 
 struct MomentsOfRange {
   RunningMoments moments;
-  SampleRange samples;
+  Selection samples;
 };
 
 // Keeps running moments in step with a dataset's samples. It follows the log rather than the
@@ -23,28 +23,29 @@ struct MomentsOfRange {
 // crash it goes on from its checkpoint in the same way. Thread-safe.
 class MomentKeeper {
  public:
-  MomentKeeper(const HeldSamples& samples, Design design, Catalog& catalog)
-      : samples_(samples), design_(design), catalog_(catalog) {}
+  MomentKeeper(const HeldSamples& samples, Catalog& catalog)
+      : samples_(samples), catalog_(catalog) {}
 
-  // Adds the samples that have arrived and takes out those that have left the window. Returns the
-  // moments of exactly the samples that were held at some time during the call.
+  // Adds the samples that have arrived and takes out those that have left the window. After a
+  // retraction it sums them all again. Returns the moments of exactly the samples that were held at
+  // some time during the call.
   absl::StatusOr<MomentsOfRange> CatchUp(const Monitor& monitor = {});
 
-  // CatchUp, and then a replay of the samples on a fresh basis if one is due. Calls of CatchUp do
-  // not wait for the replay.
-  absl::StatusOr<MomentsOfRange> Advance(std::optional<int> joint_rank, const Monitor& monitor);
+  // CatchUp, and then a replay of the samples on a fresh basis if Stage 2 is wanted and one is
+  // due. Calls of CatchUp do not wait for the replay.
+  absl::StatusOr<MomentsOfRange> Advance(bool stage_two, std::optional<int> joint_rank,
+                                         const Monitor& monitor);
 
   // Spares the next start from reading the samples again.
   absl::Status Checkpoint();
 
  private:
   void Restore() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  absl::Status Follow(SampleRange held, const Monitor& monitor)
+  absl::Status Follow(const Selection& held, const Monitor& monitor)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status Accumulate(SampleRange range, bool add) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const HeldSamples& samples_;
-  const Design design_;
   Catalog& catalog_;
 
   absl::Mutex mutex_;

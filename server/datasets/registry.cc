@@ -4,7 +4,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/status/macros.h"
-#include "proto/arrays.h"
 #include "proto/names.h"
 #include "server/datasets/settings.h"
 #include "server/log/log.h"
@@ -20,15 +19,18 @@ absl::StatusOr<std::shared_ptr<Dataset>> Registry::Open(const DatasetRow& row) {
     return absl::DataLossError(absl::StrCat("the catalog's settings for dataset ", Quoted(row.id),
                                             " are damaged. Restore it from a backup."));
   }
-  ASSIGN_OR_RETURN(const Design design, DesignFromProto(settings.kind(), settings.shape()));
+  ASSIGN_OR_RETURN(const Design design, StoredDesign(settings));
   ASSIGN_OR_RETURN(std::shared_ptr<SampleLog> log, store_.OpenDataset(row.number, design));
   return Dataset::Open(store_, std::move(settings), std::move(log), on_change_);
 }
 
-absl::Status Registry::Load() {
+absl::Status Registry::Load(const std::atomic<bool>* interrupted) {
   ASSIGN_OR_RETURN(const std::vector<DatasetRow> rows, store_.ListDatasets());
   int opened = 0;
   for (const DatasetRow& row : rows) {
+    if (interrupted != nullptr && *interrupted) {
+      return absl::CancelledError("the server was stopped while it opened its datasets.");
+    }
     LogInfo("opening dataset ", Quoted(row.id), " (", ++opened, " of ", rows.size(), ")");
     const absl::StatusOr<std::shared_ptr<Dataset>> dataset = Open(row);
     if (!dataset.ok()) {
@@ -48,7 +50,7 @@ absl::Status Registry::Load() {
 absl::StatusOr<std::shared_ptr<Dataset>> Registry::Create(const std::string& id,
                                                           const v1::Dataset& request) {
   ASSIGN_OR_RETURN(v1::Dataset settings, NewSettings(id, request));
-  ASSIGN_OR_RETURN(const Design design, DesignFromProto(settings.kind(), settings.shape()));
+  ASSIGN_OR_RETURN(const Design design, StoredDesign(settings));
   const absl::MutexLock change_lock(&change_mutex_);
   {
     const absl::MutexLock lock(&mutex_);
@@ -66,8 +68,9 @@ absl::StatusOr<std::shared_ptr<Dataset>> Registry::Create(const std::string& id,
                    store_.CreateDataset(id, design, settings.SerializeAsString()));
   absl::StatusOr<std::shared_ptr<Dataset>> dataset =
       Dataset::Open(store_, std::move(settings), log, on_change_);
-  LogInfo("created dataset ", Quoted(id), " for ", ToString(design.shape), " ",
-          ToString(design.kind), " designs");
+  LogInfo("created dataset ", Quoted(id), " for ",
+          design.shape == Shape{} ? "named" : ToString(design.shape), " ", ToString(design.kind),
+          " designs");
   const absl::MutexLock lock(&mutex_);
   slots_[id] = {log->dataset(), dataset};
   return dataset;
@@ -96,7 +99,10 @@ absl::StatusOr<int64_t> Registry::Delete(absl::string_view name) {
     const absl::MutexLock lock(&mutex_);
     slots_.erase(id);
   }
-  if (slot.dataset.ok()) (*slot.dataset)->estimates().Close();
+  if (slot.dataset.ok()) {
+    (*slot.dataset)->estimates().Close();
+    (*slot.dataset)->StopWaiting();
+  }
   LogInfo("deleted dataset ", Quoted(id));
   return slot.number;
 }
@@ -114,6 +120,8 @@ std::vector<v1::Dataset> Registry::Describe(const std::string& after, int64_t co
     if (slot.dataset.ok()) {
       description = (*slot.dataset)->Describe();
       description.clear_feature_names();
+      description.clear_factors();
+      description.clear_retracted();
     } else {
       description.set_name(DatasetName(id));
       description.set_fault(std::string(slot.dataset.status().message()));
@@ -129,12 +137,6 @@ std::vector<std::shared_ptr<Dataset>> Registry::All() const {
     if (slot.dataset.ok()) datasets.push_back(*slot.dataset);
   }
   return datasets;
-}
-
-absl::Status Registry::CheckAllOpen() const {
-  const absl::MutexLock lock(&mutex_);
-  for (const auto& [id, slot] : slots_) RETURN_IF_ERROR(slot.dataset.status());
-  return absl::OkStatus();
 }
 
 }  // namespace mixsense

@@ -1,6 +1,7 @@
 #ifndef SERVER_DATASETS_REGISTRY_H_
 #define SERVER_DATASETS_REGISTRY_H_
 
+#include <atomic>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -22,8 +23,8 @@ class Registry {
       : store_(store), max_datasets_(max_datasets), on_change_(std::move(on_change)) {}
 
   // Opens every dataset, logging its progress. One that cannot be opened is listed with its fault
-  // and can be deleted; the others serve.
-  absl::Status Load();
+  // and can be deleted; the others serve. Cancelled if `interrupted` is set meanwhile.
+  absl::Status Load(const std::atomic<bool>* interrupted = nullptr);
 
   absl::StatusOr<std::shared_ptr<Dataset>> Create(const std::string& id,
                                                   const v1::Dataset& request);
@@ -36,8 +37,6 @@ class Registry {
   std::vector<v1::Dataset> Describe(const std::string& after, int64_t count) const;
   // Those that are open.
   std::vector<std::shared_ptr<Dataset>> All() const;
-  // The fault of a dataset that could not be opened, if there is one.
-  absl::Status CheckAllOpen() const;
 
  private:
   struct Slot {

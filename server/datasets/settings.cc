@@ -22,13 +22,32 @@
 namespace mixsense {
 namespace {
 
-constexpr std::array<absl::string_view, 6> kMutableFields = {
-    "options", "feature_names", "response_name", "window", "window_age", "refresh"};
+constexpr std::array<absl::string_view, 12> kMutableFields = {
+    "options", "feature_names", "response_name", "window",      "window_age", "refresh",
+    "factors", "trials_name",   "offset_name",   "counts_name", "row_column", "col_column"};
 
-absl::Status OverLimit(absl::string_view what, int64_t found, int64_t limit) {
-  if (found <= limit) return absl::OkStatus();
-  return absl::ResourceExhaustedError(
-      absl::StrCat(what, " is ", found, ", but the limit is ", limit, "."));
+// The largest design that the dataset can come to have.
+absl::StatusOr<Design> LargestDesign(const v1::Dataset& settings) {
+  ASSIGN_OR_RETURN(Design design, StoredDesign(settings));
+  if (settings.named()) design.shape = {kMaxEntrySides / 2, kMaxEntrySides / 2};
+  return design;
+}
+
+absl::Status CheckColumnName(absl::string_view name) {
+  return OverLimit("the length of a column's name in bytes", std::ssize(name), kMaxColumnNameBytes);
+}
+
+absl::Status CheckDistinct(const google::protobuf::RepeatedPtrField<std::string>& names,
+                           absl::string_view what) {
+  absl::flat_hash_set<absl::string_view> seen;
+  for (const std::string& name : names) {
+    RETURN_IF_ERROR(CheckColumnName(name));
+    if (!seen.insert(name).second) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("two ", what, " are named ", Quoted(name), ". Give each its own name."));
+    }
+  }
+  return absl::OkStatus();
 }
 
 absl::Status CheckNames(const v1::Dataset& settings, const Design& design) {
@@ -41,21 +60,24 @@ absl::Status CheckNames(const v1::Dataset& settings, const Design& design) {
                                                    " feature names, but a ", ToString(design.shape),
                                                    " design has ", design.width(), " entries."));
   }
-  constexpr absl::string_view kLength = "the length of a column's name in bytes";
-  RETURN_IF_ERROR(OverLimit(kLength, std::ssize(settings.response_name()), kMaxColumnNameBytes));
-  absl::flat_hash_set<absl::string_view> seen;
-  for (const std::string& name : settings.feature_names()) {
-    RETURN_IF_ERROR(OverLimit(kLength, std::ssize(name), kMaxColumnNameBytes));
-    if (!seen.insert(name).second) {
-      return absl::InvalidArgumentError(
-          absl::StrCat("two features are named ", Quoted(name), ". Give each its own name."));
-    }
+  for (const std::string& name :
+       {settings.response_name(), settings.trials_name(), settings.offset_name(),
+        settings.counts_name(), settings.row_column(), settings.col_column()}) {
+    RETURN_IF_ERROR(CheckColumnName(name));
   }
-  return absl::OkStatus();
+  google::protobuf::RepeatedPtrField<std::string> factors;
+  for (const v1::Factor& factor : settings.factors()) {
+    *factors.Add() = factor.name();
+    RETURN_IF_ERROR(CheckDistinct(factor.levels(), "levels of one factor"));
+  }
+  RETURN_IF_ERROR(CheckDistinct(factors, "factors"));
+  RETURN_IF_ERROR(OverLimit("the number of gates", settings.gate_names_size(), kMaxGates));
+  RETURN_IF_ERROR(CheckDistinct(settings.gate_names(), "gates"));
+  return CheckDistinct(settings.feature_names(), "features");
 }
 
 absl::Status CheckSettings(const v1::Dataset& settings) {
-  ASSIGN_OR_RETURN(const Design design, DesignFromProto(settings.kind(), settings.shape()));
+  ASSIGN_OR_RETURN(const Design design, LargestDesign(settings));
   RETURN_IF_ERROR(
       IsSparse(design)
           ? OverLimit("the number of rows and columns together",
@@ -84,13 +106,22 @@ google::protobuf::FieldMask FieldsSetIn(const v1::Dataset& dataset) {
 
 }  // namespace
 
+absl::StatusOr<Design> StoredDesign(const v1::Dataset& settings) {
+  if (!settings.named()) return DesignFromProto(settings.kind(), settings.shape());
+  if (settings.kind() == v1::DESIGN_KIND_ENTRY) return Design{DesignKind::kEntry, {}};
+  return absl::InvalidArgumentError(
+      "only entries have named rows and columns. Give the kind entry, or leave out \"named\".");
+}
+
 absl::StatusOr<v1::Dataset> NewSettings(absl::string_view id, const v1::Dataset& request) {
   RETURN_IF_ERROR(ValidateId(id, "dataset"));
-  ASSIGN_OR_RETURN(const Design design, DesignFromProto(request.kind(), request.shape()));
+  ASSIGN_OR_RETURN(const Design design, StoredDesign(request));
   v1::Dataset settings;
   settings.set_name(DatasetName(id));
   *settings.mutable_shape() = ToProto(design.shape);
   settings.set_kind(ToProto(design.kind));
+  settings.set_named(request.named());
+  *settings.mutable_gate_names() = request.gate_names();
   *settings.mutable_create_time() = ToProto(absl::Now());
   return ChangedSettings(std::move(settings), request, {});
 }
@@ -117,12 +148,29 @@ absl::StatusOr<v1::Dataset> ChangedSettings(v1::Dataset settings, const v1::Data
 
 absl::StatusOr<FitOptions> CheckedOptions(const v1::ModelOptions& options,
                                           const v1::Dataset& settings) {
-  ASSIGN_OR_RETURN(const Design design, DesignFromProto(settings.kind(), settings.shape()));
+  ASSIGN_OR_RETURN(const Design design, LargestDesign(settings));
   ASSIGN_OR_RETURN(FitOptions checked, FromProto(options));
   checked.feature_names.assign(settings.feature_names().begin(), settings.feature_names().end());
   RETURN_IF_ERROR(ValidateOptions(checked, design));
   for (const int rank : checked.rank) RETURN_IF_ERROR(OverLimit("a rank", rank, kMaxRank));
   return checked;
+}
+
+Family FamilyOf(const v1::ModelOptions& options) {
+  const absl::StatusOr<FitOptions> known = FromProto(options);
+  return known.ok() && known->family ? *known->family : Family::kGaussian;
+}
+
+absl::Status CheckResponses(Family family, const Samples& samples, const Selection* stored) {
+  const std::optional<ResponseFault> fault = FindResponseFault(family, samples);
+  if (!fault) return absl::OkStatus();
+  if (stored == nullptr) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("sample ", fault->position, " (counting from 0): ", fault->reason));
+  }
+  const SampleRange number = stored->NumbersOf({fault->position, fault->position + 1});
+  return absl::InvalidArgumentError(absl::StrCat(
+      "stored sample ", number.begin, ": ", fault->reason, " A stored sample can be retracted."));
 }
 
 absl::Status CheckRequestId(absl::string_view request_id) {

@@ -6,9 +6,11 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "core/model/family.h"
 #include "core/samples/design.h"
 #include "core/solver/options.h"
 #include "mixsense/v1/dataset.pb.h"
+#include "server/store/selection.h"
 
 namespace mixsense {
 
@@ -19,9 +21,19 @@ absl::StatusOr<v1::Dataset> NewSettings(absl::string_view id, const v1::Dataset&
 absl::StatusOr<v1::Dataset> ChangedSettings(v1::Dataset settings, const v1::Dataset& changes,
                                             const google::protobuf::FieldMask& mask);
 
+// The design in the headers of the dataset's files. A named dataset's has the shape 0 x 0.
+absl::StatusOr<Design> StoredDesign(const v1::Dataset& settings);
+
 // `options`, provided that they suit the dataset, with its feature names.
 absl::StatusOr<FitOptions> CheckedOptions(const v1::ModelOptions& options,
                                           const v1::Dataset& settings);
+
+// Gaussian, unless the options name another.
+Family FamilyOf(const v1::ModelOptions& options);
+// InvalidArgument for the first response that the family cannot give. It names the sample by its
+// number if the samples are `stored` ones, and else by its position.
+absl::Status CheckResponses(Family family, const Samples& samples,
+                            const Selection* stored = nullptr);
 
 absl::Status CheckRequestId(absl::string_view request_id);
 

@@ -1,5 +1,6 @@
 #include "server/jobs/engine.h"
 
+#include <algorithm>
 #include <atomic>
 #include <future>
 #include <map>
@@ -29,14 +30,32 @@ Engine::Engine(Store& store, EngineOptions options)
       jobs_(store.catalog(), *upkeep_, options_.launcher, options_.max_queued_jobs) {}
 
 absl::Status Engine::Start() {
-  RETURN_IF_ERROR(datasets_.Load());
+  RETURN_IF_ERROR(datasets_.Load(&interrupted_));
   for (const std::shared_ptr<Dataset>& dataset : datasets_.All()) {
+    if (interrupted_) return absl::CancelledError("the server was stopped while it read its jobs.");
     if (const absl::Status status = dataset->samples().Note(jobs_.Load(*dataset)); !status.ok()) {
       LogError("dataset ", Quoted(dataset->id()), ": ", status.message());
     }
     upkeep_->Poke(dataset);
   }
   return absl::OkStatus();
+}
+
+void Engine::Interrupt() {
+  interrupted_ = true;
+  for (const std::shared_ptr<Dataset>& dataset : datasets_.All()) dataset->StopWaiting();
+}
+
+absl::Status Engine::failure() {
+  absl::Status doubt = store_.catalog().doubt();
+  // A server that is taken out of service gets no writes that would try.
+  if (!doubt.ok() && !settling_.exchange(true)) {
+    settler_.Post([this] {
+      store_.catalog().Settle().IgnoreError();
+      settling_ = false;
+    });
+  }
+  return doubt;
 }
 
 void Engine::Stop() {
@@ -73,20 +92,27 @@ absl::StatusOr<v1::BackupResponse> Engine::Backup(const std::string& backup_id) 
         "this server has no place for backups. Start it with --backup-dir.");
   }
   RETURN_IF_ERROR(ValidateId(backup_id, "backup"));
-  // A dataset that could not be opened would be missing from the copy.
-  RETURN_IF_ERROR(datasets_.CheckAllOpen());
   v1::BackupResponse response;
   response.set_path(absl::StrCat(options_.backup_directory, "/", backup_id));
-  ASSIGN_OR_RETURN(const BackupSummary summary, store_.Backup(response.path()));
-  std::map<int64_t, SampleRange> samples = summary.samples;
+  std::map<int64_t, int64_t> begins;  // Files hold samples that a window has dropped.
   for (const std::shared_ptr<Dataset>& dataset : datasets_.All()) {
-    const int64_t window = dataset->samples().window().samples;
-    const auto copied = samples.find(dataset->number());
-    if (window == 0 || copied == samples.end()) continue;
-    copied->second.begin = std::max(copied->second.begin, copied->second.end - window);
+    begins[dataset->number()] = dataset->samples().range().begin;
   }
-  for (const auto& [dataset, range] : samples) {
-    response.set_sample_count(response.sample_count() + range.count());
+  ASSIGN_OR_RETURN(const BackupSummary summary, store_.Backup(response.path()));
+  std::map<int64_t, Selection> samples = summary.samples;
+  for (const std::shared_ptr<Dataset>& dataset : datasets_.All()) {
+    const auto copied = samples.find(dataset->number());
+    if (copied == samples.end()) continue;
+    SampleRange& range = copied->second.range;
+    range.begin = std::max(range.begin, std::min(begins[dataset->number()], range.end));
+    const int64_t count = copied->second.count();
+    const int64_t window = dataset->samples().window().samples;
+    response.set_sample_count(response.sample_count() +
+                              (window > 0 ? std::min(count, window) : count));
+  }
+  for (const auto& [id, fault] : summary.skipped) {
+    response.add_skipped(absl::StrCat(DatasetName(id), ": ", fault.message()));
+    LogError("the backup leaves out dataset ", Quoted(id), ": ", fault.message());
   }
   response.set_dataset_count(std::ssize(samples));
   response.set_disk_bytes(summary.disk_bytes);

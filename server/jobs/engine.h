@@ -1,6 +1,7 @@
 #ifndef SERVER_JOBS_ENGINE_H_
 #define SERVER_JOBS_ENGINE_H_
 
+#include <atomic>
 #include <memory>
 #include <string>
 
@@ -9,6 +10,7 @@
 #include "server/datasets/registry.h"
 #include "server/jobs/job_queue.h"
 #include "server/jobs/upkeep.h"
+#include "server/jobs/worker_pool.h"
 #include "server/store/store.h"
 
 namespace mixsense {
@@ -28,12 +30,18 @@ class Engine {
 
   // Opens the datasets, which may take long, and starts their upkeep.
   absl::Status Start();
+  // Begins a stop: Start returns Cancelled soon, and no reader waits for an estimate any more. It
+  // may be called at any time, from any thread.
+  void Interrupt();
   // Ends the background work, and saves what spares the next start from reading samples. No other
   // call may be under way or follow.
   void Stop();
 
   Registry& datasets() { return datasets_; }
   JobQueue& jobs() { return jobs_; }
+
+  // Why no write can be acknowledged now, if so. It never waits, and prompts a try to mend that.
+  absl::Status failure();
 
   // Also ends the dataset's jobs and refreshes.
   absl::Status DeleteDataset(absl::string_view name);
@@ -45,6 +53,9 @@ class Engine {
   Registry datasets_;
   std::unique_ptr<Upkeep> upkeep_;
   JobQueue jobs_;
+  std::atomic<bool> interrupted_ = false;
+  std::atomic<bool> settling_ = false;
+  WorkerPool settler_{1};
 };
 
 }  // namespace mixsense

@@ -57,7 +57,7 @@ absl::Status JobQueue::Load(const Dataset& dataset) {
     job->dataset_number = dataset.number();
     job->taken = true;
     job->message.ParseFromString(bytes);
-    if (!job->message.done()) Finish(*job, Interrupted());
+    if (!job->message.done()) Fail(*job, Interrupted());
     const absl::MutexLock lock(&mutex_);
     jobs_[number] = job;
   }
@@ -153,7 +153,7 @@ void JobQueue::Interrupt(Job& job) {
   mutex_.Lock();
   const bool taken = std::exchange(job.taken, true);
   mutex_.Unlock();
-  if (!taken) Finish(job, absl::CancelledError("the job was cancelled before it began."));
+  if (!taken) Fail(job, absl::CancelledError("the job was cancelled before it began."));
 }
 
 absl::StatusOr<int64_t> JobQueue::Subscribe(const JobKey& key, OnDone on_done) {
@@ -232,22 +232,36 @@ void JobQueue::Run(Job& job) {
     job.message.set_iteration(progress.iteration);
     progress.loss ? job.message.set_loss(*progress.loss) : job.message.clear_loss();
   };
+  // The estimate and the job's success are one commit, so a crash leaves both or neither.
+  v1::Job done;
+  const auto record = [&](int64_t version) {
+    done = Outcome(job, version);
+    return Entry{CatalogKind::kJob, job.key.number, done.SerializeAsString()};
+  };
   upkeep_.BeginRefine();
-  const absl::StatusOr<int64_t> version =
-      dataset->Refine(options, range, launcher_, {show, &job.cancelled});
+  const absl::Status status =
+      dataset->Refine(options, range, launcher_, {show, &job.cancelled}, record);
   upkeep_.EndRefine();
-  Finish(job, version);
+  status.ok() ? Finish(job, done) : Fail(job, status);
   upkeep_.Poke(dataset);
 }
 
-void JobQueue::Finish(Job& job, const absl::StatusOr<int64_t>& version) {
-  mutex_.Lock();
+v1::Job JobQueue::Outcome(const Job& job, const absl::StatusOr<int64_t>& version) const {
+  const absl::MutexLock lock(&mutex_);
   v1::Job done = job.message;
   SetOutcome(stopping_ && absl::IsCancelled(version.status()) ? Interrupted() : version, done);
-  mutex_.Unlock();
+  return done;
+}
+
+void JobQueue::Fail(Job& job, const absl::Status& cause) {
+  const v1::Job done = Outcome(job, cause);
   const absl::Status saved = catalog_.Put(
       job.dataset_number, {{CatalogKind::kJob, job.key.number, done.SerializeAsString()}});
   if (!saved.ok() && !absl::IsNotFound(saved)) LogError(done.name(), ": ", saved.message());
+  Finish(job, done);
+}
+
+void JobQueue::Finish(Job& job, const v1::Job& done) {
   if (done.has_error()) {
     LogWarning(done.name(), " ended: ", done.error().message());
   } else {

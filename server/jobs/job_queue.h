@@ -68,7 +68,11 @@ class JobQueue {
   // Posted whenever a job may have become free to run.
   void RunNext() ABSL_LOCKS_EXCLUDED(mutex_);
   void Run(Job& job) ABSL_LOCKS_EXCLUDED(mutex_);
-  void Finish(Job& job, const absl::StatusOr<int64_t>& version) ABSL_LOCKS_EXCLUDED(mutex_);
+  v1::Job Outcome(const Job& job, const absl::StatusOr<int64_t>& version) const
+      ABSL_LOCKS_EXCLUDED(mutex_);
+  void Fail(Job& job, const absl::Status& cause) ABSL_LOCKS_EXCLUDED(mutex_);
+  // Shows an outcome that is in the catalog, or could not be put there.
+  void Finish(Job& job, const v1::Job& done) ABSL_LOCKS_EXCLUDED(mutex_);
   // Stops a job that runs, or finishes one that is still queued.
   void Interrupt(Job& job) ABSL_LOCKS_EXCLUDED(mutex_);
 

@@ -117,7 +117,8 @@ absl::Time Upkeep::Maintain(Dataset& dataset) {
   mutex_.Unlock();
   if (!notes) return absl::InfiniteFuture();
   const absl::Time start = absl::Now();
-  if (busy && start < notes->maintain_rested) return start + kBusyPoll;
+  if (busy && start < notes->maintain_rested && !dataset.has_waiting_readers())
+    return start + kBusyPoll;
   absl::Status status;
   WithThreads(busy ? 1 : 0, [&] {
     status = dataset.Maintain({.on_progress = nullptr, .cancelled = &stopping_});

@@ -1,14 +1,13 @@
 #include "server/launcher/launcher.h"
 
 #include <algorithm>
-#include <cerrno>
-#include <cstdlib>
 #include <filesystem>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "absl/time/clock.h"
 #include "core/status/macros.h"
 #include "proto/estimates.h"
 #include "server/launcher/child_process.h"
@@ -40,24 +39,26 @@ absl::StatusOr<Launcher> Launcher::Create(std::string command, const std::string
   std::error_code error;
   const std::string tasks = std::filesystem::absolute(data_dir + kTasksFolder, error);
   if (error) return FileError(error.value(), "find", data_dir);
-  RETURN_IF_ERROR(PosixFileSystem().CreateDirectories(tasks));
   return Launcher(std::move(command), OwnProgram(), tasks);
 }
 
-absl::Status Launcher::CleanUp(const std::string& data_dir) {
-  return RemoveAll(data_dir + kTasksFolder);
+absl::Status Launcher::CleanUp(FileSystem& files, const std::string& data_dir) {
+  return files.RemoveAll(data_dir + kTasksFolder);
 }
 
 absl::StatusOr<Estimate> Launcher::Fit(const SampleLog& log, const v1::Dataset& settings,
-                                       SampleRange& range, const Monitor& monitor) const {
+                                       Selection& fitted, const Monitor& monitor) const {
   RETURN_IF_ERROR(log.damage());
-  std::string folder = tasks_ + "/XXXXXX";
-  if (mkdtemp(folder.data()) == nullptr) return FileError(errno, "create a folder in", tasks_);
+  // A name is not used twice, since the ranks' machines may remember what it held.
+  const std::string folder =
+      absl::StrCat(tasks_, "/", log.dataset(), "-", absl::GetCurrentTimeNanos());
+  RETURN_IF_ERROR(log.files().CreateDirectories(folder));
   const absl::Cleanup remover = [&] {
-    if (const absl::Status status = RemoveAll(folder); !status.ok()) LogWarning(status.message());
+    if (const absl::Status status = log.files().RemoveAll(folder); !status.ok())
+      LogWarning(status.message());
   };
-  ASSIGN_OR_RETURN(range, log.Export(range, folder));
-  RETURN_IF_ERROR(WriteMessage(folder + kTaskFile, settings));
+  ASSIGN_OR_RETURN(fitted, log.Export(fitted.range, folder));
+  RETURN_IF_ERROR(log.files().WriteWhole(folder + kTaskFile, {settings.SerializeAsString()}));
   monitor.Report({.stage = "launching", .iteration = 0, .loss = std::nullopt});
   absl::StatusOr<Estimate> estimate = RunRanks(folder, settings.name(), monitor);
   if (!absl::IsDataLoss(estimate.status())) return estimate;

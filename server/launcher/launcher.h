@@ -19,13 +19,13 @@ class Launcher {
   // which this process must own.
   static absl::StatusOr<Launcher> Create(std::string command, const std::string& data_dir);
   // Removes the work that a killed server left in `data_dir`, whose links hold on to samples.
-  static absl::Status CleanUp(const std::string& data_dir);
+  static absl::Status CleanUp(FileSystem& files, const std::string& data_dir);
 
-  // Fits the samples of `range` under the options and the feature names in `settings`, and narrows
-  // `range` to those that the log still had. Internal if the ranks end without an answer. No
-  // process and no file of the fit outlasts the call.
-  absl::StatusOr<Estimate> Fit(const SampleLog& log, const v1::Dataset& settings,
-                               SampleRange& range, const Monitor& monitor) const;
+  // Fits the samples in the range of `fitted` under the options, shape and feature names in
+  // `settings`, and narrows `fitted` to those that the log still had. Internal if the ranks end
+  // without an answer. No process and no file of the fit outlasts the call.
+  absl::StatusOr<Estimate> Fit(const SampleLog& log, const v1::Dataset& settings, Selection& fitted,
+                               const Monitor& monitor) const;
 
  private:
   Launcher(std::string command, std::string program, std::string tasks)

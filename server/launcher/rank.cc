@@ -71,11 +71,10 @@ absl::StatusOr<RankInput> ReadTask(const std::string& folder, const Team* team) 
   input.options.feature_names.assign(task.feature_names().begin(), task.feature_names().end());
   ASSIGN_OR_RETURN(const Design design, DesignFromProto(task.kind(), task.shape()));
   ASSIGN_OR_RETURN(input.snapshot, Snapshot::Import(folder, design));
-  const SampleRange all = input.snapshot.range();
+  const Selection& all = input.snapshot.selection();
   const SampleRange share =
       team == nullptr ? SampleRange{0, all.count()} : team->Share(all.count());
-  ASSIGN_OR_RETURN(input.samples,
-                   input.snapshot.ReadShare({all.begin + share.begin, all.begin + share.end}));
+  ASSIGN_OR_RETURN(input.samples, input.snapshot.ReadShare(all.NumbersOf(share)));
   return input;
 }
 

@@ -2,11 +2,13 @@
 #include <limits>
 #include <tuple>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "core/status/macros.h"
 #include "proto/batches.h"
 #include "proto/names.h"
+#include "server/datasets/limits.h"
 #include "server/datasets/wire_values.h"
 #include "server/rpc/stream_handlers.h"
 
@@ -16,10 +18,11 @@ namespace {
 // Of a reply's arrays; well under the 4 MiB that gRPC's clients take by default.
 constexpr int64_t kReplyBytes = 3 << 20;
 
-// As many of the first samples as agree in their type, and in having weights and groups.
+// As many of the first samples as agree in their type, and in the arrays that they have.
 v1::Batch LeadingBatch(const Samples& samples) {
   const auto form = [](const SampleBlock& block) {
-    return std::tuple(block.type, block.weights != nullptr, block.groups != nullptr);
+    return std::tuple(block.type, block.weights != nullptr, block.groups != nullptr,
+                      block.trials != nullptr, block.offsets != nullptr, block.counts != nullptr);
   };
   int64_t count = 0;
   for (const SampleBlock& block : samples.blocks()) {
@@ -31,6 +34,13 @@ v1::Batch LeadingBatch(const Samples& samples) {
   return batch;
 }
 
+int64_t MostBytesEach(const v1::Dataset& settings, const Design& design) {
+  constexpr int kVectors = 6;  // Responses, weights, groups, trials, offsets and counts.
+  constexpr int kNameBytes = kMaxColumnNameBytes + 4;
+  return (design.width() + kVectors + settings.gate_names_size()) * int64_t{sizeof(double)} +
+         (settings.named() ? 2 * kNameBytes : 0);
+}
+
 // Sends one reply at a time, each after the last has left.
 class SampleSender : public std::enable_shared_from_this<SampleSender> {
  public:
@@ -40,11 +50,13 @@ class SampleSender : public std::enable_shared_from_this<SampleSender> {
         call_(std::move(call)),
         dataset_(std::move(dataset)),
         snapshot_(std::move(snapshot)),
-        left_(snapshot_.range()),
+        runs_(snapshot_.selection().retracted().Outside(snapshot_.range())),
+        bytes_each_(MostBytesEach(dataset_->Describe(), dataset_->design())),
         end_(std::move(end)) {}
 
   void SendNext() {
-    if (left_.count() == 0) return call_->Finish(end_);
+    if (left_.count() == 0 && next_run_ == runs_.size()) return call_->Finish(end_);
+    if (left_.count() == 0) left_ = runs_[next_run_++];
     const absl::StatusOr<v1::ReadSamplesResponse> response = NextResponse();
     if (!response.ok()) return call_->Finish(dataset_->samples().Note(response.status()));
     call_->Write(*response, [self = shared_from_this()] {
@@ -54,12 +66,12 @@ class SampleSender : public std::enable_shared_from_this<SampleSender> {
 
  private:
   absl::StatusOr<v1::ReadSamplesResponse> NextResponse() {
-    const int64_t most_bytes_each = (dataset_->design().width() + 3) * sizeof(double);
-    const int64_t count = std::clamp<int64_t>(kReplyBytes / most_bytes_each, 1, left_.count());
+    const int64_t count = std::clamp<int64_t>(kReplyBytes / bytes_each_, 1, left_.count());
     ASSIGN_OR_RETURN(const Samples samples, snapshot_.Read({left_.begin, left_.begin + count}));
     v1::ReadSamplesResponse response;
     *response.mutable_batch() = LeadingBatch(samples);
     RETURN_IF_ERROR(snapshot_.CheckIntact());
+    if (dataset_->names() != nullptr) dataset_->names()->Name(*response.mutable_batch());
     const SampleRange sent{left_.begin, left_.begin + response.batch().responses().shape(0)};
     *response.mutable_samples() = ToProto(sent);
     left_.begin = sent.end;
@@ -70,7 +82,10 @@ class SampleSender : public std::enable_shared_from_this<SampleSender> {
   const std::shared_ptr<Call> call_;
   const std::shared_ptr<Dataset> dataset_;
   Snapshot snapshot_;
-  SampleRange left_;
+  const std::vector<SampleRange> runs_;  // What lies between the retracted samples.
+  const int64_t bytes_each_;
+  size_t next_run_ = 0;
+  SampleRange left_;  // Of the run that is being sent.
   const absl::Status end_;
 };
 

@@ -123,10 +123,12 @@ Serve WithBatch(const Dispatch& dispatch) {
 // Polling must not queue behind other work.
 absl::Status PollEstimate(const Backend& backend, const CallPtr& call,
                           const v1::GetEstimateRequest& request) {
-  if (IsQuick(backend.engine, request))
-    return Answer(&HandleGetEstimate, backend.engine, request, *call);
-  backend.readers.Post([&backend, call, request] {
-    FinishIfFailed(*call, Answer(&HandleGetEstimate, backend.engine, request, *call));
+  ASSIGN_OR_RETURN(const auto dataset, backend.engine.datasets().Find(request.dataset()));
+  dataset->WhenReadable([&backend, call, request] {
+    const auto answer = [&backend, call, request] {
+      FinishIfFailed(*call, Answer(&HandleGetEstimate, backend.engine, request, *call));
+    };
+    IsQuick(backend.engine, request) ? answer() : backend.readers.Post(answer);
   });
   return absl::OkStatus();
 }
@@ -144,6 +146,7 @@ std::vector<Route> Routes() {
       {"DeleteDataset", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleDeleteDataset)))},
       {"Ingest", kReadWrite, kUnary, WithBatch(&DispatchIngest)},
       {"IngestStream", kReadWrite, kTransfer, &ServeIngestStream},
+      {"RetractSamples", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleRetractSamples)))},
       {"ReadSamples", kReadOnly, kTransfer, Plain(OnPool(Parsed(&ServeReadSamples)))},
       {"GetMoments", kReadOnly, kUnary, Plain(OnPool(Parsed(&HandleGetMoments)))},
       {"Refine", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleRefine)))},

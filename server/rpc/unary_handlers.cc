@@ -25,6 +25,16 @@ using PublishedPtr = std::shared_ptr<const Published>;
 constexpr int kDefaultPageSize = 100;
 constexpr int kMaxPageSize = 1000;
 constexpr int64_t kMaxReplyBytes = 256 << 20;
+// Copying an estimate with more than this takes over a millisecond.
+constexpr int64_t kMostQuickNumbers = 100'000;
+
+int64_t NumbersIn(const Estimate& estimate) {
+  int64_t numbers = 0;
+  for (const Component& component : estimate.mixture.components) {
+    numbers += component.left.size() + component.right.size();
+  }
+  return numbers;
+}
 
 absl::StatusOr<int64_t> PageSize(int page_size) {
   if (page_size < 0) return absl::InvalidArgumentError("page_size cannot be negative.");
@@ -56,10 +66,16 @@ template <typename Request, typename Response>
 absl::StatusOr<Application> PrepareToApply(Engine& engine, const Request& request,
                                            bool needs_responses, Response& response) {
   ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
-  ASSIGN_OR_RETURN(Samples samples, dataset->Checked(request.batch(), needs_responses));
-  ASSIGN_OR_RETURN(PublishedPtr published, dataset->GetEstimate(request.version()));
+  absl::StatusOr<PublishedPtr> found = dataset->GetEstimate(request.version());
+  // A bad batch is named even if there is no estimate.
+  const Mixture blank{.shape = dataset->design().shape, .components = {}, .outliers = {}};
+  ASSIGN_OR_RETURN(
+      Samples samples,
+      dataset->ToApply(request.batch(), found.ok() ? (*found)->estimate.mixture : blank,
+                       needs_responses));
+  ASSIGN_OR_RETURN(PublishedPtr published, std::move(found));
   const std::vector<Component>& components = published->estimate.mixture.components;
-  RETURN_IF_ERROR(CheckReplySize(samples.count() * (std::ssize(components) + 1),
+  RETURN_IF_ERROR(CheckReplySize(samples.count() * (std::ssize(components) + 2),
                                  "Send fewer samples in each request."));
   response.set_version(published->message.version());
   for (const Component& component : components) response.add_component_ids(component.id);
@@ -120,6 +136,23 @@ absl::StatusOr<v1::IngestResponse> HandleIngest(Engine& engine, const v1::Ingest
   return Acknowledgement(appended);
 }
 
+absl::StatusOr<v1::RetractSamplesResponse> HandleRetractSamples(
+    Engine& engine, const v1::RetractSamplesRequest& request) {
+  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
+  if (request.has_samples() != request.request_id().empty()) {
+    return absl::InvalidArgumentError("give either the samples to retract or a request_id.");
+  }
+  std::vector<SampleRange> ranges = {FromProto(request.samples())};
+  if (!request.has_samples()) {
+    ASSIGN_OR_RETURN(ranges, dataset->FindRequest(request.request_id()));
+  }
+  ASSIGN_OR_RETURN(const int64_t lost, dataset->Retract(ranges));
+  v1::RetractSamplesResponse response;
+  for (const SampleRange range : ranges) *response.add_samples() = ToProto(range);
+  response.set_sample_count(lost);
+  return response;
+}
+
 absl::StatusOr<v1::Moments> HandleGetMoments(Engine& engine, const v1::GetMomentsRequest& request) {
   ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
   return dataset->GetMoments(request.full());
@@ -160,7 +193,13 @@ absl::StatusOr<v1::Job> HandleCancelJob(Engine& engine, const v1::CancelJobReque
 absl::StatusOr<v1::Estimate> ShowEstimate(const Dataset& dataset, const Published& published,
                                           v1::EstimateView view, int64_t component_id) {
   v1::Estimate estimate = published.message;
-  estimate.set_samples_behind(dataset.samples().range().end - estimate.samples().end());
+  const Selection held = dataset.samples().held();
+  estimate.set_samples_behind(held.CountOf({estimate.samples().end(), held.range.end}));
+  estimate.set_dataset_uid(dataset.uid());
+  if (const std::optional<Finding> stale = dataset.Staleness(published))
+    AddFinding(*stale, estimate);
+  if (dataset.names() != nullptr && view != v1::ESTIMATE_VIEW_SUMMARY)
+    dataset.names()->Name(estimate);
   auto& components = *estimate.mutable_components();
   if (component_id != 0) {
     const auto other = [&](const v1::Component& c) { return c.id() != component_id; };
@@ -172,7 +211,7 @@ absl::StatusOr<v1::Estimate> ShowEstimate(const Dataset& dataset, const Publishe
     }
   }
   if (view == v1::ESTIMATE_VIEW_DENSE) {
-    RETURN_IF_ERROR(CheckReplySize(components.size() * dataset.design().shape.size(),
+    RETURN_IF_ERROR(CheckReplySize(components.size() * published.estimate.mixture.shape.size(),
                                    "Ask for the factors, or for one component at a time."));
   }
   RETURN_IF_ERROR(ApplyView(view, &estimate));
@@ -182,7 +221,12 @@ absl::StatusOr<v1::Estimate> ShowEstimate(const Dataset& dataset, const Publishe
 bool IsQuick(Engine& engine, const v1::GetEstimateRequest& request) {
   if (request.version() != 0 || request.view() == v1::ESTIMATE_VIEW_DENSE) return false;
   const absl::StatusOr<DatasetPtr> dataset = engine.datasets().Find(request.dataset());
-  return !dataset.ok() || (*dataset)->estimates().Latest() != nullptr;
+  if (!dataset.ok()) return true;
+  const PublishedPtr latest = (*dataset)->estimates().Latest();
+  return !latest ||
+         latest->message.version() <=
+             (*dataset)->NewerThan(request.newer_than(), request.dataset_uid()) ||
+         NumbersIn(latest->estimate) <= kMostQuickNumbers;
 }
 
 absl::StatusOr<v1::GetEstimateResponse> HandleGetEstimate(Engine& engine,
@@ -190,7 +234,8 @@ absl::StatusOr<v1::GetEstimateResponse> HandleGetEstimate(Engine& engine,
   ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
   ASSIGN_OR_RETURN(const PublishedPtr published, dataset->GetEstimate(request.version()));
   v1::GetEstimateResponse response;
-  if (published->message.version() > request.newer_than()) {
+  if (published->message.version() >
+      dataset->NewerThan(request.newer_than(), request.dataset_uid())) {
     ASSIGN_OR_RETURN(*response.mutable_estimate(),
                      ShowEstimate(*dataset, *published, request.view(), request.component_id()));
   }
@@ -225,12 +270,16 @@ absl::StatusOr<v1::PredictResponse> HandlePredict(Engine& engine,
   ASSIGN_OR_RETURN(const auto input, PrepareToApply(engine, request, false, response));
   Samples known;
   if (request.has_known()) {
-    ASSIGN_OR_RETURN(known, input.dataset->Checked(request.known(), true, "in \"known\", "));
+    ASSIGN_OR_RETURN(
+        known, input.dataset->ToApply(request.known(), input.published->estimate.mixture, true,
+                                      "in \"known\", "));
   }
   ASSIGN_OR_RETURN(const Prediction prediction,
                    Predict(input.published->estimate.mixture, input.samples, known));
   *response.mutable_by_component() = MatrixToProto(prediction.by_component);
   *response.mutable_mean() = VectorToProto(prediction.mean);
+  if (prediction.sd.size() > 0) *response.mutable_sd() = VectorToProto(prediction.sd);
+  response.mutable_unseen()->Assign(prediction.unseen.begin(), prediction.unseen.end());
   return response;
 }
 

@@ -19,6 +19,8 @@ absl::StatusOr<v1::Dataset> HandleUpdateDataset(Engine& engine,
 absl::StatusOr<google::protobuf::Empty> HandleDeleteDataset(
     Engine& engine, const v1::DeleteDatasetRequest& request);
 absl::StatusOr<v1::IngestResponse> HandleIngest(Engine& engine, const v1::IngestRequest& request);
+absl::StatusOr<v1::RetractSamplesResponse> HandleRetractSamples(
+    Engine& engine, const v1::RetractSamplesRequest& request);
 absl::StatusOr<v1::Moments> HandleGetMoments(Engine& engine, const v1::GetMomentsRequest& request);
 absl::StatusOr<v1::Job> HandleRefine(Engine& engine, const v1::RefineRequest& request);
 absl::StatusOr<v1::Job> HandleGetJob(Engine& engine, const v1::GetJobRequest& request);

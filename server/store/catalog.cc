@@ -4,13 +4,17 @@
 
 #include <array>
 #include <cerrno>
+#include <utility>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "core/status/macros.h"
 #include "server/store/checksum.h"
 #include "server/store/file_system.h"
+#include "server/store/mapping.h"
 #include "server/store/segment.h"
+#include "server/store/sqlite_files.h"
 
 namespace mixsense {
 namespace {
@@ -82,10 +86,25 @@ absl::Status CheckEntry(sqlite3_stmt* row, const std::string& path) {
                                           " fails its checksum. Restore it from a backup."));
 }
 
+// After a failed sync, part of the last run's log may be in memory alone, yet look clean. A power
+// cut would leave a hole there, which hides every later change.
+absl::Status WriteAgain(FileSystem& files, const std::string& path) {
+  if (!Exists(path)) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> mapping, Mapping::Open(path));
+  const std::string bytes(mapping->bytes());
+  RETURN_IF_ERROR(mapping->CheckIntact());
+  ASSIGN_OR_RETURN(const std::unique_ptr<WritableFile> file, files.Open(path));
+  RETURN_IF_ERROR(file->Write(0, {bytes}));
+  return file->Sync();
+}
+
 }  // namespace
 
 absl::Status Catalog::Error() const {
   const int code = sqlite3_errcode(database_);
+  const absl::Status cause = files_->TakeError();
+  if (!cause.ok() && (code == SQLITE_IOERR || code == SQLITE_CANTOPEN)) return cause;
+  if (code == SQLITE_CANTOPEN) return FileError(sqlite3_system_errno(database_), "open", path_);
   if (code == SQLITE_FULL) return FileError(ENOSPC, "write", path_);
   if (code == SQLITE_IOERR) return FileError(errno == 0 ? EIO : errno, "use", path_);
   if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB) {
@@ -98,6 +117,7 @@ absl::Status Catalog::Error() const {
 
 template <typename OnRow, typename... Values>
 absl::Status Catalog::Query(const char* sql, OnRow on_row, const Values&... values) {
+  files_->TakeError().IgnoreError();  // One that SQLite got over, as in a checkpoint.
   sqlite3_stmt* statement = nullptr;
   if (sqlite3_prepare_v2(database_, sql, -1, &statement, nullptr) != SQLITE_OK) return Error();
   const std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)> owner(statement, &sqlite3_finalize);
@@ -114,27 +134,72 @@ absl::Status Catalog::Execute(const char* sql, const Values&... values) {
   return Query(sql, ignore_row, values...);
 }
 
-absl::StatusOr<std::unique_ptr<Catalog>> Catalog::Open(const std::string& path) {
-  sqlite3* database = nullptr;
-  const int result = sqlite3_open(path.c_str(), &database);
-  std::unique_ptr<Catalog> catalog(new Catalog(path, database));
-  if (result != SQLITE_OK) return FileError(sqlite3_system_errno(database), "open", path);
+absl::StatusOr<std::unique_ptr<Catalog>> Catalog::Open(const std::string& path, FileSystem& files) {
+  // A full disk must not keep the server from starting, and then from deleting datasets.
+  const absl::Status rewritten = WriteAgain(files, path + "-wal");
+  if (!absl::IsResourceExhausted(rewritten)) RETURN_IF_ERROR(rewritten);
+  std::unique_ptr<Catalog> catalog(new Catalog(path, files));
   RETURN_IF_ERROR(catalog->Prepare());
   return catalog;
 }
+
+Catalog::Catalog(std::string path, FileSystem& files)
+    : path_(std::move(path)), files_(std::make_unique<SqliteFiles>(files)) {}
 
 Catalog::~Catalog() { sqlite3_close(database_); }
 
 absl::Status Catalog::Prepare() {
   const absl::MutexLock lock(&mutex_);
-  if (sqlite3_exec(database_, kPragmas, nullptr, nullptr, nullptr) != SQLITE_OK) return Error();
+  if (sqlite3_open_v2(path_.c_str(), &database_, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
+                      files_->name()) != SQLITE_OK ||
+      sqlite3_exec(database_, kPragmas, nullptr, nullptr, nullptr) != SQLITE_OK) {
+    return Error();
+  }
   int64_t version = 0;
   RETURN_IF_ERROR(Query("PRAGMA user_version",
                         [&](sqlite3_stmt* row) { version = sqlite3_column_int64(row, 0); }));
+  RETURN_IF_ERROR(CheckFormatVersion(version, path_));
   if (version == 0 && sqlite3_exec(database_, kSchema, nullptr, nullptr, nullptr) != SQLITE_OK) {
     return Error();
   }
-  return CheckFormatVersion(version, path_);
+  return absl::OkStatus();
+}
+
+absl::Status Catalog::doubt() const {
+  const absl::MutexLock lock(&doubt_mutex_);
+  return doubt_;
+}
+
+absl::Status Catalog::NoteOutcome(absl::Status status) {
+  if (!status.ok()) Execute("ROLLBACK").IgnoreError();  // SQLite may have rolled back by itself.
+  const absl::MutexLock lock(&doubt_mutex_);
+  return doubt_ = std::move(status);
+}
+
+absl::Status Catalog::OverwriteFailedChange() {
+  if (doubt().ok()) return absl::OkStatus();
+  // A value that is new, since SQLite writes nothing for a page that stays as it was.
+  const std::string now = absl::StrCat(absl::GetCurrentTimeNanos());
+  return NoteOutcome(PutInTransaction(kNoDataset, {{CatalogKind::kLastSettled, 0, now}}));
+}
+
+absl::Status Catalog::Settle() {
+  if (doubt().ok()) return absl::OkStatus();
+  const absl::MutexLock lock(&mutex_);
+  return OverwriteFailedChange();
+}
+
+absl::Status Catalog::Conclude(absl::Status status) {
+  status = NoteOutcome(std::move(status));
+  if (status.ok() || OverwriteFailedChange().ok()) return status;
+  return {status.code(), absl::StrCat(status.message(), " If the server stops before the disk is ",
+                                      "in order, the change may take effect all the same.")};
+}
+
+template <typename... Values>
+absl::Status Catalog::Change(const char* sql, const Values&... values) {
+  RETURN_IF_ERROR(OverwriteFailedChange());
+  return Conclude(Execute(sql, values...));
 }
 
 absl::StatusOr<std::vector<DatasetRow>> Catalog::ListDatasets() {
@@ -149,18 +214,18 @@ absl::StatusOr<std::vector<DatasetRow>> Catalog::ListDatasets() {
 
 absl::StatusOr<int64_t> Catalog::AddDataset(const std::string& id) {
   const absl::MutexLock lock(&mutex_);
-  RETURN_IF_ERROR(Execute("INSERT INTO datasets (id, live) VALUES (?, 0)", id));
+  RETURN_IF_ERROR(Change("INSERT INTO datasets (id, live) VALUES (?, 0)", id));
   return sqlite3_last_insert_rowid(database_);
 }
 
 absl::Status Catalog::SetLive(int64_t dataset, bool live) {
   const absl::MutexLock lock(&mutex_);
-  return Execute("UPDATE datasets SET live = ? WHERE number = ?", int64_t{live}, dataset);
+  return Change("UPDATE datasets SET live = ? WHERE number = ?", int64_t{live}, dataset);
 }
 
 absl::Status Catalog::RemoveDataset(int64_t dataset) {
   const absl::MutexLock lock(&mutex_);
-  return Execute("DELETE FROM datasets WHERE number = ?", dataset);
+  return Change("DELETE FROM datasets WHERE number = ?", dataset);
 }
 
 absl::Status Catalog::Put(int64_t dataset, const std::vector<Entry>& entries) {
@@ -169,9 +234,8 @@ absl::Status Catalog::Put(int64_t dataset, const std::vector<Entry>& entries) {
   const auto found = [&](sqlite3_stmt*) { exists = true; };
   RETURN_IF_ERROR(Query("SELECT 1 FROM datasets WHERE number = ?", found, dataset));
   if (!exists) return absl::NotFoundError("the dataset was deleted.");
-  absl::Status status = PutInTransaction(dataset, entries);
-  if (!status.ok()) Execute("ROLLBACK").IgnoreError();  // SQLite may have rolled back by itself.
-  return status;
+  RETURN_IF_ERROR(OverwriteFailedChange());
+  return Conclude(PutInTransaction(dataset, entries));
 }
 
 absl::Status Catalog::PutInTransaction(int64_t dataset, const std::vector<Entry>& entries) {
@@ -218,15 +282,25 @@ absl::StatusOr<std::vector<int64_t>> Catalog::Keys(int64_t dataset, CatalogKind 
 }
 
 absl::Status Catalog::Check() {
+  ASSIGN_OR_RETURN(const auto damage, FindDamage());
+  return damage.empty() ? absl::OkStatus() : damage.begin()->second;
+}
+
+absl::StatusOr<std::map<int64_t, absl::Status>> Catalog::FindDamage() {
   const absl::MutexLock lock(&mutex_);
-  absl::Status status;
+  absl::Status structure;
   RETURN_IF_ERROR(Query("PRAGMA integrity_check(1)", [&](sqlite3_stmt* row) {
     if (ColumnBytes(row, 0) == "ok") return;
-    status = absl::DataLossError(absl::StrCat(path_, " is damaged: ", ColumnBytes(row, 0)));
+    structure = absl::DataLossError(absl::StrCat(path_, " is damaged: ", ColumnBytes(row, 0)));
   }));
-  RETURN_IF_ERROR(Query("SELECT * FROM entries",
-                        [&](sqlite3_stmt* row) { status.Update(CheckEntry(row, path_)); }));
-  return status;
+  RETURN_IF_ERROR(structure);
+  std::map<int64_t, absl::Status> damage;
+  RETURN_IF_ERROR(Query("SELECT * FROM entries", [&](sqlite3_stmt* row) {
+    if (absl::Status status = CheckEntry(row, path_); !status.ok()) {
+      damage.emplace(sqlite3_column_int64(row, 0), std::move(status));
+    }
+  }));
+  return damage;
 }
 
 absl::Status Catalog::CopyTo(const std::string& path) {

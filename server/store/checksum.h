@@ -3,6 +3,8 @@
 
 #include <array>
 #include <cstdint>
+#include <cstring>
+#include <vector>
 
 #include "absl/strings/string_view.h"
 
@@ -19,6 +21,18 @@ RequestDigest DigestOf(absl::string_view request_id);
 template <typename T>
 absl::string_view BytesOf(const T& value) {
   return {reinterpret_cast<const char*>(&value), sizeof(value)};
+}
+
+// Likewise of several, and back. Bytes that make no whole struct are ignored.
+template <typename T>
+absl::string_view ArrayBytesOf(const std::vector<T>& values) {
+  return {reinterpret_cast<const char*>(values.data()), values.size() * sizeof(T)};
+}
+template <typename T>
+std::vector<T> ArrayOf(absl::string_view bytes) {
+  std::vector<T> values(bytes.size() / sizeof(T));
+  if (!values.empty()) std::memcpy(values.data(), bytes.data(), values.size() * sizeof(T));
+  return values;
 }
 
 }  // namespace mixsense

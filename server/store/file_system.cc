@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cstdio>
 #include <filesystem>
 #include <system_error>
 #include <utility>
@@ -61,6 +62,20 @@ class Posix : public FileSystem {
                                                  : FileError(errno, "rename", from);
   }
 
+  absl::Status Link(const std::string& from, const std::string& to) override {
+    return link(from.c_str(), to.c_str()) == 0 ? absl::OkStatus() : FileError(errno, "link", to);
+  }
+
+  absl::Status Remove(const std::string& path) override {
+    return std::remove(path.c_str()) == 0 ? absl::OkStatus() : FileError(errno, "remove", path);
+  }
+
+  // Samples are private to the server's user and group.
+  absl::Status CreateDirectory(const std::string& path) override {
+    if (mkdir(path.c_str(), 0750) == 0 || errno == EEXIST) return absl::OkStatus();
+    return FileError(errno, "create", path);
+  }
+
   absl::Status SyncDirectory(const std::string& path) override {
     ASSIGN_OR_RETURN(const FileDescriptor directory,
                      FileDescriptor::Open(path, O_RDONLY | O_DIRECTORY));
@@ -89,9 +104,21 @@ absl::Status FileSystem::CreateDirectories(const std::string& path) {
   std::string parent = std::filesystem::path(path).parent_path();
   if (parent.empty()) parent = ".";
   RETURN_IF_ERROR(CreateDirectories(parent));
-  // Samples are private to the server's user and group.
-  if (mkdir(path.c_str(), 0750) != 0 && errno != EEXIST) return FileError(errno, "create", path);
-  return SyncDirectory(parent);
+  RETURN_IF_ERROR(CreateDirectory(path));
+  absl::Status synced = SyncDirectory(parent);
+  if (!synced.ok()) Remove(path).IgnoreError();  // The next call must not take it for durable.
+  return synced;
+}
+
+absl::Status FileSystem::RemoveAll(const std::string& path) {
+  std::error_code ignored;
+  const std::filesystem::file_status found = std::filesystem::symlink_status(path, ignored);
+  if (found.type() == std::filesystem::file_type::not_found) return absl::OkStatus();
+  if (std::filesystem::is_directory(found)) {
+    ASSIGN_OR_RETURN(const std::vector<std::string> names, ListDirectory(path));
+    for (const std::string& name : names) RETURN_IF_ERROR(RemoveAll(absl::StrCat(path, "/", name)));
+  }
+  return Remove(path);
 }
 
 absl::Status FileSystem::WriteWhole(const std::string& path,
@@ -130,12 +157,6 @@ absl::StatusOr<std::vector<std::string>> ListDirectory(const std::string& path) 
   if (error) return FileError(error.value(), "list", path);
   std::sort(names.begin(), names.end());
   return names;
-}
-
-absl::Status RemoveAll(const std::string& path) {
-  std::error_code error;
-  std::filesystem::remove_all(path, error);
-  return error ? FileError(error.value(), "remove", path) : absl::OkStatus();
 }
 
 absl::StatusOr<FileDescriptor> FileDescriptor::Open(const std::string& path, int flags) {

@@ -1,5 +1,5 @@
-// Every change that the store makes to its sample files goes through FileSystem, so that tests can
-// inject faults. A full disk is ResourceExhausted; errors name the path.
+// Every change that the server makes on disk goes through FileSystem, so that tests can inject
+// faults. A full disk is ResourceExhausted; errors name the path.
 #ifndef SERVER_STORE_FILE_SYSTEM_H_
 #define SERVER_STORE_FILE_SYSTEM_H_
 
@@ -39,10 +39,17 @@ class FileSystem {
   // Creates the file if there is none, and keeps its contents if there is.
   virtual absl::StatusOr<std::unique_ptr<WritableFile>> Open(const std::string& path) = 0;
   virtual absl::Status Rename(const std::string& from, const std::string& to) = 0;
+  // Gives the file a second name.
+  virtual absl::Status Link(const std::string& from, const std::string& to) = 0;
+  // Removes a file or an empty directory.
+  virtual absl::Status Remove(const std::string& path) = 0;
+  virtual absl::Status CreateDirectory(const std::string& path) = 0;
   virtual absl::Status SyncDirectory(const std::string& path) = 0;
 
   // Makes the directory and its missing parents, durably.
   absl::Status CreateDirectories(const std::string& path);
+  // Removes a file, or a directory with all in it. It is no error if there is none.
+  absl::Status RemoveAll(const std::string& path);
   // Gives `path` these contents, whole or not at all. Its directory is left to be synced.
   absl::Status WriteWhole(const std::string& path, std::vector<absl::string_view> pieces);
 };
@@ -57,8 +64,6 @@ absl::Status FileError(int error_number, absl::string_view action, absl::string_
 bool Exists(const std::string& path);
 // The names in a directory, sorted.
 absl::StatusOr<std::vector<std::string>> ListDirectory(const std::string& path);
-// Removes a file, or a directory with all in it. It is no error if there is none.
-absl::Status RemoveAll(const std::string& path);
 
 // An open file or directory.
 class FileDescriptor {

@@ -2,7 +2,15 @@
 
 #include <algorithm>
 
+#include "absl/strings/str_cat.h"
+
 namespace mixsense {
+
+absl::Status ReusedRequestId(const Receipt& first) {
+  return absl::AlreadyExistsError(
+      absl::StrCat("this request_id already stored another batch, as samples ", first.samples.begin,
+                   " to ", first.samples.end - 1, ". Give each batch an id of its own."));
+}
 
 void Receipts::Add(const Receipt& receipt) {
   if (receipt.request == RequestDigest{}) return;

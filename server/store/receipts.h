@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/status/status.h"
 #include "core/samples/sample_range.h"
 #include "server/store/checksum.h"
 
@@ -15,7 +16,7 @@ namespace mixsense {
 // Of each dataset. At 4 MiB a batch, it covers the retry of a 400 GB upload, in 10 MB of memory.
 inline constexpr int64_t kRememberedRequests = 100'000;
 
-// The catalog stores these bytes for batches that a window has dropped.
+// The catalog stores these bytes for batches whose records are gone.
 struct Receipt {
   RequestDigest request = {};
   uint64_t payload_checksum = 0;
@@ -23,6 +24,9 @@ struct Receipt {
 };
 
 static_assert(sizeof(Receipt) == 40);
+
+// AlreadyExists, for a different batch under the request id of `first`.
+absl::Status ReusedRequestId(const Receipt& first);
 
 // Not thread-safe.
 class Receipts {

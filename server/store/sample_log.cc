@@ -5,7 +5,6 @@
 #include <optional>
 #include <utility>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "core/status/macros.h"
@@ -32,113 +31,20 @@ absl::string_view ZerosAhead(int64_t end, int64_t file_bytes) {
 
 }  // namespace
 
-absl::Status SampleLog::Create(const Place& place) {
-  RETURN_IF_ERROR(place.files->CreateDirectories(place.directory));
-  SegmentHeader header = SegmentHeader::For(place.dataset, place.design, 0);
-  RETURN_IF_ERROR(place.files->WriteWhole(absl::StrCat(place.directory, "/", SegmentName(0)),
-                                          {header.Encode()}));
-  return place.files->SyncDirectory(place.directory);
-}
-
-std::unique_ptr<SampleLog> SampleLog::Open(Place place, int64_t begin,
-                                           const std::vector<Receipt>& dropped) {
-  std::unique_ptr<SampleLog> log(new SampleLog(std::move(place)));
-  const absl::MutexLock lock(&log->mutex_);
-  for (const Receipt& receipt : dropped) log->receipts_.Add(receipt);
-  log->damage_ = log->Load(begin);
-  log->synced_end_ = log->written_end_;
-  if (!log->damage_.ok()) log->failure_ = log->damage_;
-  return log;
-}
-
 std::string SampleLog::PathOf(int64_t first_sample) const {
   return absl::StrCat(place_.directory, "/", SegmentName(first_sample));
-}
-
-absl::Status SampleLog::Load(int64_t begin) {
-  written_end_ = begin;
-  std::vector<int64_t> starts;
-  if (Exists(place_.directory)) {
-    ASSIGN_OR_RETURN(const std::vector<std::string> names, ListDirectory(place_.directory));
-    for (const std::string& name : names) {
-      const std::optional<int64_t> start = ParseSegmentName(name);
-      if (start && *start <= begin) starts.clear();  // Earlier ones were about to be dropped.
-      if (start) starts.push_back(*start);
-    }
-  }
-  if (!starts.empty()) written_end_ = std::min(begin, starts.front());
-  for (const int64_t start : starts) {
-    ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> mapping, Mapping::Open(PathOf(start)));
-    mapping->ExpectScatteredReads();
-    const SegmentScan scan = ScanSegment(
-        mapping->bytes(), mapping->path(),
-        SegmentHeader::For(place_.dataset, place_.design, written_end_), place_.design.width());
-    RETURN_IF_ERROR(mapping->CheckIntact());
-    if (scan.sound_bytes == 0) return scan.damage;
-    segments_.push_back({.header = scan.header});
-    disk_bytes_ += sizeof(SegmentHeader);
-    for (const RecordHeader& record : scan.records) Index(record);
-    RETURN_IF_ERROR(scan.damage);
-    // Zeros that were written ahead are not a torn record.
-    const absl::string_view tail = mapping->bytes().substr(scan.sound_bytes);
-    const bool blank = tail.substr(0, sizeof(RecordHeader)).find_first_not_of('\0') == tail.npos;
-    torn_bytes_ = blank ? 0 : std::ssize(tail);
-    file_bytes_ = std::ssize(mapping->bytes());
-  }
-  if (segments_.empty() || segments_.back().header.sealed != 0 || written_end_ < begin) {
-    return absl::DataLossError(
-        absl::StrCat(PathOf(written_end_), " is missing. Restore it from a backup."));
-  }
-  return absl::OkStatus();
 }
 
 void SampleLog::Index(const RecordHeader& record) {
   // Times never fall, even if the clock does, so that they can be searched.
   const int64_t time = records_.empty() ? record.time_micros
                                         : std::max(record.time_micros, records_.back().time_micros);
-  records_.push_back({record.samples(), segments_.back().bytes, time});
+  records_.push_back({record.samples(), segments_.back().bytes, time, record.is_gap()});
   receipts_.Add({record.request, record.payload_checksum, record.samples()});
   const int64_t bytes = record.RecordBytes(place_.design.width());
   segments_.back().bytes += bytes;
   disk_bytes_ += bytes;
   written_end_ += record.count;
-}
-
-void SampleLog::Recover() {
-  if (!damage_.ok()) return;
-  const absl::MutexLock write_lock(&write_mutex_);
-  const absl::MutexLock lock(&mutex_);
-  failure_ = absl::OkStatus();
-  if (const absl::Status status = RepairTail(); !status.ok()) Fail(status).IgnoreError();
-}
-
-absl::Status SampleLog::RepairTail() {
-  ASSIGN_OR_RETURN(const std::vector<std::string> names, ListDirectory(place_.directory));
-  for (const std::string& name : names) {
-    const std::optional<int64_t> start = ParseSegmentName(name);
-    if (start ? *start < segments_.front().header.first_sample
-              : absl::EndsWith(name, kPartialSuffix)) {
-      RETURN_IF_ERROR(RemoveAll(absl::StrCat(place_.directory, "/", name)));
-    }
-  }
-  // The last run may have died between naming a segment and syncing the name.
-  RETURN_IF_ERROR(place_.files->SyncDirectory(place_.directory));
-  auto& [header, bytes] = segments_.back();
-  ASSIGN_OR_RETURN(file_, place_.files->Open(PathOf(header.first_sample)));
-  if (std::exchange(file_bytes_, bytes) == bytes && header.synced_bytes == bytes)
-    return absl::OkStatus();
-  RETURN_IF_ERROR(file_->Truncate(bytes));
-  // Whole records past the mark are kept, since a power cut may have lost only the mark. They are
-  // written again: after a failed sync they would be in memory alone, yet look clean.
-  ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> mapping,
-                   Mapping::Open(PathOf(header.first_sample)));
-  const int64_t mark = std::clamp<int64_t>(header.synced_bytes, 0, std::ssize(mapping->bytes()));
-  const std::string tail(mapping->bytes().substr(mark));
-  RETURN_IF_ERROR(mapping->CheckIntact());
-  RETURN_IF_ERROR(file_->Write(mark, {tail}));
-  RETURN_IF_ERROR(file_->Sync());
-  header.synced_bytes = bytes;
-  return file_->Write(0, {header.Encode()});
 }
 
 absl::Status SampleLog::Fail(const absl::Status& cause) {
@@ -167,9 +73,7 @@ absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::strin
     const absl::MutexLock lock(&mutex_);
     if (const Receipt* first = receipts_.Find(record.request)) {
       if (first->payload_checksum == record.payload_checksum) return Appended{first->samples, true};
-      return absl::AlreadyExistsError(absl::StrCat(
-          "this request_id already stored another batch, as samples ", first->samples.begin, " to ",
-          first->samples.end - 1, ". Give each batch an id of its own."));
+      return ReusedRequestId(*first);
     }
     RETURN_IF_ERROR(failure_);
     full = SegmentIsFull(held_from);
@@ -198,16 +102,10 @@ absl::StatusOr<Appended> SampleLog::Append(const SampleBlock& block, absl::strin
 }
 
 absl::Status SampleLog::Sync(int64_t end) {
+  const absl::MutexLock sync_lock(&sync_mutex_);
   const absl::MutexLock lock(&mutex_);
-  const auto may_go_on = [&]() ABSL_SHARED_LOCKS_REQUIRED(mutex_) {
-    return !syncing_ || synced_end_ >= end;
-  };
-  mutex_.Await(absl::Condition(&may_go_on));
   if (synced_end_ >= end) return absl::OkStatus();
   RETURN_IF_ERROR(failure_);
-
-  // This caller syncs for all who have written so far.
-  syncing_ = true;
   const int64_t written_end = written_end_;
   const std::shared_ptr<WritableFile> file = file_;
   SegmentHeader header = segments_.back().header;
@@ -216,7 +114,6 @@ absl::Status SampleLog::Sync(int64_t end) {
   absl::Status status = file->Sync();
   if (status.ok()) status = file->Write(0, {header.Encode()});
   mutex_.Lock();
-  syncing_ = false;
   if (!status.ok()) return Fail(status);
   segments_.back().header = header;
   synced_end_ = written_end;
@@ -253,17 +150,26 @@ absl::Status SampleLog::StartSegment() {
   return absl::OkStatus();
 }
 
+std::deque<SampleLog::Record>::const_iterator SampleLog::RecordAt(int64_t sample) const {
+  return std::partition_point(records_.begin(), records_.end(),
+                              [&](const Record& record) { return record.samples.end <= sample; });
+}
+
+std::deque<SampleLog::Segment>::const_iterator SampleLog::SegmentAt(int64_t sample) const {
+  const auto begun = [&](const Segment& segment) { return segment.header.first_sample <= sample; };
+  return std::partition_point(segments_.begin(), segments_.end(), begun) - 1;
+}
+
 absl::StatusOr<Snapshot> SampleLog::Map(SampleRange range) const {
   const absl::ReaderMutexLock removal_lock(&removal_mutex_);
   return MapKept(range);
 }
 
-absl::StatusOr<SampleRange> SampleLog::Export(SampleRange range,
-                                              const std::string& directory) const {
+absl::StatusOr<Selection> SampleLog::Export(SampleRange range, const std::string& directory) const {
   const absl::ReaderMutexLock removal_lock(&removal_mutex_);
   ASSIGN_OR_RETURN(const Snapshot snapshot, MapKept(range));
   RETURN_IF_ERROR(snapshot.Export(*place_.files, directory));
-  return snapshot.range();
+  return snapshot.selection();
 }
 
 absl::StatusOr<Snapshot> SampleLog::MapKept(SampleRange range) const {
@@ -271,20 +177,15 @@ absl::StatusOr<Snapshot> SampleLog::MapKept(SampleRange range) const {
   const SampleRange stored = this->range();
   Snapshot snapshot;
   snapshot.design_ = place_.design;
-  snapshot.range_.begin = std::clamp(range.begin, stored.begin, stored.end);
-  snapshot.range_.end = std::clamp(range.end, snapshot.range_.begin, stored.end);
-  const auto [begin, end] = snapshot.range_;
+  const int64_t begin = std::clamp(range.begin, stored.begin, stored.end);
+  const int64_t end = std::clamp(range.end, begin, stored.end);
+  snapshot.selection_ = {{begin, end}, retractions()};
   std::vector<Snapshot::File>& files = *snapshot.files_;
   {
     const absl::MutexLock lock(&mutex_);
     if (segments_.empty()) return snapshot;
-    auto segment = std::partition_point(segments_.begin(), segments_.end(), [&](const Segment& s) {
-      return s.header.first_sample <= snapshot.range_.begin;
-    });
-    auto record = std::partition_point(records_.begin(), records_.end(), [&](const Record& r) {
-      return r.samples.end <= snapshot.range_.begin;
-    });
-    for (--segment; segment != segments_.end(); ++segment) {
+    auto record = RecordAt(begin);
+    for (auto segment = SegmentAt(begin); segment != segments_.end(); ++segment) {
       const int64_t start = segment->header.first_sample;
       if (start > begin && start >= end) break;
       const int64_t stop =
@@ -340,7 +241,7 @@ absl::Status SampleLog::DropBefore(int64_t begin) {
       }
     }
   }
-  for (const int64_t start : starts) RETURN_IF_ERROR(RemoveAll(PathOf(start)));
+  for (const int64_t start : starts) RETURN_IF_ERROR(place_.files->RemoveAll(PathOf(start)));
   return absl::OkStatus();
 }
 
@@ -355,6 +256,22 @@ void SampleLog::Close(absl::Status reason) {
 SampleRange SampleLog::range() const {
   const absl::MutexLock lock(&mutex_);
   return {segments_.empty() ? synced_end_ : segments_.front().header.first_sample, synced_end_};
+}
+
+void SampleLog::SetRetractions(Retractions retractions) {
+  const absl::MutexLock lock(&mutex_);
+  retractions_ = std::make_shared<Retractions>(std::move(retractions));
+}
+
+std::shared_ptr<const Retractions> SampleLog::retractions() const {
+  const absl::MutexLock lock(&mutex_);
+  return retractions_;
+}
+
+std::optional<Receipt> SampleLog::FindReceipt(absl::string_view request_id) const {
+  const absl::MutexLock lock(&mutex_);
+  const Receipt* const receipt = receipts_.Find(DigestOf(request_id));
+  return receipt == nullptr ? std::nullopt : std::optional(*receipt);
 }
 
 int64_t SampleLog::FirstSince(absl::Time time) const {

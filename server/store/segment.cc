@@ -1,6 +1,8 @@
 #include "server/store/segment.h"
 
+#include <bit>
 #include <cstring>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "core/status/macros.h"
@@ -25,43 +27,73 @@ absl::string_view ArrayBytes(const void* data, int64_t size) {
   return {static_cast<const char*>(data), data == nullptr ? 0 : static_cast<size_t>(size)};
 }
 
-// A record's arrays, in the file's order.
+constexpr std::array kGapMagic = {'G', 'O', 'N', 'E'};
+// By their bits in RecordHeader::arrays.
+constexpr std::array kFlaggedArrays = {&SampleBlock::weights, &SampleBlock::trials,
+                                       &SampleBlock::offsets, &SampleBlock::counts};
+// Keeps a record's size far from overflow.
+constexpr int32_t kMostGates = 1 << 16;
+
+// A record's arrays, in the file's order. Those that it lacks are empty.
 struct Payload {
   Payload(const SampleBlock& block, int64_t width)
-      : responses(ArrayBytes(block.responses, block.count * sizeof(double))),
-        weights(ArrayBytes(block.weights, block.count * sizeof(double))),
-        groups(ArrayBytes(block.groups, block.count * sizeof(int64_t))),
-        designs(ArrayBytes(block.designs, block.count * width * SizeOf(block.type))) {}
-
-  uint64_t Sum() const {
-    const uint64_t vectors = Checksum(weights, Checksum(responses));
-    return Checksum(designs) ^ (groups.empty() ? vectors : Checksum(groups, vectors));
+      : designs(ArrayBytes(block.designs, block.count * width * SizeOf(block.type))) {
+    const int64_t bytes = block.count * sizeof(double);
+    vectors = {ArrayBytes(block.responses, bytes),
+               ArrayBytes(block.weights, bytes),
+               ArrayBytes(block.groups, bytes),
+               ArrayBytes(block.trials, bytes),
+               ArrayBytes(block.offsets, bytes),
+               ArrayBytes(block.counts, bytes),
+               ArrayBytes(block.gates, bytes * block.gate_count)};
   }
 
-  absl::string_view responses;
-  absl::string_view weights;
-  absl::string_view groups;
+  uint64_t Sum() const {
+    uint64_t sum = Checksum(vectors[1], Checksum(vectors[0]));
+    for (size_t i = 2; i < vectors.size(); ++i) {
+      if (!vectors[i].empty()) sum = Checksum(vectors[i], sum + i - 2);
+    }
+    return Checksum(designs) ^ sum;
+  }
+
+  std::array<absl::string_view, 7> vectors;
   absl::string_view designs;
 };
 
 int64_t VectorBytes(const RecordHeader& header) {
-  return header.count * int64_t{sizeof(double)} * (1 + header.has_weights + header.has_groups);
+  return header.count * int64_t{sizeof(double)} *
+         (1 + std::popcount(header.arrays) + header.has_groups + header.gate_count);
 }
 
 int64_t Padded(int64_t bytes) { return bytes + std::ssize(PaddingAfter(bytes)); }
 
 // `vectors` follow the header.
 SampleBlock BlockOf(const RecordHeader& header, const char* vectors) {
-  const auto* const responses = reinterpret_cast<const double*>(vectors);
-  const auto* const groups =
-      reinterpret_cast<const int64_t*>(vectors) + header.count * (1 + header.has_weights);
+  if (header.is_gap()) return {};
+  const auto* next = reinterpret_cast<const double*>(vectors);
+  const auto take = [&](bool present, int64_t each = 1) {
+    return present ? std::exchange(next, next + header.count * each) : nullptr;
+  };
+  const auto flagged = [&](int bit) { return take((header.arrays >> bit & 1) != 0); };
   return {
       .count = header.count,
       .type = header.scalar_bytes == sizeof(float) ? ScalarType::kFloat32 : ScalarType::kFloat64,
       .designs = vectors + Padded(VectorBytes(header)),
-      .responses = responses,
-      .weights = header.has_weights != 0 ? responses + header.count : nullptr,
-      .groups = header.has_groups != 0 ? groups : nullptr};
+      .responses = take(true),
+      .weights = flagged(0),
+      .groups = reinterpret_cast<const int64_t*>(take(header.has_groups != 0)),
+      .trials = flagged(1),
+      .offsets = flagged(2),
+      .counts = flagged(3),
+      .gates = take(header.gate_count > 0, header.gate_count),
+      .gate_count = header.gate_count};
+}
+
+bool IsPossible(const RecordHeader& header) {
+  return header.is_gap() ||
+         (header.arrays >> kFlaggedArrays.size() == 0 && header.has_groups <= 1 &&
+          header.gate_count >= 0 && header.gate_count <= kMostGates && header.scalar_class == 0 &&
+          (header.scalar_bytes == sizeof(float) || header.scalar_bytes == sizeof(double)));
 }
 
 absl::StatusOr<SegmentHeader> ParseSegmentHeader(absl::string_view bytes, absl::string_view path,
@@ -111,27 +143,40 @@ absl::string_view SegmentHeader::Encode() {
 
 RecordHeader RecordHeader::For(const SampleBlock& block, int64_t width,
                                absl::string_view request_id) {
-  return {.scalar_bytes = static_cast<uint16_t>(SizeOf(block.type)),
-          .has_weights = block.weights != nullptr,
-          .has_groups = block.groups != nullptr,
-          .count = block.count,
-          .request = DigestOf(request_id),
-          .payload_checksum = Payload(block, width).Sum()};
+  RecordHeader header{.scalar_bytes = static_cast<uint8_t>(SizeOf(block.type)),
+                      .has_groups = block.groups != nullptr,
+                      .count = static_cast<int32_t>(block.count),
+                      .gate_count = static_cast<int32_t>(block.gate_count),
+                      .request = DigestOf(request_id),
+                      .payload_checksum = Payload(block, width).Sum()};
+  for (size_t bit = 0; bit < kFlaggedArrays.size(); ++bit) {
+    if (block.*kFlaggedArrays[bit] != nullptr) header.arrays |= 1 << bit;
+  }
+  return header;
 }
+
+RecordHeader RecordHeader::Gap(SampleRange samples, int64_t time_micros) {
+  return {.magic = kGapMagic,
+          .first_sample = samples.begin,
+          .count = static_cast<int32_t>(samples.count()),
+          .time_micros = time_micros};
+}
+
+bool RecordHeader::is_gap() const { return magic == kGapMagic; }
 
 std::vector<absl::string_view> RecordHeader::Encode(const SampleBlock& block, int64_t width) {
   checksum = HeaderChecksum(*this);
+  std::vector<absl::string_view> pieces = {BytesOf(*this)};
+  if (is_gap()) return pieces;
   const Payload payload(block, width);
-  return {BytesOf(*this),
-          payload.responses,
-          payload.weights,
-          payload.groups,
-          PaddingAfter(VectorBytes(*this)),
-          payload.designs,
-          PaddingAfter(std::ssize(payload.designs))};
+  pieces.insert(pieces.end(), payload.vectors.begin(), payload.vectors.end());
+  pieces.insert(pieces.end(), {PaddingAfter(VectorBytes(*this)), payload.designs,
+                               PaddingAfter(std::ssize(payload.designs))});
+  return pieces;
 }
 
 int64_t RecordHeader::RecordBytes(int64_t width) const {
+  if (is_gap()) return sizeof(*this);
   return sizeof(*this) + Padded(VectorBytes(*this)) + Padded(count * width * scalar_bytes);
 }
 
@@ -140,14 +185,14 @@ absl::StatusOr<RecordHeader> ParseRecordHeader(absl::string_view bytes, int64_t 
   RecordHeader header;
   if (bytes.size() < sizeof(header)) return absl::DataLossError("the file is cut short");
   std::memcpy(&header, bytes.data(), sizeof(header));
-  if (header.magic != RecordHeader().magic || header.checksum != HeaderChecksum(header)) {
+  if ((header.magic != RecordHeader().magic && !header.is_gap()) ||
+      header.checksum != HeaderChecksum(header)) {
     return absl::DataLossError("a record's header fails its checksum");
   }
-  if (header.first_sample != first_sample || header.count < 1 || header.has_weights > 1 ||
-      header.has_groups > 1 ||
-      (header.scalar_bytes != sizeof(float) && header.scalar_bytes != sizeof(double))) {
+  if (header.first_sample != first_sample || header.count < 1 || !IsPossible(header)) {
     return absl::DataLossError("a record does not belong here");
   }
+  if (header.is_gap()) return header;
   // The first test keeps the second from overflowing.
   if (header.count > std::ssize(bytes) / width || header.RecordBytes(width) > std::ssize(bytes)) {
     return absl::DataLossError("the file is cut short");
@@ -166,6 +211,7 @@ absl::StatusOr<SampleBlock> ParseRecord(absl::string_view bytes, int64_t width,
   ASSIGN_OR_RETURN(const RecordHeader header, ParseRecordHeader(bytes, width, first_sample));
   const char* const vectors = bytes.data() + sizeof(header);
   const SampleBlock block = BlockOf(header, vectors);
+  if (header.is_gap()) return block;
   const Payload payload(block, width);
   const auto padded_with_zeros = [](const char* array, int64_t size) {
     return absl::string_view(array + size, PaddingAfter(size).size()) == PaddingAfter(size);

@@ -15,8 +15,8 @@
 
 namespace mixsense {
 
-// Of the data directory, and of each file in it.
-inline constexpr uint32_t kFormatVersion = 1;
+// Of the data directory and its segments. What is valid in format 1 is valid in this one.
+inline constexpr uint32_t kFormatVersion = 2;
 
 // FailedPrecondition, naming both versions, if `path` was written in a newer format.
 absl::Status CheckFormatVersion(int64_t version, absl::string_view path);
@@ -40,13 +40,16 @@ struct SegmentHeader {
   absl::string_view Encode();
 };
 
+// Of a batch, or of a gap: a header alone, which stands for samples that were retracted.
 struct RecordHeader {
   std::array<char, 4> magic = {'B', 'T', 'C', 'H'};
-  uint16_t scalar_bytes = 0;
-  uint8_t has_weights = 0;
+  uint8_t scalar_bytes = 0;
+  uint8_t scalar_class = 0;  // 0 for floating point. 1 and 2 are set aside for integers.
+  uint8_t arrays = 0;        // From the lowest bit: weights, trials, offsets, counts.
   uint8_t has_groups = 0;
   int64_t first_sample = 0;
-  int64_t count = 0;
+  int32_t count = 0;
+  int32_t gate_count = 0;
   int64_t time_micros = 0;  // Since the Unix epoch.
   RequestDigest request = {};
   uint64_t payload_checksum = 0;
@@ -54,9 +57,11 @@ struct RecordHeader {
 
   // All but the first sample and the time. It reads the whole block.
   static RecordHeader For(const SampleBlock& block, int64_t width, absl::string_view request_id);
+  static RecordHeader Gap(SampleRange samples, int64_t time_micros);
   // Sets the checksum, and returns the record's bytes, which point into this header and `block`.
   std::vector<absl::string_view> Encode(const SampleBlock& block, int64_t width);
 
+  bool is_gap() const;
   SampleRange samples() const { return {first_sample, first_sample + count}; }
   // Of the whole record: a multiple of 64.
   int64_t RecordBytes(int64_t width) const;
@@ -68,7 +73,8 @@ static_assert(sizeof(SegmentHeader) == 64 && sizeof(RecordHeader) == 64);
 // Errors here and below are DataLoss and say only what is wrong; Damage adds the place.
 absl::StatusOr<RecordHeader> ParseRecordHeader(absl::string_view bytes, int64_t width,
                                                int64_t first_sample);
-// The samples of the record at the start of `bytes`, in place, after checking all of it.
+// The samples of the record at the start of `bytes`, in place, after checking all of it. A gap
+// has none.
 absl::StatusOr<SampleBlock> ParseRecord(absl::string_view bytes, int64_t width,
                                         int64_t first_sample);
 // The same after checking only the header, so that no design is read.

@@ -1,9 +1,6 @@
 #include "server/store/snapshot.h"
 
-#include <unistd.h>
-
 #include <algorithm>
-#include <cerrno>
 #include <cstring>
 #include <utility>
 
@@ -22,6 +19,7 @@ constexpr int64_t kLeastBytesToPopulate = 128 << 10;
 // In an exported snapshot: its range, then one ListedRecord for each record. The last segment is
 // still being written, so its header cannot say where the snapshot ends.
 constexpr char kRecordList[] = "/records";
+constexpr char kRetractedList[] = "/retracted";
 
 struct ListedRecord {
   int64_t segment = 0;  // The first sample of its file.
@@ -37,7 +35,7 @@ absl::string_view Snapshot::BytesFrom(const Record& record) const {
 }
 
 absl::Status Snapshot::Check(Record& record) const {
-  if (record.block) return absl::OkStatus();
+  if (record.block || selection_.CountOf(record.samples) == 0) return absl::OkStatus();
   const absl::string_view bytes = BytesFrom(record);
   const absl::StatusOr<RecordHeader> header =
       ParseRecordHeader(bytes, design_.width(), record.samples.begin);
@@ -73,8 +71,10 @@ absl::StatusOr<Samples> Snapshot::Read(SampleRange part) {
   for (auto record = first; record != last; ++record) {
     RETURN_IF_ERROR(Check(*record));
     const auto [begin, end] = record->samples;
-    blocks.push_back(record->block->Slice(std::max(part.begin, begin) - begin,
-                                          std::min(part.end, end) - begin, design_.width()));
+    for (const SampleRange kept :
+         selection_.retracted().Outside({std::max(part.begin, begin), std::min(part.end, end)})) {
+      blocks.push_back(record->block->Slice(kept.begin - begin, kept.end - begin, design_.width()));
+    }
   }
   return Samples(design_, std::move(blocks), files_);
 }
@@ -83,6 +83,7 @@ absl::StatusOr<Samples> Snapshot::ReadShare(SampleRange share) {
   // Reading ahead of the others' headers would read their designs.
   for (const File& file : *files_) file.mapping->ExpectScatteredReads();
   for (Record& record : records_) {
+    if (selection_.CountOf(record.samples) == 0) continue;
     const absl::string_view bytes = BytesFrom(record);
     if (record.samples.end <= share.begin || record.samples.begin >= share.end) {
       RETURN_IF_ERROR(Accept(ViewRecord(bytes, design_.width(), record.samples.begin), record));
@@ -91,7 +92,7 @@ absl::StatusOr<Samples> Snapshot::ReadShare(SampleRange share) {
       Mapping::ExpectSequentialReads(bytes.substr(0, header->RecordBytes(design_.width())));
     }
   }
-  return Read(range_);
+  return Read(range());
 }
 
 absl::Status Snapshot::Export(FileSystem& files, const std::string& directory) const {
@@ -102,11 +103,11 @@ absl::Status Snapshot::Export(FileSystem& files, const std::string& directory) c
   }
   for (const auto& [header, mapping] : *files_) {
     const std::string name = absl::StrCat(directory, "/", SegmentName(header.first_sample));
-    if (link(mapping->path().c_str(), name.c_str()) != 0) return FileError(errno, "link", name);
+    RETURN_IF_ERROR(files.Link(mapping->path(), name));
   }
-  const absl::string_view records(reinterpret_cast<const char*>(listed.data()),
-                                  listed.size() * sizeof(ListedRecord));
-  return files.WriteWhole(directory + kRecordList, {BytesOf(range_), records});
+  RETURN_IF_ERROR(files.WriteWhole(directory + kRetractedList,
+                                   {ArrayBytesOf(selection_.retracted().ranges())}));
+  return files.WriteWhole(directory + kRecordList, {BytesOf(range()), ArrayBytesOf(listed)});
 }
 
 absl::StatusOr<Snapshot> Snapshot::Import(const std::string& directory, const Design& design) {
@@ -117,11 +118,13 @@ absl::StatusOr<Snapshot> Snapshot::Import(const std::string& directory, const De
   if (rest.size() % sizeof(ListedRecord) != sizeof(SampleRange)) {
     return absl::DataLossError(absl::StrCat(list->path(), " is cut short."));
   }
-  std::memcpy(&snapshot.range_, rest.data(), sizeof(SampleRange));
+  std::memcpy(&snapshot.selection_.range, rest.data(), sizeof(SampleRange));
   rest.remove_prefix(sizeof(SampleRange));
+  ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> gaps, Mapping::Open(directory + kRetractedList));
+  snapshot.selection_.retractions = std::make_shared<Retractions>(
+      Retractions{.samples = RangeSet(ArrayOf<SampleRange>(gaps->bytes()))});
   std::vector<File>& files = *snapshot.files_;
-  for (ListedRecord record; !rest.empty(); rest.remove_prefix(sizeof(record))) {
-    std::memcpy(&record, rest.data(), sizeof(record));
+  for (const ListedRecord& record : ArrayOf<ListedRecord>(rest)) {
     if (files.empty() || files.back().header.first_sample != record.segment) {
       files.emplace_back().header.first_sample = record.segment;
       ASSIGN_OR_RETURN(files.back().mapping,

@@ -13,6 +13,7 @@
 #include "server/store/file_system.h"
 #include "server/store/mapping.h"
 #include "server/store/segment.h"
+#include "server/store/selection.h"
 
 namespace mixsense {
 
@@ -20,10 +21,12 @@ namespace mixsense {
 // Not thread-safe, though the Samples that it gives are.
 class Snapshot {
  public:
-  const SampleRange& range() const { return range_; }
+  const Selection& selection() const { return selection_; }
+  const SampleRange& range() const { return selection_.range; }
 
-  // The samples of `part`, which lies within range(). It checks each record under them against its
-  // checksum, once and on all threads, and returns DataLoss naming the first that fails.
+  // The samples of `part`, which lies within range(), without the retracted ones. It checks each
+  // record under them against its checksum, once and on all threads, and returns DataLoss naming
+  // the first that fails.
   absl::StatusOr<Samples> Read(SampleRange part);
   // All of range(), for one of several processes: it reads and checks only the records under
   // `share`. Of the others, which the other processes check, it touches no design.
@@ -53,13 +56,14 @@ class Snapshot {
   };
 
   absl::string_view BytesFrom(const Record& record) const;
+  // Passes over a record of which every sample is retracted.
   absl::Status Check(Record& record) const;
   absl::Status Accept(absl::StatusOr<SampleBlock> block, Record& record) const;
   // The segments must still have their names.
   absl::Status Export(FileSystem& files, const std::string& directory) const;
 
   Design design_;
-  SampleRange range_;
+  Selection selection_;
   std::shared_ptr<std::vector<File>> files_ = std::make_shared<std::vector<File>>();
   std::vector<Record> records_;
 };

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <cstring>
 #include <filesystem>
 #include <limits>
 #include <utility>
@@ -29,16 +28,23 @@ std::string LogPath(const std::string& directory, int64_t dataset) {
   return absl::StrCat(SamplesPath(directory), "/", dataset);
 }
 
+// The last run may have died between making a name and syncing it.
+absl::Status SyncNames(FileSystem& files, const std::string& directory) {
+  if (Exists(SamplesPath(directory))) RETURN_IF_ERROR(files.SyncDirectory(SamplesPath(directory)));
+  return files.SyncDirectory(directory);
+}
+
 // The FORMAT file comes last, and makes a directory a data directory.
 absl::Status WriteFormat(FileSystem& files, const std::string& directory) {
   RETURN_IF_ERROR(files.CreateDirectories(SamplesPath(directory)));
-  RETURN_IF_ERROR(files.SyncDirectory(directory));
+  RETURN_IF_ERROR(SyncNames(files, directory));
   RETURN_IF_ERROR(
       files.WriteWhole(FormatPath(directory), {absl::StrCat(kFormatPrefix, kFormatVersion, "\n")}));
   return files.SyncDirectory(directory);
 }
 
-absl::Status CheckFormat(const std::string& directory) {
+// Returns the version.
+absl::StatusOr<int64_t> CheckFormat(const std::string& directory) {
   ASSIGN_OR_RETURN(const std::shared_ptr<Mapping> file, Mapping::Open(FormatPath(directory)));
   absl::string_view text = file->bytes();
   int64_t version = 0;
@@ -52,7 +58,7 @@ absl::Status CheckFormat(const std::string& directory) {
     return absl::DataLossError(
         absl::StrCat(CatalogPath(directory), " is missing or empty. Restore it from a backup."));
   }
-  return absl::OkStatus();
+  return version;
 }
 
 absl::StatusOr<FileDescriptor> LockDirectory(const std::string& directory) {
@@ -61,6 +67,13 @@ absl::StatusOr<FileDescriptor> LockDirectory(const std::string& directory) {
   if (errno != EWOULDBLOCK) return FileError(errno, "lock", directory);
   return absl::FailedPreconditionError(absl::StrCat("another mixsense-server is using ", directory,
                                                     ". Stop it, or give another --data-dir."));
+}
+
+std::vector<Entry> ReceiptEntries(const SampleLog& log, SampleRange range) {
+  const std::vector<Receipt> receipts = log.ReceiptsIn(range);
+  if (receipts.empty()) return {};
+  return {{CatalogKind::kReceipts, range.end, std::string(ArrayBytesOf(receipts)),
+           log.oldest_receipt()}};
 }
 
 }  // namespace
@@ -74,9 +87,16 @@ absl::StatusOr<std::unique_ptr<Store>> Store::Open(const std::string& directory,
     return absl::FailedPreconditionError(
         absl::StrCat(directory, " is not a data directory: it has no FORMAT file."));
   }
-  if (!fresh) RETURN_IF_ERROR(CheckFormat(directory));
-  ASSIGN_OR_RETURN(std::unique_ptr<Catalog> catalog, Catalog::Open(CatalogPath(directory)));
-  if (fresh) RETURN_IF_ERROR(WriteFormat(files, directory));
+  int64_t version = 0;
+  if (!fresh) {
+    ASSIGN_OR_RETURN(version, CheckFormat(directory));
+  }
+  ASSIGN_OR_RETURN(std::unique_ptr<Catalog> catalog, Catalog::Open(CatalogPath(directory), files));
+  if (mode == Mode::kServe) {
+    // An older directory needs no other change. This one keeps older servers from misreading it.
+    if (version < kFormatVersion) RETURN_IF_ERROR(WriteFormat(files, directory));
+    RETURN_IF_ERROR(SyncNames(files, directory));
+  }
   std::unique_ptr<Store> store(
       new Store(directory, mode, files, std::move(lock), std::move(catalog)));
   ASSIGN_OR_RETURN(const std::vector<DatasetRow> rows, store->catalog_->ListDatasets());
@@ -124,19 +144,28 @@ absl::StatusOr<std::shared_ptr<SampleLog>> Store::OpenDataset(int64_t dataset,
   return OpenLog(dataset, design);
 }
 
-absl::StatusOr<std::shared_ptr<SampleLog>> Store::OpenLog(int64_t dataset, const Design& design) {
-  ASSIGN_OR_RETURN(const int64_t begin, catalog_->GetNumber(dataset, CatalogKind::kBegin));
-  ASSIGN_OR_RETURN(const std::vector<int64_t> keys,
-                   catalog_->Keys(dataset, CatalogKind::kReceipts));
-  std::vector<Receipt> receipts;
-  for (const int64_t key : keys) {
-    ASSIGN_OR_RETURN(const std::string bytes, catalog_->Get(dataset, CatalogKind::kReceipts, key));
-    for (size_t at = 0; at + sizeof(Receipt) <= bytes.size(); at += sizeof(Receipt)) {
-      std::memcpy(&receipts.emplace_back(), &bytes[at], sizeof(Receipt));
-    }
+absl::StatusOr<SampleLog::Past> Store::PastOf(int64_t dataset) {
+  SampleLog::Past past;
+  ASSIGN_OR_RETURN(past.begin, catalog_->GetNumber(dataset, CatalogKind::kBegin));
+  ASSIGN_OR_RETURN(const auto ends, catalog_->Keys(dataset, CatalogKind::kReceipts));
+  for (const int64_t end : ends) {
+    ASSIGN_OR_RETURN(const std::string bytes, catalog_->Get(dataset, CatalogKind::kReceipts, end));
+    for (const Receipt& receipt : ArrayOf<Receipt>(bytes)) past.receipts.push_back(receipt);
   }
+  std::sort(past.receipts.begin(), past.receipts.end(),
+            [](const Receipt& a, const Receipt& b) { return a.samples.begin < b.samples.begin; });
+  ASSIGN_OR_RETURN(const auto revisions, catalog_->Keys(dataset, CatalogKind::kRetractions));
+  if (revisions.empty()) return past;
+  ASSIGN_OR_RETURN(const std::string bytes,
+                   catalog_->Get(dataset, CatalogKind::kRetractions, revisions.back()));
+  past.retractions = {revisions.back(), RangeSet(ArrayOf<SampleRange>(bytes))};
+  return past;
+}
+
+absl::StatusOr<std::shared_ptr<SampleLog>> Store::OpenLog(int64_t dataset, const Design& design) {
+  ASSIGN_OR_RETURN(SampleLog::Past past, PastOf(dataset));
   const std::shared_ptr<SampleLog> log =
-      SampleLog::Open({&files_, LogPath(directory_, dataset), dataset, design}, begin, receipts);
+      SampleLog::Open({&files_, LogPath(directory_, dataset), dataset, design}, std::move(past));
   if (mode_ == Mode::kServe) log->Recover();
   return logs_[dataset] = log;
 }
@@ -152,25 +181,45 @@ absl::Status Store::DeleteDataset(int64_t dataset) {
 }
 
 absl::Status Store::Purge(int64_t dataset) {
-  RETURN_IF_ERROR(RemoveAll(LogPath(directory_, dataset)));
+  RETURN_IF_ERROR(catalog_->Settle());  // A creation that failed may still come back.
+  RETURN_IF_ERROR(files_.RemoveAll(LogPath(directory_, dataset)));
   RETURN_IF_ERROR(files_.SyncDirectory(SamplesPath(directory_)));
   return catalog_->RemoveDataset(dataset);
+}
+
+absl::Status Store::PutAheadOfFiles(int64_t dataset, const std::vector<Entry>& entries) {
+  const absl::MutexLock lock(&mutex_);
+  return catalog_->Put(dataset, entries);
+}
+
+absl::Status Store::Retract(SampleLog& log, const std::vector<SampleRange>& ranges,
+                            std::vector<Entry> entries) {
+  const std::shared_ptr<const Retractions> old = log.retractions();
+  Retractions next{old->revision + 1, RangeSet(old->samples.With(ranges).Inside(log.range()))};
+  entries.push_back({CatalogKind::kRetractions, next.revision,
+                     std::string(ArrayBytesOf(next.samples.ranges())), next.revision});
+  const absl::MutexLock lock(&mutex_);
+  RETURN_IF_ERROR(catalog_->Put(log.dataset(), entries));
+  log.SetRetractions(std::move(next));
+  return absl::OkStatus();
 }
 
 absl::Status Store::DropBefore(SampleLog& log, int64_t begin) {
   ASSIGN_OR_RETURN(const SampleRange dropped, log.PrepareToDrop(begin));
   if (dropped.count() == 0) return absl::OkStatus();
-  std::string receipts;
-  for (const Receipt& receipt : log.ReceiptsIn(dropped)) {
-    absl::StrAppend(&receipts, BytesOf(receipt));
-  }
-  std::vector<Entry> entries = {{CatalogKind::kBegin, 0, absl::StrCat(dropped.end)}};
-  if (!receipts.empty()) {
-    entries.push_back({CatalogKind::kReceipts, dropped.end, receipts, log.oldest_receipt()});
-  }
+  std::vector<Entry> entries = ReceiptEntries(log, dropped);
+  entries.push_back({CatalogKind::kBegin, 0, absl::StrCat(dropped.end)});
   const absl::MutexLock lock(&mutex_);
   RETURN_IF_ERROR(catalog_->Put(log.dataset(), entries));
   return log.DropBefore(dropped.end);
+}
+
+absl::StatusOr<bool> Store::Compact(SampleLog& log) {
+  ASSIGN_OR_RETURN(const SampleRange segment, log.PrepareToCompact());
+  if (segment.count() == 0) return false;
+  RETURN_IF_ERROR(PutAheadOfFiles(log.dataset(), ReceiptEntries(log, segment)));
+  RETURN_IF_ERROR(log.Compact(segment));
+  return true;
 }
 
 absl::StatusOr<BackupSummary> Store::Backup(const std::string& destination) {
@@ -182,10 +231,10 @@ absl::StatusOr<BackupSummary> Store::Backup(const std::string& destination) {
   const std::filesystem::path path(destination);
   const std::string partial =
       path.parent_path() / absl::StrCat(".", path.filename().string(), kPartialSuffix);
-  RETURN_IF_ERROR(RemoveAll(partial));
+  RETURN_IF_ERROR(files_.RemoveAll(partial));
   absl::StatusOr<BackupSummary> summary = CopyTo(partial);
   if (!summary.ok()) {
-    RemoveAll(partial).IgnoreError();
+    files_.RemoveAll(partial).IgnoreError();
     return summary;
   }
   RETURN_IF_ERROR(files_.Rename(partial, destination));
@@ -195,27 +244,44 @@ absl::StatusOr<BackupSummary> Store::Backup(const std::string& destination) {
 
 absl::StatusOr<BackupSummary> Store::CopyTo(const std::string& destination) {
   RETURN_IF_ERROR(files_.CreateDirectories(destination));
-  BackupSummary summary;
-  std::map<int64_t, Snapshot> snapshots;
+  std::map<int64_t, absl::StatusOr<Snapshot>> snapshots;
+  std::map<int64_t, int64_t> sizes;
   {
     // The catalog goes first, so that no estimate in the copy rests on samples that it lacks.
     const absl::MutexLock lock(&mutex_);
     RETURN_IF_ERROR(catalog_->CopyTo(CatalogPath(destination)));
     for (const auto& [dataset, log] : logs_) {
-      RETURN_IF_ERROR(log->damage());
-      ASSIGN_OR_RETURN(snapshots[dataset], log->Map({0, std::numeric_limits<int64_t>::max()}));
-      summary.samples[dataset] = snapshots[dataset].range();
-      summary.disk_bytes += log->disk_bytes();
+      snapshots[dataset] =
+          log->damage().ok() ? log->Map({0, std::numeric_limits<int64_t>::max()}) : log->damage();
+      sizes[dataset] = log->disk_bytes();
     }
   }
   {
-    ASSIGN_OR_RETURN(const std::unique_ptr<Catalog> copy, Catalog::Open(CatalogPath(destination)));
-    RETURN_IF_ERROR(copy->Check());
+    ASSIGN_OR_RETURN(const auto file, files_.Open(CatalogPath(destination)));
+    RETURN_IF_ERROR(file->Sync());
   }
-  ASSIGN_OR_RETURN(const std::unique_ptr<WritableFile> file, files_.Open(CatalogPath(destination)));
-  RETURN_IF_ERROR(file->Sync());
-  for (auto& [dataset, snapshot] : snapshots) {
-    RETURN_IF_ERROR(snapshot.CopyTo(files_, LogPath(destination, dataset)));
+  ASSIGN_OR_RETURN(const auto copy, Catalog::Open(CatalogPath(destination), files_));
+  ASSIGN_OR_RETURN(auto damage, copy->FindDamage());
+  RETURN_IF_ERROR(damage[kNoDataset]);
+  ASSIGN_OR_RETURN(const std::vector<DatasetRow> rows, copy->ListDatasets());
+  BackupSummary summary;
+  for (const DatasetRow& row : rows) {
+    if (!row.live) continue;
+    absl::StatusOr<Snapshot>& snapshot =
+        snapshots.try_emplace(row.number, absl::DataLossError("it could not be opened."))
+            .first->second;
+    const std::string folder = LogPath(destination, row.number);
+    absl::Status status = damage[row.number];
+    if (status.ok()) status = snapshot.ok() ? snapshot->CopyTo(files_, folder) : snapshot.status();
+    if (absl::IsDataLoss(status)) {
+      summary.skipped[row.id] = status;
+      RETURN_IF_ERROR(files_.RemoveAll(folder));
+      RETURN_IF_ERROR(copy->RemoveDataset(row.number));
+      continue;
+    }
+    RETURN_IF_ERROR(status);
+    summary.samples[row.number] = snapshot->selection();
+    summary.disk_bytes += sizes[row.number];
   }
   RETURN_IF_ERROR(WriteFormat(files_, destination));
   return summary;

@@ -18,7 +18,8 @@ namespace mixsense {
 
 struct BackupSummary {
   int64_t disk_bytes = 0;
-  std::map<int64_t, SampleRange> samples;  // By dataset number.
+  std::map<int64_t, Selection> samples;         // By dataset number.
+  std::map<std::string, absl::Status> skipped;  // By id: the damage that kept a dataset out.
 };
 
 // Thread-safe.
@@ -34,6 +35,7 @@ class Store {
                                                      FileSystem& files);
 
   Catalog& catalog() { return *catalog_; }
+  FileSystem& files() { return files_; }
 
   absl::StatusOr<std::vector<DatasetRow>> ListDatasets();
   // Adds a dataset with these settings, whole or not at all.
@@ -44,11 +46,21 @@ class Store {
   absl::StatusOr<std::shared_ptr<SampleLog>> OpenDataset(int64_t dataset, const Design& design);
   absl::Status DeleteDataset(int64_t dataset);
 
+  // Catalog::Put for entries that later changes to the samples' files rely on. A backup that has
+  // such a change then has the entries too.
+  absl::Status PutAheadOfFiles(int64_t dataset, const std::vector<Entry>& entries);
+  // Adds to the log's retractions, and stores `entries` along with that. One call at a time.
+  absl::Status Retract(SampleLog& log, const std::vector<SampleRange>& ranges,
+                       std::vector<Entry> entries);
+
+  // The next two calls must not overlap for one log.
   // Frees the files that hold only samples before `begin`. Their request ids stay remembered.
   absl::Status DropBefore(SampleLog& log, int64_t begin);
+  // Frees the space of the retracted samples in one segment. False if there was none to free.
+  absl::StatusOr<bool> Compact(SampleLog& log);
 
   // Copies everything into a new data directory, which appears whole or not at all and holds every
-  // sample that was synced before the call. Writers go on meanwhile.
+  // sample that was synced before the call. Writers go on meanwhile. Damaged datasets are left out.
   absl::StatusOr<BackupSummary> Backup(const std::string& destination);
 
   // The sample folders that belong to no dataset. The store never removes them.
@@ -59,6 +71,7 @@ class Store {
         std::unique_ptr<Catalog> catalog);
 
   absl::Status Purge(int64_t dataset);
+  absl::StatusOr<SampleLog::Past> PastOf(int64_t dataset);
   absl::StatusOr<std::shared_ptr<SampleLog>> OpenLog(int64_t dataset, const Design& design)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::StatusOr<BackupSummary> CopyTo(const std::string& destination);

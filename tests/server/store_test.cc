@@ -5,13 +5,13 @@
 #include <unistd.h>
 
 #include <atomic>
+#include <cmath>
 #include <filesystem>
 #include <fstream>
 #include <numeric>
+#include <random>
 #include <thread>
 #include <vector>
-
-#include "tests/server/faulty_file_system.h"
 
 namespace mixsense {
 namespace {
@@ -75,7 +75,7 @@ class StoreTest : public testing::Test {
 
   const fs::path folder_ = fs::path(testing::TempDir()) / ("store" + std::to_string(getpid()));
   const fs::path segment_ = folder_ / "data/samples/1" / SegmentName(0);
-  FaultyFileSystem files_{folder_};
+  FileSystem& files_ = PosixFileSystem();
   std::unique_ptr<Store> store_;
   std::shared_ptr<SampleLog> log_;
 };
@@ -113,12 +113,32 @@ TEST_F(StoreTest, FindsAChangeToAnyAcknowledgedByteAndAnyCut) {
   }
 }
 
-TEST_F(StoreTest, APowerCutLosesOnlyWhatWasNotAcknowledged) {
-  std::ofstream(folder_ / "volatile") << "";
-  for (int64_t begin = 0; begin < 40'000; begin += 10'000) Acknowledge({begin, begin + 10'000});
-  ASSERT_TRUE(log_->Append(Numbered({40'000, 40'001}).blocks()[0], "").ok());
-  Reopen();
-  EXPECT_EQ(ReadAll().value(), (SampleRange{0, 40'000}));
+TEST_F(StoreTest, CompactionKeepsTheOtherSamplesTheirNumbersAndTheReceipts) {
+  for (int64_t begin = 0; begin < 4000; begin += 1000) {
+    ASSERT_TRUE(
+        log_->Append(Numbered({begin, begin + 1000}).blocks()[0], std::to_string(begin)).ok());
+  }
+  ASSERT_TRUE(log_->Sync(4000).ok());
+  Snapshot before = log_->Map({0, 4000}).value();
+  const int64_t bytes = log_->disk_bytes();
+  ASSERT_TRUE(store_->Retract(*log_, {{500, 3000}, {3200, 3300}}, {}).ok());
+  EXPECT_TRUE(store_->Compact(*log_).value());
+  EXPECT_FALSE(store_->Compact(*log_).value());
+  EXPECT_LT(log_->disk_bytes(), 0.37 * bytes);
+  EXPECT_EQ(before.Read({0, 4000}).value().count(), 4000);
+  for (int start = 0; start < 2; ++start, Reopen()) {
+    const Samples left = log_->Map({0, 4000}).value().Read({0, 4000}).value();
+    std::vector<SampleRange> runs;
+    for (const SampleBlock& block : left.blocks()) {
+      runs.push_back(
+          {std::lround(block.responses[0]), std::lround(block.responses[block.count - 1]) + 1});
+    }
+    EXPECT_EQ(runs, (std::vector<SampleRange>{{0, 500}, {3000, 3200}, {3300, 4000}}));
+    for (const int64_t begin : {0, 1000, 3000}) {
+      EXPECT_EQ(log_->FindReceipt(std::to_string(begin)).value().samples,
+                (SampleRange{begin, begin + 1000}));
+    }
+  }
 }
 
 TEST_F(StoreTest, ZerosWrittenAheadAreNeitherATornTailNorKeptInAClosedSegment) {
@@ -209,6 +229,30 @@ TEST_F(StoreTest, RefusesASegmentOfANewerFormatByName) {
   std::ofstream(segment_) << header.Encode();
   Reopen();
   EXPECT_THAT(std::string(log_->damage().message()), HasSubstr("storage format 7"));
+}
+
+TEST(RangeSet, AgreesWithCountingOneByOne) {
+  std::mt19937_64 random(0);
+  for (int round = 0; round < 300; ++round) {
+    std::vector<SampleRange> ranges(random() % 6);
+    std::vector<int64_t> kept(60);
+    std::iota(kept.begin(), kept.end(), 0);
+    for (SampleRange& range : ranges) {
+      range.begin = random() % 40;
+      range.end = range.begin + random() % 10;
+      std::erase_if(kept, [&](int64_t i) { return range.begin <= i && i < range.end; });
+    }
+    const RangeSet set(ranges);
+    std::vector<int64_t> outside;
+    for (const auto [begin, end] : set.Outside({0, 60})) {
+      for (int64_t i = begin; i < end; ++i) outside.push_back(i);
+    }
+    ASSERT_EQ(outside, kept);
+    for (int64_t i = 0; i < std::ssize(kept); ++i) {
+      ASSERT_EQ(set.NumbersAt({0, i + 1}), (SampleRange{kept[0], kept[i] + 1}));
+      ASSERT_EQ(set.PositionsOf({0, kept[i]}), (SampleRange{0, i}));
+    }
+  }
 }
 
 TEST(Receipts, ForgetTheOldestRequestPastTheirLimit) {

@@ -2,6 +2,7 @@
 
 import os
 import random
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -87,12 +88,16 @@ def verify(client, name, writers, checked_end):
 @pytest.mark.parametrize("program", ["mixsense-server", "faulty-server"])
 def test_no_acknowledged_sample_is_lost_or_doubled(tmp_path, program):
     chance = random.Random(program)
-    (tmp_path / "volatile").touch()
+
+    def crash(server):
+        server.process.send_signal(signal.SIGPWR if program == "faulty-server" else signal.SIGKILL)
+        server.process.wait()
+
     writers = [Writer(number, list(WINDOWS)[number % 2], number >= 2) for number in range(4)]
     checked = dict.fromkeys(WINDOWS, 0)
     versions = dict.fromkeys(WINDOWS, 0)
-    with Server(tmp_path / "data", program=program,
-                environment={"FAULT_SWITCHES": str(tmp_path)}) as server:
+    with Server(tmp_path.resolve() / "data", program=program,
+                environment={"VOLATILE_FOLDER": str(tmp_path.resolve())}) as server:
         for name, window in WINDOWS.items():
             RawClient(server).create(name, SHAPE, window=window, refresh=True)
         for writer in writers:
@@ -103,13 +108,13 @@ def test_no_acknowledged_sample_is_lost_or_doubled(tmp_path, program):
                 loads = [pool.submit(writer.send_until_crash, server) for writer in writers]
                 loads.append(pool.submit(refine_until_crash, server, jobs))
                 time.sleep(chance.uniform(0.01, 0.15))
-                server.kill()
+                crash(server)
             for error in (load.exception() for load in loads):
                 assert isinstance(error, grpc.RpcError) and error.code() == Code.UNAVAILABLE, error
             if chance.random() < 0.5:
                 server.launch(until="opening")
                 time.sleep(chance.uniform(0, 0.004))
-                server.kill()
+                crash(server)
             server.start()
             client = RawClient(server)
             for writer in writers:

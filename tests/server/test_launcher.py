@@ -28,7 +28,7 @@ def fit_processes(server):
 
 def assert_nothing_is_left(server):
     wait_for(lambda: not fit_processes(server), seconds=15)
-    assert not list((server.data_dir / "ranks").iterdir())
+    assert not list(server.data_dir.glob("ranks/*"))
 
 
 @pytest.mark.parametrize("kind", ["DENSE", "RANK_ONE", "ENTRY"])

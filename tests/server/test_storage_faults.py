@@ -97,7 +97,19 @@ def test_after_a_failed_sync_writes_fail_and_reads_go_on(server, client, planted
     assert client.refine("d").samples_used == 3001
     server.restart()
     reply = client.ingest("d", *more, request_id="r")
-    assert (reply.samples.begin, reply.duplicate) == (3001, False)
+    assert (reply.samples.begin, client.describe("d").sample_count) == (3001, 3011)
+
+
+def test_a_deletion_that_failed_never_takes_later_samples(server, client, planted, filled, fault):
+    with fault("failing_sync"):
+        with refused(Code.INTERNAL, "catalog.sqlite", "may take effect"):
+            client.DeleteDataset(name="datasets/d")
+        with refused(Code.INTERNAL, "catalog.sqlite"):
+            client.ingest("d", *planted.draw(10))
+    client.ingest("d", *planted.draw(10))
+    server.kill()
+    server.start()
+    assert client.describe("d").sample_count == 3010
 
 
 def test_nothing_is_acknowledged_or_seen_before_its_sync(client, planted, fault):
@@ -158,8 +170,12 @@ def test_damage_is_named_and_never_used_or_cut_off(server, client, planted, fill
     with refused(Code.DATA_LOSS, ".segment"):
         client.read("d")
     assert ".segment" in client.describe("d").fault
-    with refused(Code.DATA_LOSS, ".segment"):
-        client.Backup(backup_id="b")
+    backup = client.Backup(backup_id="b")
+    (skipped,) = backup.skipped
+    assert skipped.startswith("datasets/d: ") and ".segment" in skipped
+    assert (backup.dataset_count, backup.sample_count) == (1, 3000)
+    report = run_server("--data-dir", backup.path, "--check")
+    assert report.returncode == 0 and "datasets/other: ok, 3000 samples" in report.stdout
     if client.describe("d").sample_count == 6010:
         job = client.WaitJob(name=client.start_refine("d").name)
         assert job.state == dataset_pb2.JOB_STATE_FAILED and ".segment" in job.error.message
@@ -213,6 +229,19 @@ def test_damaged_catalog_entries_are_named_and_moments_are_rebuilt(server, clien
     with refused(Code.DATA_LOSS, "catalog.sqlite"):
         client.describe("d")
     assert [bool(dataset.fault) for dataset in client.ListDatasets().datasets] == [True, False]
+    backup = client.Backup(backup_id="b")
+    assert backup.dataset_count == 1 and "fails its checksum" in backup.skipped[0]
+
+
+def test_retracting_a_damaged_batch_mends_its_dataset(server, client, planted, filled):
+    client.ingest("d", *planted.draw(1000))
+    server.stop()
+    flip(segments(server)[0], 100_000)
+    server.start()
+    with refused(Code.DATA_LOSS, "sample 0", "3000 samples"):
+        client.read("d")
+    client.retract("d", 0, 3000)
+    assert client.refine("d").samples_used == 1000 and not client.describe("d").fault
 
 
 def test_a_lost_catalog_stops_the_server_and_spares_the_samples(server, filled):
@@ -276,9 +305,9 @@ def test_a_second_server_refuses_the_directory_and_the_port(server, client, tmp_
 
 def test_a_newer_format_is_refused_by_name(server):
     server.stop()
-    (server.data_dir / "FORMAT").write_text("mixsense storage format 2\n")
+    (server.data_dir / "FORMAT").write_text("mixsense storage format 3\n")
     result = run_server("--data-dir", server.data_dir, "--listen", "127.0.0.1:0")
-    assert result.returncode == 1 and "format 2" in result.stderr and "up to 1" in result.stderr
+    assert result.returncode == 1 and "format 3" in result.stderr and "up to 2" in result.stderr
 
 
 def test_a_directory_of_format_1_opens(tmp_path):
@@ -301,6 +330,10 @@ def test_a_directory_of_format_1_opens(tmp_path):
         assert client.ingest("old", stored_designs[30:], stored_responses[30:], np.full(40, 2.0),
                              request_id="second").duplicate
         assert client.ingest("old", designs, responses).samples.begin == 80
+        assert client.retract("old", 100, 110).sample_count == 10
+        server.restart()
+        assert (client.describe("old").uid, client.describe("old").sample_count) == (dataset.uid, 60)
+    assert (tmp_path / "data/FORMAT").read_text() == "mixsense storage format 2\n"
 
 
 @pytest.mark.parametrize("name, kind, designs", [
