@@ -4,6 +4,9 @@
 #include <grpc/grpc.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
+#include <netdb.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <fstream>
@@ -15,6 +18,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
 #include "core/status/macros.h"
 #include "proto/grpc_status.h"
@@ -28,8 +32,10 @@ constexpr absl::Duration kFirstContactTimeout = absl::Seconds(1);
 constexpr absl::Duration kFirstPause = absl::Milliseconds(50);
 constexpr absl::Duration kLongestPause = absl::Seconds(1);
 constexpr int kConnectTimeoutMs = 5'000;
-// Finds a peer that vanished under a quiet watch; rare enough for the server's ping policy.
-constexpr int kKeepaliveMs = 60'000;
+// The time between pings, and for an answer. They find a peer that vanished under a quiet watch.
+constexpr int kKeepaliveMs = 10'000;
+// gRPC would wait two minutes for a name server.
+constexpr int kLookUpTimeoutMs = 4'000;
 
 bool UsesTls(const ClientOptions& options) {
   return options.tls || !options.tls_ca.empty() || !options.tls_cert.empty();
@@ -51,6 +57,26 @@ bool IsLoopback(const std::string& host) {
   in_addr address = {};
   return host == "localhost" || host == "[::1]" ||
          (inet_pton(AF_INET, host.c_str(), &address) == 1 && host.starts_with("127."));
+}
+
+// Whether anything accepts a TCP connection there, which gRPC tells only in words.
+bool AnythingListens(const std::string& server) {
+  const size_t colon = server.rfind(':');
+  const std::string host = absl::StrReplaceAll(server.substr(0, colon), {{"[", ""}, {"]", ""}});
+  addrinfo hints = {};
+  hints.ai_socktype = SOCK_STREAM;
+  addrinfo* found = nullptr;
+  if (getaddrinfo(host.c_str(), server.c_str() + colon + 1, &hints, &found) != 0) return false;
+  bool listens = false;
+  for (const addrinfo* entry = found; entry != nullptr && !listens; entry = entry->ai_next) {
+    const int probe = socket(entry->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    const timeval timeout = absl::ToTimeval(kFirstContactTimeout);
+    setsockopt(probe, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
+    listens = connect(probe, entry->ai_addr, entry->ai_addrlen) == 0;
+    close(probe);
+  }
+  freeaddrinfo(found);
+  return listens;
 }
 
 absl::StatusOr<std::string> ReadPem(const std::string& path) {
@@ -100,6 +126,10 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ClientOptions optio
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, absl::ToInt64Milliseconds(kLongestPause));
   arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, kConnectTimeoutMs);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMs);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kKeepaliveMs);
+  arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS,
+                   absl::ToInt64Milliseconds(kLongestPause));
+  arguments.SetInt(GRPC_ARG_DNS_ARES_QUERY_TIMEOUT_MS, kLookUpTimeoutMs);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);  // Retry does that, and keeps no copies.
   if (IsLoopback(host)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
@@ -119,13 +149,18 @@ absl::Status Connection::Retry(const std::function<grpc::Status(bool&)>& attempt
   bool announced = false;
   for (std::minstd_rand jitter(absl::GetCurrentTimeNanos()); !IsCancelled();) {
     bool progressed = false;
-    const absl::Status status = FromGrpc(attempt(progressed));
+    const absl::Time start = absl::Now();
+    const grpc::Status ending = attempt(progressed);
+    const absl::Status status =
+        IsCut(ending) ? absl::UnavailableError(ending.error_message()) : FromGrpc(ending);
     if (!absl::IsUnavailable(status)) {
       reached_ = true;
       return status;
     }
     if (IsCancelled()) break;
-    if (progressed || channel_->GetState(false) == GRPC_CHANNEL_READY) reached_ = true;
+    const bool connected = channel_->GetState(false) == GRPC_CHANNEL_READY;
+    if (progressed || connected) reached_ = true;
+    if (!reached_ && absl::Now() - start > kFirstContactTimeout) return Explain(status, false);
     if (progressed || since == absl::InfiniteFuture()) {
       since = absl::Now();
       pause = kFirstPause;
@@ -134,9 +169,17 @@ absl::Status Connection::Retry(const std::function<grpc::Status(bool&)>& attempt
     const absl::Duration timeout = !reached_ ? kFirstContactTimeout
                                    : forever ? absl::InfiniteDuration()
                                              : options_.retry_timeout;
-    if (absl::Now() - since >= timeout) return Explain(status);
-    if (reached_ && options_.on_retry && !std::exchange(announced, true)) {
-      options_.on_retry(Explain(status));
+    if (absl::Now() - since >= timeout) {
+      return Explain(status, !reached_ && AnythingListens(options_.server));
+    }
+    // A proxy cuts every quiet watch in time, which is no news.
+    const bool routine = forever && connected && IsCut(ending);
+    if (reached_ && !routine && options_.on_retry && !std::exchange(announced, true)) {
+      options_.on_retry(Explain(status, false));
+    }
+    // While a name has no address, gRPC would ask for it ever more rarely.
+    if (!connected && pause == kLongestPause) {
+      grpc::experimental::ChannelResetConnectionBackoff(channel_.get());
     }
     absl::SleepFor(pause * std::uniform_real_distribution(0.5, 1.0)(jitter));
     pause = std::min(2 * pause, kLongestPause);
@@ -144,7 +187,7 @@ absl::Status Connection::Retry(const std::function<grpc::Status(bool&)>& attempt
   return absl::CancelledError("interrupted.");
 }
 
-absl::Status Connection::Explain(const absl::Status& status) const {
+absl::Status Connection::Explain(const absl::Status& status, bool answered) const {
   if (channel_->GetState(false) == GRPC_CHANNEL_READY) return status;  // The server's own words.
   const std::string message(status.message());
   const size_t colon = message.rfind(": ");
@@ -153,9 +196,6 @@ absl::Status Connection::Explain(const absl::Status& status) const {
     return absl::UnavailableError(
         absl::StrCat("the connection to ", options_.server, " was lost (", cause, ")."));
   }
-  const bool answered =
-      absl::StrContains(message, "Socket closed") || absl::StrContains(message, "andshake") ||
-      absl::StrContains(message, "reset by peer") || absl::StrContains(message, "peer certificate");
   const char* advice =
       !answered           ? "Start mixsense-server, or give its address with --server."
       : UsesTls(options_) ? "Check that it uses TLS, that --tls-ca signed its certificate for this "

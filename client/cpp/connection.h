@@ -26,13 +26,15 @@ class Connection {
   std::unique_ptr<grpc::ClientContext> NewContext() const;
   bool IsCancelled() const { return options_.cancelled != nullptr && options_.cancelled->load(); }
 
-  // Repeats `attempt`, with growing pauses, while it returns UNAVAILABLE. An attempt that gets
-  // somewhere before it fails sets `progressed`, which starts the timeout anew.
+  // Repeats `attempt`, with growing pauses, while it returns UNAVAILABLE or is cut (see
+  // grpc_status.h). An attempt that gets somewhere before it fails sets `progressed`, which starts
+  // the timeout anew. An error of its own must come from ToGrpc.
   absl::Status Retry(const std::function<grpc::Status(bool& progressed)>& attempt,
                      bool forever = false);
 
  private:
-  absl::Status Explain(const absl::Status& status) const;
+  // `answered` says that something listens at an address where no call has yet got through.
+  absl::Status Explain(const absl::Status& status, bool answered) const;
 
   const ClientOptions options_;
   const std::shared_ptr<grpc::Channel> channel_;
