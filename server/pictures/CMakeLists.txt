@@ -1,6 +1,6 @@
 # The pages fetch nothing, so their scripts and style are compiled in.
 find_file(CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js REQUIRED)
-foreach(asset page.html views.js report.js dashboard.js ${CHART_JS})
+foreach(asset page.html widgets.js views.js report.js dashboard.js ${CHART_JS})
   cmake_path(GET asset STEM stem)
   file(READ ${asset} ${stem})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${asset})

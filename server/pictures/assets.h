@@ -6,6 +6,7 @@ namespace mixsense {
 
 extern const char kPageHtml[];
 extern const char kChartJs[];
+extern const char kWidgetsJs[];
 extern const char kViewsJs[];
 extern const char kReportJs[];
 extern const char kDashboardJs[];

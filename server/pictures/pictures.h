@@ -21,9 +21,10 @@ absl::StatusOr<std::string> PictureJson(const v1::Estimate& estimate, const v1::
 std::string ReportPage(const std::string& title, const std::string& picture);
 
 // A page that polls these paths, relative to its own:
-//   v1/datasets               JsonList of the datasets
-//   v1/jobs                   JsonList of the newest jobs
-//   v1/datasets/NAME/picture  PictureJson of the newest estimate
+//   v1/overview                 the datasets, each with the state of its estimate
+//   v1/jobs                     JsonList of the newest jobs
+//   v1/datasets/NAME/estimates  JsonList of the versions that are kept
+//   v1/datasets/NAME/picture    PictureJson of the newest estimate
 std::string DashboardPage();
 
 }  // namespace mixsense

@@ -1,57 +1,19 @@
-// Draws what PictureJson gives. Text only ever enters the page as text nodes.
-
-// Okabe and Ito's colours, which stay apart under colour blindness.
-const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#000000'];
+// The views of what PictureJson gives.
 const OUTLIER_COLOUR = '#8a93a0';
 const HISTOGRAM_BINS = 31;
-const LISTED_COEFFICIENTS = 30;
+const CURVE_STEPS = 100;
+const LISTED_COEFFICIENTS = 200;
 
-const colourOf = (component) => COLOURS[(component.id - 1) % COLOURS.length];
-const figure = (value) => (value === null ? 'unknown' : String(Number(value.toPrecision(3))));
-const counted = (count) => count.toLocaleString('en');
-const shapeText = (shape) => `${shape.rows} × ${shape.cols}`;
-
-function element(tag, className, ...children) {
-  const node = document.createElement(tag);
-  node.className = className;
-  node.append(...children);
-  return node;
-}
-
-const card = (title, ...children) => element('div', 'card', element('h2', '', title), ...children);
-
-function table(headings, rows) {
-  const row = (tag, cells) => element('tr', '', ...cells.map((cell) => element(tag, '', cell)));
-  return element('table', '', row('th', headings), ...rows.map((cells) => row('td', cells)));
-}
-
-// A chart needs its size, so drawPicture makes the charts once their canvases are in the page.
-function chart(height, type, data, x, y) {
-  const axis = ({ title, ...rest }) => ({ title: { display: Boolean(title), text: title }, ...rest });
-  const canvas = element('canvas', '');
-  canvas.setAttribute('role', 'img');
-  canvas.setAttribute('aria-label', `${y.title || 'values'} by ${x.title || 'name'}`);
-  canvas.settings = {
-    type,
-    data,
-    options: {
-      animation: false,
-      maintainAspectRatio: false,
-      plugins: { legend: { display: false } },
-      scales: { x: axis(x), y: axis(y) },
-    },
-  };
-  const frame = element('div', 'chart', canvas);
-  frame.style.height = `${height}px`;
-  return frame;
-}
-
-const bars = (height, labels, values, backgroundColor, x, y) =>
-  chart(height, 'bar', { labels, datasets: [{ data: values, backgroundColor, maxBarThickness: 48 }] },
-        { grid: { display: false }, ...x }, y);
-
-// More digits than `figure` has, since an axis may span a narrow range.
-const NUMBERS = { ticks: { callback: (value) => Number(value.toPrecision(7)), maxTicksLimit: 7 } };
+// How each family turns the linear predictor into the mean, and the names of the two scales.
+const LINEAR = { mean: (z) => z, response: (name, offsets) => (offsets ? `${name} less its offset` : name) };
+const SCALES = {
+  binomial: { link: 'log-odds', mean: (z) => 1 / (1 + Math.exp(-z)), response: (name) => `chance of ${name}` },
+  poisson: { link: 'log', mean: Math.exp,
+             response: (name, offsets) => (offsets ? `${name} per unit of exp(offset)` : name) },
+};
+const scaleOf = (estimate) => SCALES[estimate.family] ?? LINEAR;
+const responseTitle = ({ estimate, has_offsets: offsets }) =>
+  scaleOf(estimate).response(estimate.response_name || 'y', offsets);
 
 function heatMap(rows) {
   const values = rows.flat();
@@ -68,21 +30,37 @@ function heatMap(rows) {
   return [canvas, element('p', 'quiet', `From blue at ${figure(-largest)} to red at ${figure(largest)}`)];
 }
 
-function componentCard(component, rows, names) {
-  const facts = element('p', 'quiet', ['rank', 'intercept', 'noise_sd', 'relative_error']
-      .map((key) => `${key}\u00a0${figure(component[key])}`).join(', '));
-  let views;
-  if (component.coefficients) {
-    const labels = component.coefficients.map((_, index) => names[index] ?? `A[${index}]`);
-    views = [bars(200, labels, component.coefficients, colourOf(component),
-                  { ticks: { autoSkip: labels.length > LISTED_COEFFICIENTS } },
-                  { title: 'coefficient', ...NUMBERS })];
-  } else {
-    views = [...heatMap(rows),
-             bars(120, component.spectrum.map((_, index) => index + 1), component.spectrum,
-                  colourOf(component), {}, { title: 'singular value', ...NUMBERS })];
+function coefficientViews(component, estimate) {
+  const { coefficients } = component;
+  const errors = component.standard_errors?.flat() ?? [];
+  const names = coefficients.map((_, index) => estimate.feature_names[index] ?? `A[${index}]`);
+  const row = (name, value, error) => [name, figure(value, 4), known(error) ? figure(error, 2) : '–'];
+  const { link } = scaleOf(estimate);
+  const views = [table(['term', link ? `coefficient (${link})` : 'coefficient', 'standard error'], [
+    row('intercept', component.intercept, component.intercept_standard_error),
+    ...coefficients.slice(0, LISTED_COEFFICIENTS).map((value, index) => row(names[index], value, errors[index])),
+  ])];
+  if (coefficients.length > LISTED_COEFFICIENTS) {
+    views.push(element('p', 'quiet', `The first ${LISTED_COEFFICIENTS} of ${counted(coefficients.length)}.`),
+               bars(160, names, coefficients, colourOf(component), {}, { title: 'coefficient', ...NUMBERS }));
   }
-  const result = card(`Component ${component.id}`, facts, ...views);
+  return views;
+}
+
+const matrixViews = (component, rows) => [
+  ...heatMap(rows),
+  bars(120, component.spectrum.map((_, index) => index + 1), component.spectrum, colourOf(component), {},
+       { title: 'singular value', ...NUMBERS })];
+
+function componentCard(component, rows, estimate) {
+  const { link } = scaleOf(estimate);
+  const keys = ['weight', ...(component.coefficients ? [] : ['rank', 'intercept']),
+                ...(link ? [] : ['noise_sd']), 'relative_error'];
+  const facts = keys.map((key) => `${key}\u00a0${figure(component[key])}`);
+  if (link && !component.coefficients) facts.push(`on the ${link} scale`);
+  const result = card(`Component ${component.id}`, element('p', 'quiet', facts.join(', ')),
+                      ...(component.coefficients ? coefficientViews(component, estimate)
+                                                 : matrixViews(component, rows)));
   result.style.borderTop = `3px solid ${colourOf(component)}`;
   return result;
 }
@@ -97,75 +75,125 @@ function classesOf({ estimate, points }) {
   return classes.map((one) => ({ ...one, points: points.filter((p) => p.component === one.index) }));
 }
 
-function linesCard({ estimate, points }, classes) {
-  const xs = points.map((point) => point.x);
-  const ends = [Math.min(...xs), Math.max(...xs)];
-  const lines = estimate.components.map((component) => ({
-    data: ends.map((x) => ({ x, y: component.intercept + component.coefficients[0] * x })),
-    showLine: true, pointRadius: 0, borderWidth: 2, borderColor: colourOf(component),
-  }));
-  const dots = classes.map(({ label, colour, points: data }) => (
-    { label, data, backgroundColor: `${colour}99`, borderWidth: 0, pointRadius: 3.5 }));
-  return card('Fitted lines', chart(360, 'scatter', { datasets: [...lines, ...dots] },
-                                    { title: estimate.feature_names[0] ?? 'A' },
-                                    { title: estimate.response_name || 'y' }));
+// The points of `f` over the span of `values`.
+function curve(values, f) {
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  return Array.from({ length: CURVE_STEPS + 1 }, (_, step) => low + (high - low) * step / CURVE_STEPS)
+      .map((x) => ({ x, y: f(x) }));
 }
 
-function residualsCard(classes) {
+function curvesCard(picture, classes) {
+  const { estimate, points } = picture;
+  const { link, mean } = scaleOf(estimate);
+  const xs = points.map((point) => point.x);
+  const curves = estimate.components.map((component) => line(
+      `id ${component.id}`, colourOf(component),
+      curve(xs, (x) => mean(component.intercept + component.coefficients[0] * x))));
+  const dots = classes.map(({ label, colour, points: data }) => (
+    { label, data, backgroundColor: `${colour}99`, borderWidth: 0, pointRadius: 3.5 }));
+  // The axis follows the samples that the curves explain: a wild one, or a curve far from its own
+  // samples, would flatten the rest.
+  const ys = points.filter((point) => point.component >= 0).map((point) => point.y);
+  const [low, high] = estimate.family === 'binomial' ? [0, 1] : [Math.min(...ys), Math.max(...ys)];
+  const margin = (high - low) * (link ? 0.03 : 0.15) || 1;
+  const beyond = points.filter(({ y }) => y < low - margin || y > high + margin).length;
+  const notes = beyond ? [`${counted(beyond)} of the outliers lie beyond the axis.`] : [];
+  if (estimate.family === 'binomial' && picture.has_offsets) notes.push('The curves are for an offset of 0.');
+  return card(link ? 'Fitted curves' : 'Fitted lines',
+              chart(340, 'scatter', { datasets: [...curves, ...dots] },
+                    { title: estimate.feature_names[0] ?? 'A', ...NUMBERS },
+                    { title: responseTitle(picture), ...NUMBERS, min: low - margin, max: high + margin,
+                      ticks: { ...NUMBERS.ticks, includeBounds: false } }),
+              ...notes.map((note) => element('p', 'quiet', note)));
+}
+
+function gatesCard({ estimate: { components }, points, gate_names: given }) {
+  const names = components[0].gate.map((_, index) => given[index] ?? `gate ${index + 1}`);
+  const views = [table(['log-odds of belonging', ...components.map(({ id }) => `id ${id}`)], [
+    ['intercept', ...components.map((component) => figure(component.gate_intercept))],
+    ...names.map((name, index) => [name, ...components.map((component) => figure(component.gate[index]))]),
+  ])];
+  if (points.length && 'gate' in points[0]) {
+    const score = (component, x) => component.gate_intercept + component.gate[0] * x;
+    const chance = (own, x) =>
+      1 / components.reduce((sum, other) => sum + Math.exp(score(other, x) - score(own, x)), 0);
+    const datasets = components.map((component) => line(
+        `id ${component.id}`, colourOf(component), curve(points.map(({ gate }) => gate), (x) => chance(component, x))));
+    views.push(chart(160, 'scatter', { datasets }, { title: names[0], ...NUMBERS }, { title: 'weight', min: 0, max: 1 }));
+  }
+  return card('Gates', ...views);
+}
+
+function residualsCard(picture, classes) {
   const members = classes.filter(({ index }) => index >= 0);
-  const residuals = members.flatMap(({ points }) => points.map((point) => point.residual));
-  const step = (2 * Math.max(0, ...residuals.map(Math.abs)) || 1) / (HISTOGRAM_BINS - 1);
+  const sizes = members.flatMap(({ points }) => points.map((point) => Math.abs(point.residual)))
+      .sort((a, b) => a - b);
+  // The outer bins take the farthest hundredth, so that heavy tails leave the middle visible.
+  const step = (2 * sizes[Math.floor(0.99 * sizes.length)] || 1) / (HISTOGRAM_BINS - 1);
   const middle = (HISTOGRAM_BINS - 1) / 2;
   const datasets = members.map(({ label, colour, points }) => {
     const data = new Array(HISTOGRAM_BINS).fill(0);
-    for (const { residual } of points) data[middle + Math.round(residual / step)] += 1;
+    for (const { residual } of points) {
+      data[middle + Math.max(-middle, Math.min(middle, Math.round(residual / step)))] += 1;
+    }
     return { label, data, backgroundColor: colour, categoryPercentage: 1 };
   });
   const labels = datasets[0].data.map((_, bin) => figure((bin - middle) * step));
-  return card(`Residuals of ${counted(residuals.length)} samples`, chart(
+  const observed = picture.estimate.family === 'binomial' ? 'share of successes' : 'y';
+  return card(`Residuals of ${counted(sizes.length)} samples`, chart(
       200, 'bar', { labels, datasets },
-      { title: 'y minus its likeliest component', stacked: true, grid: { display: false },
-        ticks: { maxTicksLimit: 3, maxRotation: 0 } },
+      { title: `${observed} minus its likeliest mean`, stacked: true, grid: { display: false },
+        ticks: { autoSkip: false, maxRotation: 0, callback: (bin) => (bin % middle ? '' : labels[bin]) } },
       { title: 'samples', stacked: true }));
 }
 
-function convergenceCard(losses) {
-  const data = losses.map((y, index) => ({ x: index + 1, y }));
-  const wide = Math.min(...losses) > 0 && Math.max(...losses) > 100 * Math.min(...losses);
-  return card('Convergence', chart(
-      200, 'scatter', { datasets: [{ data, showLine: true, borderColor: '#1c2430', borderWidth: 1.5, pointRadius: 1.5 }] },
-      { title: 'step', min: 1, ticks: { precision: 0 } },
-      { title: 'loss', type: wide ? 'logarithmic' : 'linear', ...NUMBERS }));
+const convergenceCard = (losses) => card('Convergence', chart(
+    200, 'scatter', { datasets: [line('loss', INK, losses.map((y, index) => ({ x: index + 1, y })), 1.5)] },
+    { title: 'step', min: 1, ticks: { precision: 0 } }, axisFor('loss', losses)));
+
+function selectionCard({ selection, components }) {
+  const tenths = (value) => value?.toFixed(1) ?? '–';
+  const scored = selection.some((row) => row.log_evidence);  // Not in an estimate of release 0.1.
+  const rows = selection.map((row) => [row.components, row.ranks.join(', '), row.noise,
+                                       scored ? tenths(row.log_evidence) : '–', tenths(row.bic)]);
+  return card('Choice of K',
+              table(['K', 'ranks', 'noise', 'log evidence', 'BIC'], rows,
+                    selection.findIndex((row) => row.components === components.length)),
+              element('p', 'quiet', scored ? 'The highest evidence wins. BIC is for comparison.'
+                                           : 'The lowest BIC wins.'));
 }
 
-function headline(estimate) {
+// `marks` go before the facts: the status, or what overrides it.
+function headline(estimate, ...marks) {
+  const freedom = known(estimate.degrees_of_freedom)
+      ? ` (${figure(estimate.degrees_of_freedom)} degrees of freedom)` : '';
   const facts = [`${shapeText(estimate.shape)} designs`, `${counted(estimate.samples_used)} samples`,
-                 `method ${estimate.method}`];
-  if (estimate.create_time) facts.push(`version ${estimate.version}`);
-  if (estimate.log_likelihood !== null) facts.push(`log-likelihood ${estimate.log_likelihood.toFixed(2)}`);
-  return element('p', '', element('span', `status ${estimate.status}`, estimate.status), facts.join(' · '));
+                 `family ${estimate.family ?? 'gaussian'}${freedom}`, `method ${estimate.method}`];
+  for (const [key, name] of [['log_likelihood', 'log-likelihood'], ['log_evidence', 'log evidence'], ['bic', 'BIC']]) {
+    if (known(estimate[key])) facts.push(`${name} ${estimate[key].toFixed(1)}`);
+  }
+  return element('p', '', ...marks, facts.join(' · '));
 }
 
-// Replaces the content of `target`, which must be in the page. No picture just clears it.
-function drawPicture(target, picture) {
-  for (const canvas of target.querySelectorAll('canvas')) Chart.getChart(canvas)?.destroy();
-  target.replaceChildren();
-  if (!picture) return;
+function findingViews({ findings, warnings }) {
+  const all = [...findings, ...warnings.slice(findings.length).map((message) => ({ code: 'uncoded', message }))];
+  return all.map(({ code, message }) => element('p', 'warning', element('code', '', code), message));
+}
+
+// The grids of cards, for `fill`.
+function pictureViews(picture) {
   const { estimate, points } = picture;
   const classes = classesOf(picture);
   const of = (key) => classes.map((one) => one[key]);
-  const overview = [card('Weights', bars(200, of('label'), of('weight'), of('colour'), {}, { title: 'weight' }))];
-  if (points.length) overview.push(residualsCard(classes));
+  const gated = estimate.components[0]?.gate.length > 0;
+  const fitted = [...(points.length && 'x' in points[0] ? [curvesCard(picture, classes)] : []),
+                  ...(gated ? [gatesCard(picture)] : [])];
+  const overview = [card('Weights', bars(200, of('label'), of('weight'), of('colour'), {},
+                                         { title: gated ? 'mean weight' : 'weight' }))];
+  if (points.length) overview.push(residualsCard(picture, classes));
   if (estimate.loss_history.length) overview.push(convergenceCard(estimate.loss_history));
-  if (estimate.selection.length) {
-    overview.push(card('Choice of K', table(['K', 'ranks', 'BIC'], estimate.selection.map(
-        (row) => [row.components, row.ranks.join(', '), row.bic.toFixed(1)]))));
-  }
-  target.append(
-      headline(estimate), ...estimate.warnings.map((text) => element('p', 'warning', text)),
-      ...(points.length && 'x' in points[0] ? [element('div', 'grid', linesCard(picture, classes))] : []),
-      element('div', 'grid', ...estimate.components.map((component, index) =>
-        componentCard(component, picture.heat_maps[index], estimate.feature_names))),
-      element('div', 'grid', ...overview));
-  for (const canvas of target.querySelectorAll('.chart canvas')) new Chart(canvas, canvas.settings);
+  const components = estimate.components.map((component, index) =>
+    componentCard(component, picture.heat_maps[index], estimate));
+  return [fitted, components, overview, estimate.selection.length ? [selectionCard(estimate)] : []]
+      .filter((cards) => cards.length).map((cards) => element('div', 'grid', ...cards));
 }
