@@ -17,7 +17,9 @@ constexpr char kExamples[] = R"(Examples:
       --tls-cert server.pem --tls-key server.key --token-file tokens
   mixsense-server --data-dir data --check
 
-Tokens may also be given directly, in MIXSENSE_TOKENS and MIXSENSE_READ_TOKENS.)";
+Words after a token on its line limit it to the datasets whose names start with one of them.
+Tokens may also be given directly, in MIXSENSE_TOKENS and MIXSENSE_READ_TOKENS. The files of tokens
+and certificates are read again when they change, and on SIGHUP.)";
 
 void DeclareServing(CLI::App& app, ServerFlags& flags, std::string& log_format) {
   app.add_option("--data-dir", flags.data_dir, "Where samples and estimates are kept")
@@ -65,6 +67,8 @@ void DeclareLimits(CLI::App& app, ServerFlags& flags) {
   add("--max-watchers", flags.max_watchers, "Open watches of estimates and waits for jobs");
   add("--max-mib-in-flight", flags.max_mib_in_flight, "MiB of batches held in memory",
       kMaxRequestBytes >> 20);
+  add("--slow-call-seconds", flags.slow_call_seconds,
+      "Time to send a request or read a reply, plus 8 s for each MiB");
 }
 
 }  // namespace

@@ -33,6 +33,7 @@ struct ServerFlags {
   int max_streams = 128;
   int max_watchers = 4096;
   int max_mib_in_flight = 512;
+  int slow_call_seconds = 30;
 };
 
 // The flags; or an exit status, once help, the version or a usage error has been printed.

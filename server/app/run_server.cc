@@ -8,12 +8,10 @@
 
 #include <algorithm>
 #include <csignal>
-#include <cstdlib>
 #include <functional>
 #include <iostream>
 #include <memory>
 #include <optional>
-#include <thread>
 #include <variant>
 
 #include "absl/cleanup/cleanup.h"
@@ -23,6 +21,8 @@
 #include "server/app/check.h"
 #include "server/app/exposure.h"
 #include "server/app/flags.h"
+#include "server/app/secret_files.h"
+#include "server/app/signal_watch.h"
 #include "server/jobs/engine.h"
 #include "server/launcher/rank.h"
 #include "server/launcher/task.h"
@@ -43,8 +43,8 @@ void KeepFreedMemory() {
   mallopt(M_ARENA_MAX, std::min(AvailableCores(), 8));
 }
 
-// Call it before any thread starts. Returns the signals that stop the server, now blocked.
-sigset_t PrepareProcess() {
+// Call it before any thread starts.
+void PrepareProcess() {
   KeepFreedMemory();
   // Stacks count against a limit on the process's data, and by default each takes 8 MiB of it.
   pthread_attr_t attributes;
@@ -61,58 +61,71 @@ sigset_t PrepareProcess() {
   umask(umask(0) | S_IRWXO);  // SQLite would let everyone read the catalog.
   signal(SIGPIPE, SIG_IGN);
   signal(SIGXFSZ, SIG_IGN);  // The write fails instead, as on a full disk.
-  sigset_t stops;
-  sigemptyset(&stops);
-  sigaddset(&stops, SIGTERM);
-  sigaddset(&stops, SIGINT);
-  pthread_sigmask(SIG_BLOCK, &stops, nullptr);
-  return stops;
 }
 
-// Whatever was acknowledged is on disk already, so a slow fit or backup is not worth the SIGKILL
-// that container runtimes send after 10 seconds.
-void ExitSoonRegardless() {
-  std::thread([] {
-    constexpr std::chrono::seconds kLongestStop(8);
-    std::this_thread::sleep_for(kLongestStop);
-    LogWarning("stopped without waiting for the work that was still running");
-    std::_Exit(0);
-  }).detach();
+// Each dataset holds a file open, and clients must still be able to connect.
+int MostDatasets(const ServerFlags& flags) {
+  constexpr int kOtherDescriptors = 48;
+  const int room = std::max(1, DescriptorLimit() - kOtherDescriptors);
+  if (room >= flags.max_datasets) return flags.max_datasets;
+  LogWarning("--max-datasets is lowered to ", room, ", by the limit of ", DescriptorLimit(),
+             " open files");
+  return room;
 }
 
 // `metrics` may be null.
-absl::StatusOr<std::unique_ptr<RpcServer>> StartRpc(Engine& engine, const ServerFlags& flags,
-                                                    const Exposure& exposure, Metrics* metrics) {
-  RpcOptions options{.address = ToString(exposure.grpc),
-                     .tls = exposure.tls,
-                     .access = exposure.access,
+RpcOptions RpcOptionsFrom(const ServerFlags& flags, const Address& address, Metrics* metrics) {
+  RpcOptions options{.address = address,
                      .max_calls = flags.max_calls,
                      .max_streams = flags.max_streams,
                      .max_watchers = flags.max_watchers,
                      .max_bytes_in_flight = int64_t{flags.max_mib_in_flight} << 20,
+                     .slow_call_time = absl::Seconds(flags.slow_call_seconds),
                      .on_call_end = nullptr};
   if (metrics != nullptr) options.on_call_end = std::bind_front(&Metrics::CountCall, metrics);
-  return RpcServer::Start(engine, std::move(options));
+  return options;
 }
 
-// Null unless HTTP was asked for.
-absl::StatusOr<std::unique_ptr<WebServer>> StartWeb(Engine& engine, const Exposure& exposure,
-                                                    const Metrics& metrics) {
-  if (!exposure.http) return nullptr;
-  const auto& [host, port] = *exposure.http;
-  ASSIGN_OR_RETURN(std::unique_ptr<WebServer> web,
-                   WebServer::Start(engine, metrics, {host, port, exposure.tls, exposure.access}));
-  LogInfo("serving HTTP", exposure.tls.certificate.empty() ? "" : "S", " on ",
-          ToString(Address{host, web->port()}));
-  return web;
+absl::Status ServeEngine(Engine& engine, const ServerFlags& flags, const Exposure& exposure,
+                         const Secrets& secrets, SignalWatch& signals) {
+  Probes probes(engine);
+  Metrics metrics;
+  std::unique_ptr<WebServer> web;
+  std::unique_ptr<RpcServer> rpc;
+  const absl::Cleanup stop = [&] {
+    signals.OnStop(nullptr);
+    if (rpc) rpc->Stop();
+    if (web) web->Stop();
+    engine.Stop();
+  };
+  if (exposure.http) {
+    const WebOptions options{.address = *exposure.http,
+                             .max_waiting = flags.max_watchers,
+                             .slow_call_time = absl::Seconds(flags.slow_call_seconds)};
+    ASSIGN_OR_RETURN(web, WebServer::Start(engine, secrets, probes, metrics, options));
+    LogInfo("serving HTTP", secrets.tls() ? "S" : "", " on ",
+            ToString(Address{exposure.http->host, web->port()}));
+  }
+  ASSIGN_OR_RETURN(
+      rpc, RpcServer::Start(engine, secrets, probes,
+                            RpcOptionsFrom(flags, exposure.grpc, web ? &metrics : nullptr)));
+  signals.OnStop([&engine] { engine.Interrupt(); });
+  const absl::Status started = engine.Start();
+  if (!started.ok()) return absl::IsCancelled(started) ? absl::OkStatus() : started;
+  probes.SetPhase(Probes::Phase::kServing);
+  LogInfo("listening on ", ToString(Address{exposure.grpc.host, rpc->port()}));
+  signals.WaitForStop();
+  return absl::OkStatus();
 }
 
-// Things stop in the reverse order: gRPC drains, HTTP ends, the engine saves, the store closes.
 absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
-  ASSIGN_OR_RETURN(const Exposure exposure, LoadExposure(flags));
-  const sigset_t stops = PrepareProcess();
+  ASSIGN_OR_RETURN(const std::unique_ptr<SecretFiles> secret_files, SecretFiles::Load(flags));
+  ASSIGN_OR_RETURN(const Exposure exposure, ChooseExposure(flags, secret_files->secrets()));
+  PrepareProcess();
+  SignalWatch::BlockSignals();
   const int threads = flags.threads > 0 ? flags.threads : AvailableCores();
   const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, threads);
+  SignalWatch signals(*secret_files);
   ASSIGN_OR_RETURN(const std::unique_ptr<Store> store,
                    Store::Open(flags.data_dir, Store::Mode::kServe, files));
   RETURN_IF_ERROR(Launcher::CleanUp(files, flags.data_dir));
@@ -120,29 +133,13 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
   if (!flags.launcher.empty()) {
     ASSIGN_OR_RETURN(launcher, Launcher::Create(flags.launcher, flags.data_dir));
   }
-  Engine engine(*store, {.max_datasets = flags.max_datasets,
+  Engine engine(*store, {.max_datasets = MostDatasets(flags),
                          .max_queued_jobs = flags.max_queued_jobs,
                          .backup_directory = flags.backup_dir,
                          .launcher = launcher ? &*launcher : nullptr});
-  const absl::Cleanup stop_engine = [&] { engine.Stop(); };
-  Metrics metrics;
-  ASSIGN_OR_RETURN(const std::unique_ptr<WebServer> web, StartWeb(engine, exposure, metrics));
-  ASSIGN_OR_RETURN(const std::unique_ptr<RpcServer> rpc,
-                   StartRpc(engine, flags, exposure, web ? &metrics : nullptr));
-
   LogInfo("opening ", flags.data_dir, "; fits use ", threads,
           threads == 1 ? " thread" : " threads");
-  RETURN_IF_ERROR(engine.Start());
-  rpc->SetReady();
-  if (web) web->SetReady(true);
-  LogInfo("listening on ", ToString(Address{exposure.grpc.host, rpc->port()}));
-
-  int signal_number = 0;
-  sigwait(&stops, &signal_number);
-  LogInfo("stopping");
-  ExitSoonRegardless();
-  if (web) web->SetReady(false);
-  return absl::OkStatus();
+  return ServeEngine(engine, flags, exposure, secret_files->secrets(), signals);
 }
 
 }  // namespace

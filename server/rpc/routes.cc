@@ -5,6 +5,8 @@
 
 #include "core/status/macros.h"
 #include "proto/names.h"
+#include "server/rpc/health_service.h"
+#include "server/rpc/scoping.h"
 #include "server/rpc/stream_handlers.h"
 #include "server/rpc/unary_handlers.h"
 
@@ -12,155 +14,169 @@ namespace mixsense {
 namespace {
 
 using CallPtr = std::shared_ptr<Call>;
-using ClaimPtr = std::shared_ptr<ByteBudget::Claim>;
-using RawPtr = std::shared_ptr<RawRequest>;
 using Serve = decltype(Route::serve);
-// Parses the request, and answers it or leaves that to callbacks.
-using Handle = std::function<absl::Status(const Backend&, const CallPtr&, RawRequest&)>;
+using PoolOf = WorkerPool& (*)(const Backend&);
 
-// Up to this size, parsing a batch takes less time than handing it to another thread.
-constexpr int64_t kSmallRequestBytes = 64 << 10;
+WorkerPool& Readers(const Backend& backend) { return backend.readers; }
+WorkerPool& Editors(const Backend& backend) { return backend.editors; }
+WorkerPool& Predictors(const Backend& backend) { return backend.predictors; }
+WorkerPool& Summers(const Backend& backend) { return backend.summers; }
 
-template <typename Request, typename Response>
-absl::Status Answer(absl::StatusOr<Response> (*handler)(Engine&, const Request&), Engine& engine,
-                    const Request& request, Call& call) {
-  ASSIGN_OR_RETURN(const Response response, handler(engine, request));
-  call.Reply(response);
-  return absl::OkStatus();
-}
-
-template <typename Request, typename Response>
-Handle Parsed(absl::StatusOr<Response> (*handler)(Engine&, const Request&)) {
-  return [handler](const Backend& backend, const CallPtr& call, RawRequest& raw) {
-    Request request;
-    RETURN_IF_ERROR(raw.ParseInto(request));
-    return Answer(handler, backend.engine, request, *call);
-  };
-}
-
+// A call with its one request.
 template <typename Request>
-Handle Parsed(absl::Status (*handler)(const Backend&, const CallPtr&, const Request&)) {
-  return [handler](const Backend& backend, const CallPtr& call, RawRequest& raw) {
-    Request request;
-    RETURN_IF_ERROR(raw.ParseInto(request));
-    return handler(backend, call, request);
-  };
-}
+struct Asked {
+  const Backend& backend;
+  CallPtr call;
+  std::shared_ptr<RawRequest> raw;  // Keeps the request's bytes counted.
+  Request request = {};
+};
 
-// Given the call's one request on gRPC's thread, with its claim on the budget if it has one.
-using Dispatch =
-    std::function<void(const Backend&, const CallPtr&, const RawPtr&, const ClaimPtr&)>;
+// Answers the call, or leaves that to callbacks, or fails.
+template <typename Request>
+using Handler = std::function<absl::Status(const std::shared_ptr<const Asked<Request>>&)>;
 
 void FinishIfFailed(Call& call, const absl::Status& status) {
   if (!status.ok()) call.Finish(status);
 }
 
-// For a handler that never blocks.
-Dispatch AtOnce(const Handle& handle) {
-  return [handle](const Backend& backend, const CallPtr& call, const RawPtr& raw, const ClaimPtr&) {
-    FinishIfFailed(*call, handle(backend, call, *raw));
+template <typename Response>
+absl::Status ReplyWith(Call& call, const absl::StatusOr<Response>& response) {
+  if (response.ok()) call.Reply(*response);
+  return response.status();
+}
+
+template <typename Request, typename Response>
+Handler<Request> By(absl::StatusOr<Response> (*handle)(Engine&, const Request&)) {
+  return [handle](const auto& asked) {
+    return ReplyWith(*asked->call, handle(asked->backend.engine, asked->request));
   };
 }
 
-Dispatch OnPool(const Handle& handle) {
-  return [handle](const Backend& backend, const CallPtr& call, const RawPtr& raw,
-                  const ClaimPtr& claim) {
-    backend.readers.Post([&backend, call, handle, raw, claim] {
-      FinishIfFailed(*call, handle(backend, call, *raw));
+template <typename Request, typename Response>
+Handler<Request> By(absl::StatusOr<Response> (*list)(Engine&, const Scope&, const Request&)) {
+  return [list](const auto& asked) {
+    Call& call = *asked->call;
+    return ReplyWith(call, list(asked->backend.engine, call.scope(), asked->request));
+  };
+}
+
+template <typename Request>
+Handler<Request> By(absl::Status (*serve)(const Backend&, const CallPtr&, const Request&)) {
+  return [serve](const auto& asked) { return serve(asked->backend, asked->call, asked->request); };
+}
+
+// For a handler that may block.
+template <typename Request>
+Handler<Request> On(PoolOf pool, const Handler<Request>& handler) {
+  return [pool, handler](const auto& asked) {
+    pool(asked->backend).Post([handler, asked] {
+      if (!asked->call->ended()) FinishIfFailed(*asked->call, handler(asked));
     });
+    return absl::OkStatus();
   };
 }
 
-absl::Status JoinGroup(const Backend& backend, RawRequest& raw, GroupCommit::Member member) {
-  RETURN_IF_ERROR(raw.ParseInto(member.request));
-  ASSIGN_OR_RETURN(const auto dataset, backend.engine.datasets().Find(member.request.dataset()));
-  backend.small_ingests.Join(dataset, std::move(member));
-  return absl::OkStatus();
-}
-
-// Large batches are parsed, checked and written side by side, each on its own thread.
-void DispatchIngest(const Backend& backend, const CallPtr& call, const RawPtr& raw,
-                    const ClaimPtr& claim) {
-  if (raw->bytes() <= kSmallRequestBytes) {
-    return FinishIfFailed(*call, JoinGroup(backend, *raw, {call, {}, claim}));
-  }
-  backend.writers.Post([&backend, call, raw, claim] {
-    FinishIfFailed(*call, Parsed(&HandleIngest)(backend, call, *raw));
-  });
-}
-
-void ReadOne(const Backend& backend, const CallPtr& call, const Dispatch& dispatch,
-             const ClaimPtr& claim) {
-  call->Read([&backend, call, dispatch, claim](const RawPtr& raw) {
-    if (!raw) return call->Finish(absl::InvalidArgumentError("the call has no request."));
-    if (claim) claim->Resize(raw->bytes());
-    dispatch(backend, call, raw, claim);
-  });
-}
-
-Serve Plain(const Dispatch& dispatch) {
-  return [dispatch](const Backend& backend, const CallPtr& call) {
-    ReadOne(backend, call, dispatch, nullptr);
-  };
-}
-
-// For a request that carries a batch. Its size is unknown until it has come, so it first waits for
-// room for the largest.
-Serve WithBatch(const Dispatch& dispatch) {
-  return [dispatch](const Backend& backend, const CallPtr& call) {
-    if (backend.budget.waiting() >= kMostWaitingBatches) {
-      return call->Finish(absl::UnavailableError(
-          "the server is at its limit of batches in memory (--max-mib-in-flight). Try again."));
-    }
-    const int64_t ticket =
-        backend.budget.Request(kMaxRequestBytes, [&backend, call, dispatch](const ClaimPtr& claim) {
-          ReadOne(backend, call, dispatch, claim);
-        });
-    call->OnEnd([&backend, ticket] { backend.budget.Withdraw(ticket); });
+// Waits, without a thread, for a first estimate that is on its way. `handler` must not block.
+template <typename Request>
+Handler<Request> WhenReadable(const Handler<Request>& handler) {
+  return [handler](const auto& asked) -> absl::Status {
+    ASSIGN_OR_RETURN(const auto dataset,
+                     asked->backend.engine.datasets().Find(asked->request.dataset()));
+    if (dataset->estimates().Latest()) return handler(asked);
+    asked->call->OnEnd([asked] {});  // It is kept for as long as the client waits, and no longer.
+    dataset->WhenReadable([handler, weak = std::weak_ptr(asked)] {
+      if (const auto waiting = weak.lock()) FinishIfFailed(*waiting->call, handler(waiting));
+    });
+    return absl::OkStatus();
   };
 }
 
 // Polling must not queue behind other work.
-absl::Status PollEstimate(const Backend& backend, const CallPtr& call,
-                          const v1::GetEstimateRequest& request) {
-  ASSIGN_OR_RETURN(const auto dataset, backend.engine.datasets().Find(request.dataset()));
-  dataset->WhenReadable([&backend, call, request] {
-    const auto answer = [&backend, call, request] {
-      FinishIfFailed(*call, Answer(&HandleGetEstimate, backend.engine, request, *call));
-    };
-    IsQuick(backend.engine, request) ? answer() : backend.readers.Post(answer);
-  });
+Handler<v1::GetEstimateRequest> Polling() {
+  const auto quick = By(&HandleGetEstimate);
+  return WhenReadable<v1::GetEstimateRequest>(
+      [quick, slow = On(&Readers, quick)](const auto& asked) {
+        return IsQuick(asked->backend.engine, asked->request) ? quick(asked) : slow(asked);
+      });
+}
+
+absl::Status CheckHealth(const Backend& backend, const CallPtr& call,
+                         const HealthService::Request& request) {
+  return backend.health.Check(*call, request);
+}
+
+absl::Status WatchHealth(const Backend& backend, const CallPtr& call,
+                         const HealthService::Request& request) {
+  backend.health.Watch(call, request);
   return absl::OkStatus();
+}
+
+template <typename Request>
+absl::Status ParseAndHandle(const std::shared_ptr<Asked<Request>>& asked,
+                            const Handler<Request>& handler) {
+  RETURN_IF_ERROR(asked->raw->ParseInto(asked->request));
+  if constexpr (!std::is_same_v<Request, HealthService::Request>) {
+    RETURN_IF_ERROR(CheckInScope(asked->backend.engine, asked->call->scope(), asked->request));
+  }
+  return handler(asked);
+}
+
+// Reads the call's one request. `handler` must not block.
+template <typename Request>
+Serve One(const Handler<Request>& handler) {
+  return [handler](const Backend& backend, const CallPtr& call) {
+    constexpr bool kHasSamples = requires(Request request) { request.batch(); };
+    const Intake::Expected expected{.bytes = kHasSamples ? kMaxRequestBytes : 0, .is_only = true};
+    backend.intake.Read(call, expected, [&backend, &handler, call](const auto& raw) {
+      if (!raw) return call->Finish(NoRequest());
+      const auto asked = std::make_shared<Asked<Request>>(Asked<Request>{backend, call, raw});
+      const auto go = [asked, &handler] {
+        FinishIfFailed(*asked->call, ParseAndHandle(asked, handler));
+      };
+      raw->is_small() ? go() : backend.predictors.Post(go);
+    });
+  };
 }
 
 }  // namespace
 
-std::vector<Route> Routes() {
+std::map<std::string, Route> Routes() {
   using enum Role;
   using enum CallKind;
-  return {
-      {"CreateDataset", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleCreateDataset)))},
-      {"GetDataset", kReadOnly, kUnary, Plain(AtOnce(Parsed(&HandleGetDataset)))},
-      {"ListDatasets", kReadOnly, kUnary, Plain(OnPool(Parsed(&HandleListDatasets)))},
-      {"UpdateDataset", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleUpdateDataset)))},
-      {"DeleteDataset", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleDeleteDataset)))},
-      {"Ingest", kReadWrite, kUnary, WithBatch(&DispatchIngest)},
-      {"IngestStream", kReadWrite, kTransfer, &ServeIngestStream},
-      {"RetractSamples", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleRetractSamples)))},
-      {"ReadSamples", kReadOnly, kTransfer, Plain(OnPool(Parsed(&ServeReadSamples)))},
-      {"GetMoments", kReadOnly, kUnary, Plain(OnPool(Parsed(&HandleGetMoments)))},
-      {"Refine", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleRefine)))},
-      {"GetJob", kReadOnly, kUnary, Plain(AtOnce(Parsed(&HandleGetJob)))},
-      {"ListJobs", kReadOnly, kUnary, Plain(OnPool(Parsed(&HandleListJobs)))},
-      {"WaitJob", kReadOnly, kWait, Plain(AtOnce(Parsed(&ServeWaitJob)))},
-      {"CancelJob", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleCancelJob)))},
-      {"GetEstimate", kReadOnly, kUnary, Plain(AtOnce(Parsed(&PollEstimate)))},
-      {"ListEstimates", kReadOnly, kUnary, Plain(OnPool(Parsed(&HandleListEstimates)))},
-      {"WatchEstimates", kReadOnly, kWait, Plain(OnPool(Parsed(&ServeWatchEstimates)))},
-      {"Predict", kReadOnly, kUnary, WithBatch(OnPool(Parsed(&HandlePredict)))},
-      {"Classify", kReadOnly, kUnary, WithBatch(OnPool(Parsed(&HandleClassify)))},
-      {"Backup", kReadWrite, kUnary, Plain(OnPool(Parsed(&HandleBackup)))},
+  const std::map<std::string, Route> methods = {
+      {"CreateDataset", {kReadWrite, kUnary, One(On(&Editors, By(&HandleCreateDataset)))}},
+      {"GetDataset", {kReadOnly, kUnary, One(By(&HandleGetDataset))}},
+      {"ListDatasets", {kReadOnly, kUnary, One(On(&Readers, By(&ListDatasetsInScope)))}},
+      {"UpdateDataset", {kReadWrite, kUnary, One(On(&Editors, By(&HandleUpdateDataset)))}},
+      {"DeleteDataset", {kReadWrite, kUnary, One(On(&Editors, By(&HandleDeleteDataset)))}},
+      {"Ingest", {kReadWrite, kUnary, &ServeIngest}},
+      {"IngestStream", {kReadWrite, kTransfer, &ServeIngestStream}},
+      {"RetractSamples", {kReadWrite, kUnary, One(On(&Editors, By(&HandleRetractSamples)))}},
+      {"ReadSamples", {kReadOnly, kTransfer, One(On(&Readers, By(&ServeReadSamples)))}},
+      {"GetMoments", {kReadOnly, kUnary, One(On(&Summers, By(&HandleGetMoments)))}},
+      {"Refine", {kReadWrite, kUnary, One(On(&Editors, By(&HandleRefine)))}},
+      {"GetJob", {kReadOnly, kUnary, One(By(&HandleGetJob))}},
+      {"ListJobs", {kReadOnly, kUnary, One(On(&Readers, By(&ListJobsInScope)))}},
+      {"WaitJob", {kReadOnly, kWait, One(By(&ServeWaitJob))}},
+      {"CancelJob", {kReadWrite, kUnary, One(On(&Editors, By(&HandleCancelJob)))}},
+      {"GetEstimate", {kReadOnly, kUnary, One(Polling())}},
+      {"ListEstimates", {kReadOnly, kUnary, One(On(&Readers, By(&HandleListEstimates)))}},
+      {"WatchEstimates", {kReadOnly, kWait, One(By(&ServeWatchEstimates))}},
+      {"Predict", {kReadOnly, kUnary, One(WhenReadable(On(&Predictors, By(&HandlePredict))))}},
+      {"Classify", {kReadOnly, kUnary, One(WhenReadable(On(&Predictors, By(&HandleClassify))))}},
+      {"Backup", {kReadWrite, kUnary, One(On(&Editors, By(&HandleBackup)))}},
   };
+  std::map<std::string, Route> routes = {
+      {"/grpc.health.v1.Health/Check", {std::nullopt, kStandard, One(By(&CheckHealth))}},
+      {"/grpc.health.v1.Health/Watch", {std::nullopt, kStandard, One(By(&WatchHealth))}},
+      {"/grpc.reflection.v1.ServerReflection/ServerReflectionInfo",
+       {kReadOnly, kStandard, &ServeReflection}},
+      {"/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
+       {kReadOnly, kStandard, &ServeReflection}},
+  };
+  for (const auto& [method, route] : methods)
+    routes.emplace("/mixsense.v1.Mixsense/" + method, route);
+  return routes;
 }
 
 }  // namespace mixsense

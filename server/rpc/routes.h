@@ -1,11 +1,12 @@
-// Each method of the service: who may call it, and how it is served.
+// Each method that the server has: who may call it, and how it is served.
 #ifndef SERVER_RPC_ROUTES_H_
 #define SERVER_RPC_ROUTES_H_
 
 #include <functional>
+#include <map>
 #include <memory>
+#include <optional>
 #include <string>
-#include <vector>
 
 #include "server/rpc/access.h"
 #include "server/rpc/call.h"
@@ -14,25 +15,22 @@ namespace mixsense {
 
 struct Backend;
 
-// Calls that may wait for room for their batch; gRPC buffers the start of each. More are turned
-// away.
-inline constexpr int kMostWaitingBatches = 128;
-
-// Which limit a call counts against, and what a shutdown does to it.
+// Which limit a call counts against. At a shutdown only unary calls get time to finish.
 enum class CallKind {
-  kUnary,     // Gets time to finish.
-  kTransfer,  // A stream of samples, in or out. Ended at once, like a wait.
+  kUnary,
+  kTransfer,  // A stream of samples, in or out.
   kWait,
+  kStandard,  // gRPC's health and reflection, which are served whatever the server's state.
 };
 
 struct Route {
-  std::string method;  // "Ingest"
-  Role role;
+  std::optional<Role> role;  // None needs no token.
   CallKind kind;
-  std::function<void(const Backend&, std::shared_ptr<Call>)> serve;
+  std::function<void(const Backend&, const std::shared_ptr<Call>&)> serve;
 };
 
-std::vector<Route> Routes();
+// By path, such as "/mixsense.v1.Mixsense/Ingest".
+std::map<std::string, Route> Routes();
 
 }  // namespace mixsense
 

@@ -122,20 +122,6 @@ absl::StatusOr<google::protobuf::Empty> HandleDeleteDataset(
   return google::protobuf::Empty();
 }
 
-v1::IngestResponse Acknowledgement(const Appended& appended) {
-  v1::IngestResponse response;
-  *response.mutable_samples() = ToProto(appended.samples);
-  response.set_duplicate(appended.duplicate);
-  return response;
-}
-
-absl::StatusOr<v1::IngestResponse> HandleIngest(Engine& engine, const v1::IngestRequest& request) {
-  ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
-  ASSIGN_OR_RETURN(const Appended appended, dataset->Append(request.batch(), request.request_id()));
-  RETURN_IF_ERROR(dataset->Sync(appended));
-  return Acknowledgement(appended);
-}
-
 absl::StatusOr<v1::RetractSamplesResponse> HandleRetractSamples(
     Engine& engine, const v1::RetractSamplesRequest& request) {
   ASSIGN_OR_RETURN(const DatasetPtr dataset, engine.datasets().Find(request.dataset()));
@@ -190,11 +176,15 @@ absl::StatusOr<v1::Job> HandleCancelJob(Engine& engine, const v1::CancelJobReque
   return engine.jobs().Cancel(key);
 }
 
+int64_t SamplesBehind(const Dataset& dataset, const Published& published) {
+  const Selection held = dataset.samples().held();
+  return held.CountOf({published.message.samples().end(), held.range.end});
+}
+
 absl::StatusOr<v1::Estimate> ShowEstimate(const Dataset& dataset, const Published& published,
                                           v1::EstimateView view, int64_t component_id) {
   v1::Estimate estimate = published.message;
-  const Selection held = dataset.samples().held();
-  estimate.set_samples_behind(held.CountOf({estimate.samples().end(), held.range.end}));
+  estimate.set_samples_behind(SamplesBehind(dataset, published));
   estimate.set_dataset_uid(dataset.uid());
   if (const std::optional<Finding> stale = dataset.Staleness(published))
     AddFinding(*stale, estimate);

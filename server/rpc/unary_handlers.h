@@ -18,7 +18,6 @@ absl::StatusOr<v1::Dataset> HandleUpdateDataset(Engine& engine,
                                                 const v1::UpdateDatasetRequest& request);
 absl::StatusOr<google::protobuf::Empty> HandleDeleteDataset(
     Engine& engine, const v1::DeleteDatasetRequest& request);
-absl::StatusOr<v1::IngestResponse> HandleIngest(Engine& engine, const v1::IngestRequest& request);
 absl::StatusOr<v1::RetractSamplesResponse> HandleRetractSamples(
     Engine& engine, const v1::RetractSamplesRequest& request);
 absl::StatusOr<v1::Moments> HandleGetMoments(Engine& engine, const v1::GetMomentsRequest& request);
@@ -40,7 +39,8 @@ absl::StatusOr<v1::BackupResponse> HandleBackup(Engine& engine, const v1::Backup
 // True if HandleGetEstimate would answer at once, from memory.
 bool IsQuick(Engine& engine, const v1::GetEstimateRequest& request);
 
-v1::IngestResponse Acknowledgement(const Appended& appended);
+// How many of the samples that the dataset holds are newer than this version.
+int64_t SamplesBehind(const Dataset& dataset, const Published& published);
 
 // A version as a reply shows it. A `component_id` of 0 means all.
 absl::StatusOr<v1::Estimate> ShowEstimate(const Dataset& dataset, const Published& published,

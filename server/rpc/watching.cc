@@ -24,12 +24,13 @@ constexpr absl::Duration kLongestTimeout = absl::Hours(24 * 365);
 // a stalled reader costs one message and holds nobody up.
 class Watcher : public std::enable_shared_from_this<Watcher> {
  public:
-  Watcher(std::shared_ptr<Call> call, std::shared_ptr<Dataset> dataset,
+  Watcher(const Backend& backend, std::shared_ptr<Call> call, std::shared_ptr<Dataset> dataset,
           const v1::WatchEstimatesRequest& request)
-      : call_(std::move(call)),
+      : backend_(backend),
+        call_(std::move(call)),
         dataset_(std::move(dataset)),
         view_(request.view()),
-        sent_(request.newer_than()) {}
+        sent_(dataset_->NewerThan(request.newer_than(), request.dataset_uid())) {}
 
   void SendIfNewer() {
     if (dataset_->estimates().closed()) {
@@ -44,7 +45,13 @@ class Watcher : public std::enable_shared_from_this<Watcher> {
       writing_ = true;
       sent_ = latest->message.version();
     }
-    const absl::StatusOr<v1::Estimate> estimate = ShowEstimate(*dataset_, *latest, view_);
+    if (view_ != v1::ESTIMATE_VIEW_DENSE) return Send(*latest);
+    backend_.readers.Post([self = shared_from_this(), latest] { self->Send(*latest); });
+  }
+
+ private:
+  void Send(const Published& published) {
+    const absl::StatusOr<v1::Estimate> estimate = ShowEstimate(*dataset_, published, view_);
     if (!estimate.ok()) return call_->Finish(estimate.status());
     call_->Write(*estimate, [self = shared_from_this()] {
       self->mutex_.Lock();
@@ -54,7 +61,7 @@ class Watcher : public std::enable_shared_from_this<Watcher> {
     });
   }
 
- private:
+  const Backend& backend_;
   const std::shared_ptr<Call> call_;
   const std::shared_ptr<Dataset> dataset_;
   const v1::EstimateView view_;
@@ -71,7 +78,7 @@ absl::Status ServeWatchEstimates(const Backend& backend, const std::shared_ptr<C
   ASSIGN_OR_RETURN(const auto dataset, backend.engine.datasets().Find(request.dataset()));
   v1::Estimate empty;
   RETURN_IF_ERROR(ApplyView(request.view(), &empty));  // An unknown view fails now, not later.
-  const auto watcher = std::make_shared<Watcher>(call, dataset, request);
+  const auto watcher = std::make_shared<Watcher>(backend, call, dataset, request);
   const int64_t subscription =
       dataset->estimates().Subscribe([watcher] { watcher->SendIfNewer(); });
   call->OnEnd([dataset, subscription] { dataset->estimates().Unsubscribe(subscription); });

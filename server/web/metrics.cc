@@ -18,6 +18,8 @@
 #include "proto/names.h"
 #include "server/datasets/wire_values.h"
 #include "server/jobs/engine.h"
+#include "server/rpc/scoping.h"
+#include "server/rpc/unary_handlers.h"
 
 namespace mixsense {
 namespace {
@@ -47,22 +49,26 @@ class Readings {
   std::map<std::string, prometheus::MetricFamily> families_;
 };
 
-void ReadEstimate(const v1::Estimate& estimate, int64_t samples_end, const Labels& labels,
+void ReadEstimate(const Dataset& dataset, const Published& published, const Labels& labels,
                   Readings& readings) {
+  const v1::Estimate& estimate = published.message;
   readings.Add("mixsense_estimate_version", "The newest version.", labels, estimate.version());
   readings.Add("mixsense_estimate_converged", "1 if its status is CONVERGED.", labels,
                estimate.status() == v1::ESTIMATE_STATUS_CONVERGED);
   readings.Add("mixsense_estimate_components", "Its number of components.", labels,
                estimate.components_size());
   readings.Add("mixsense_estimate_samples_behind", "Samples that are newer than it.", labels,
-               samples_end - estimate.samples().end());
+               SamplesBehind(dataset, published));
+  readings.Add("mixsense_estimate_stale", "1 if it has the finding stale.", labels,
+               dataset.IsStale(published));
   readings.Add("mixsense_estimate_unexplained_ratio",
                "The share of the newest samples that the version before it did not explain.",
                labels, estimate.forecast().unexplained_fraction());
 }
 
-void ReadDatasets(Registry& registry, Readings& readings) {
+void ReadDatasets(Registry& registry, const Scope& scope, Readings& readings) {
   for (const v1::Dataset& dataset : registry.Describe("", std::numeric_limits<int>::max())) {
+    if (!IsInScope(scope, dataset.name())) continue;
     const Labels labels = {{"dataset", ParseDatasetName(dataset.name()).value_or("")}};
     readings.Add("mixsense_dataset_samples", "Samples held.", labels, dataset.sample_count());
     readings.Add("mixsense_dataset_ingested_samples_total", "Samples ever acknowledged.", labels,
@@ -75,15 +81,17 @@ void ReadDatasets(Registry& registry, Readings& readings) {
                  absl::ToDoubleSeconds(FromProto(dataset.refresh_duration())));
     const auto open = registry.Find(dataset.name());
     if (const auto latest = open.ok() ? (*open)->estimates().Latest() : nullptr) {
-      ReadEstimate(latest->message, (*open)->samples().range().end, labels, readings);
+      ReadEstimate(**open, *latest, labels, readings);
     }
   }
 }
 
-void ReadJobs(const JobQueue& jobs, Readings& readings) {
+void ReadJobs(const JobQueue& jobs, const Scope& scope, Readings& readings) {
   constexpr int64_t kAll = std::numeric_limits<int64_t>::max();
   std::map<v1::JobState, int> counts;
-  for (const v1::Job& job : jobs.List(std::string(kAnyDataset), kAll, kAll)) ++counts[job.state()];
+  for (const v1::Job& job : jobs.List(std::string(kAnyDataset), kAll, kAll)) {
+    if (IsInScope(scope, job.name())) ++counts[job.state()];
+  }
   for (int state = v1::JOB_STATE_QUEUED; state <= v1::JobState_MAX; ++state) {
     readings.Add("mixsense_jobs", "The jobs that are kept, by state.",
                  {{"state", Word(*v1::JobState_descriptor(), state)}},
@@ -130,12 +138,15 @@ void Metrics::CountCall(const std::string& method, absl::StatusCode code, absl::
       .Observe(absl::ToDoubleSeconds(duration));
 }
 
-std::string Metrics::Text(Engine& engine) const {
+std::string Metrics::Text(Engine& engine, const Scope& scope) const {
   Readings readings;
-  ReadDatasets(engine.datasets(), readings);
-  ReadJobs(engine.jobs(), readings);
-  ReadProcess(readings);
-  std::vector<prometheus::MetricFamily> families = calls_->registry.Collect();
+  ReadDatasets(engine.datasets(), scope, readings);
+  ReadJobs(engine.jobs(), scope, readings);
+  std::vector<prometheus::MetricFamily> families;
+  if (scope.is_whole()) {
+    ReadProcess(readings);
+    families = calls_->registry.Collect();
+  }
   readings.MoveTo(families);
   return prometheus::TextSerializer().Serialize(families);
 }

@@ -6,6 +6,7 @@
 
 #include "absl/status/status.h"
 #include "absl/time/time.h"
+#include "server/rpc/access.h"
 
 namespace mixsense {
 
@@ -18,8 +19,9 @@ class Metrics {
   ~Metrics();
 
   void CountCall(const std::string& method, absl::StatusCode code, absl::Duration duration);
-  // In Prometheus's text format: the calls so far, and the datasets, jobs and process as they are.
-  std::string Text(Engine& engine) const;
+  // In Prometheus's text format: the datasets and jobs within the scope as they are; and, if that
+  // is whole, the calls so far and the process.
+  std::string Text(Engine& engine, const Scope& scope) const;
 
  private:
   struct Calls;

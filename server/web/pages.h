@@ -6,9 +6,14 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "server/rpc/access.h"
 #include "server/web/metrics.h"
+#include "server/web/target.h"
 
 namespace mixsense {
+
+class Dataset;
+struct Published;
 
 struct Page {
   std::string content_type;
@@ -16,9 +21,16 @@ struct Page {
   std::string etag;                 // Optional.
 };
 
-// `known_etags` is the request's If-None-Match.
-absl::StatusOr<Page> GetPage(Engine& engine, const Metrics& metrics, const std::string& path,
-                             const std::string& known_etags);
+struct PageRequest {
+  Target target;
+  Scope scope;              // It covers the target's dataset.
+  std::string known_etags;  // If-None-Match.
+};
+
+absl::StatusOr<Page> GetPage(Engine& engine, const Metrics& metrics, const PageRequest& request);
+
+// Whether the client lacks this version. Never blocks.
+bool IsNews(const Dataset& dataset, const Published& published, const PageRequest& request);
 
 // {"error": {"code": "NOT_FOUND", "message": ...}}
 Page ErrorPage(const absl::Status& status);

@@ -1,24 +1,19 @@
 #include "server/web/web_server.h"
 
-#include <httplib.h>
-
-#include <atomic>
-#include <thread>
 #include <utility>
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "core/samples/threads.h"
 #include "core/status/macros.h"
-#include "server/web/pages.h"
+#include "proto/names.h"
+#include "server/jobs/engine.h"
 
 namespace mixsense {
 namespace {
 
-constexpr int kWebThreads = 8;
-// A silent connection holds a thread, and delays a shutdown, for this long.
-constexpr time_t kSilenceSeconds = 2;
+// How long a request for an estimate waits for a first one that is on its way.
+constexpr absl::Duration kFirstEstimateTime = absl::Seconds(30);
 
 int HttpStatus(absl::StatusCode code) {
   switch (code) {
@@ -59,130 +54,130 @@ bool NamesNoDomain(const std::string& host) {
          name.find_first_not_of("0123456789.") == std::string::npos;
 }
 
-bool SetUpTls(const TlsTexts& tls, SSL_CTX& context) {
-  SSL_CTX_set_min_proto_version(&context, TLS1_2_VERSION);
-  const auto chain = CertificatesIn(tls.certificate);
-  SSL_CTX_use_certificate(&context, chain.front().get());
-  for (size_t i = 1; i < chain.size(); ++i) SSL_CTX_add1_chain_cert(&context, chain[i].get());
-  for (const auto& authority : CertificatesIn(tls.client_ca)) {
-    X509_STORE_add_cert(SSL_CTX_get_cert_store(&context), authority.get());
+void RespondWith(HttpExchange& exchange, absl::StatusOr<Page> answer) {
+  HttpResponse response;
+  response.status = !answer.ok() ? HttpStatus(answer.status().code()) : answer->body ? 200 : 304;
+  Page page = answer.ok() ? *std::move(answer) : ErrorPage(answer.status());
+  response.headers = {{"Cache-Control", "private, no-cache"},
+                      {"X-Content-Type-Options", "nosniff"}};
+  if (page.body) {
+    response.headers["Content-Type"] = page.content_type;
+    response.body = *std::move(page.body);
   }
-  if (!tls.client_ca.empty()) {
-    // A wrong certificate ends the handshake. None at all is enough for the health paths.
-    SSL_CTX_set_verify(&context, SSL_VERIFY_PEER, nullptr);
-    constexpr unsigned char kSessions[] = "mixsense";  // Without it, resuming a session fails.
-    SSL_CTX_set_session_id_context(&context, kSessions, sizeof(kSessions));
-  }
-  return SSL_CTX_use_PrivateKey(&context, PrivateKeyIn(tls.key).get()) == 1;
+  if (!page.etag.empty()) response.headers["ETag"] = page.etag;
+  if (response.status == 401) response.headers["WWW-Authenticate"] = "Basic realm=\"mixsense\"";
+  if (response.status == 405) response.headers["Allow"] = "GET, HEAD";
+  exchange.Respond(std::move(response));
 }
-
-class HttpServer : public WebServer {
- public:
-  HttpServer(Engine& engine, const Metrics& metrics, WebOptions options)
-      : engine_(engine), metrics_(metrics), options_(std::move(options)) {}
-
-  ~HttpServer() override {
-    if (!thread_.joinable()) return;
-    // httplib ignores a stop that comes before its loop has begun.
-    while (!server_->is_running() && !ended_) std::this_thread::yield();
-    server_->stop();
-    thread_.join();
-  }
-
-  absl::Status Listen() {
-    ASSIGN_OR_RETURN(const bool loopback, IsLoopback(options_.host));
-    local_only_ = loopback && !options_.access.has_tokens() && options_.tls.certificate.empty();
-    server_ = options_.tls.certificate.empty()
-                  ? std::make_unique<httplib::Server>()
-                  : std::make_unique<httplib::SSLServer>(
-                        [&](SSL_CTX& context) { return SetUpTls(options_.tls, context); });
-    server_->new_task_queue = [] { return new httplib::ThreadPool(kWebThreads); };
-    server_->set_keep_alive_max_count(1);
-    server_->set_keep_alive_timeout(kSilenceSeconds);
-    server_->set_read_timeout(kSilenceSeconds);
-    server_->set_write_timeout(kSilenceSeconds);
-    // The default, SO_REUSEPORT, would let a second server share the port.
-    server_->set_socket_options([](socket_t socket) {
-      const int on = 1;
-      setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
-    });
-    // Before routing, so that no request's body is ever read.
-    server_->set_pre_routing_handler([this](const auto& request, auto& response) {
-      WithThreads(1, [&] { Respond(request, response); });
-      return httplib::Server::HandlerResponse::Handled;
-    });
-    port_ = options_.port == 0 ? server_->bind_to_any_port(options_.host) : options_.port;
-    if (port_ < 0 || (options_.port != 0 && !server_->bind_to_port(options_.host, port_))) {
-      return absl::FailedPreconditionError(absl::StrCat(
-          "cannot serve HTTP on port ", options_.port, " of ", options_.host,
-          ". Another program may be using it: stop that, or give another --http-listen."));
-    }
-    thread_ = std::thread([this] {
-      server_->listen_after_bind();
-      ended_ = true;
-    });
-    return absl::OkStatus();
-  }
-
-  int port() const override { return port_; }
-  void SetReady(bool ready) override { ready_ = ready; }
-
- private:
-  absl::Status Authorise(const httplib::Request& request) const {
-    if (!options_.tls.client_ca.empty() && SSL_get0_peer_certificate(request.ssl) == nullptr) {
-      return absl::PermissionDeniedError("this server needs a client certificate.");
-    }
-    // Else any web page could read a local server, by pointing its own domain at this machine.
-    if (local_only_ && !NamesNoDomain(request.get_header_value("Host"))) {
-      return absl::PermissionDeniedError(
-          "without tokens or TLS, this server answers only as localhost or by its address.");
-    }
-    return options_.access.Check(AsBearer(request.get_header_value("Authorization")),
-                                 Role::kReadOnly);
-  }
-
-  absl::StatusOr<Page> Answer(const httplib::Request& request) const {
-    if (request.method != "GET" && request.method != "HEAD") {
-      return absl::UnimplementedError("HTTP only reads. Use GET, or gRPC to make changes.");
-    }
-    const Page fine{"text/plain", "ok\n", ""};
-    if (request.path == "/healthz") return fine;
-    if (request.path != "/readyz") RETURN_IF_ERROR(Authorise(request));
-    if (!ready_) return absl::UnavailableError("the server is starting or stopping.");
-    if (request.path == "/readyz") return fine;
-    return GetPage(engine_, metrics_, request.path, request.get_header_value("If-None-Match"));
-  }
-
-  void Respond(const httplib::Request& request, httplib::Response& response) const {
-    const absl::StatusOr<Page> answer = Answer(request);
-    const Page& page = answer.ok() ? *answer : ErrorPage(answer.status());
-    response.status = !answer.ok() ? HttpStatus(answer.status().code()) : page.body ? 200 : 304;
-    if (page.body) response.set_content(*page.body, page.content_type);
-    if (!page.etag.empty()) response.set_header("ETag", page.etag);
-    if (response.status == 401) response.set_header("WWW-Authenticate", "Basic realm=\"mixsense\"");
-    if (response.status == 405) response.set_header("Allow", "GET, HEAD");
-    response.set_header("Cache-Control", "private, no-cache");
-    response.set_header("X-Content-Type-Options", "nosniff");
-  }
-
-  Engine& engine_;
-  const Metrics& metrics_;
-  const WebOptions options_;
-  bool local_only_ = false;
-  int port_ = 0;
-  std::atomic<bool> ready_ = false;
-  std::atomic<bool> ended_ = false;
-  std::unique_ptr<httplib::Server> server_;
-  std::thread thread_;
-};
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<WebServer>> WebServer::Start(Engine& engine, const Metrics& metrics,
-                                                            WebOptions options) {
-  auto server = std::make_unique<HttpServer>(engine, metrics, std::move(options));
-  RETURN_IF_ERROR(server->Listen());
+absl::StatusOr<std::unique_ptr<WebServer>> WebServer::Start(Engine& engine, const Secrets& secrets,
+                                                            const Probes& probes,
+                                                            const Metrics& metrics,
+                                                            const WebOptions& options) {
+  ASSIGN_OR_RETURN(const bool loopback, IsLoopback(options.address.host));
+  absl::StatusOr<std::unique_ptr<Listener>> listener = Listener::Open(options.address);
+  if (!listener.ok()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(listener.status().message(), " Give another address to --http-listen."));
+  }
+  std::unique_ptr<WebServer> server(new WebServer(engine, secrets, probes, metrics));
+  server->local_only_ = loopback && !secrets.access()->has_tokens() && !secrets.tls();
+  server->port_ = (*listener)->port();
+  const auto handler = [self = server.get()](const Exchange& exchange) {
+    if (const absl::Status status = self->Serve(exchange); !status.ok()) {
+      RespondWith(*exchange, status);
+    }
+  };
+  server->http_ = HttpServer::Start(*std::move(listener), secrets,
+                                    {options.max_waiting, options.slow_call_time, handler});
   return server;
+}
+
+void WebServer::Stop() {
+  http_->Stop();
+  listers_.Stop();
+  estimate_readers_.Stop();
+}
+
+absl::StatusOr<Scope> WebServer::Authorise(const HttpRequest& request) const {
+  const std::shared_ptr<const Tls> tls = secrets_.tls();
+  if (tls && !tls->texts.client_ca.empty() && !request.has_certificate) {
+    return absl::PermissionDeniedError("this server needs a client certificate.");
+  }
+  // Else any web page could read a local server, by pointing its own domain at this machine.
+  if (local_only_ && !NamesNoDomain(request.Header("host"))) {
+    return absl::PermissionDeniedError(
+        "without tokens or TLS, this server answers only as localhost or by its address.");
+  }
+  return secrets_.access()->Check(AsBearer(request.Header("authorization")), Role::kReadOnly);
+}
+
+absl::Status WebServer::Serve(const Exchange& exchange) {
+  const HttpRequest& http = exchange->request();
+  if (http.method != "GET" && http.method != "HEAD") {
+    return absl::UnimplementedError("HTTP only reads. Use GET, or gRPC to make changes.");
+  }
+  if (const std::string path = http.target.substr(0, http.target.find('?'));
+      path == "/healthz" || path == "/readyz") {
+    RETURN_IF_ERROR(path == "/healthz" ? probes_.Alive() : probes_.Ready());
+    RespondWith(*exchange, Page{"text/plain", "ok\n", ""});
+    return absl::OkStatus();
+  }
+  PageRequest request;
+  ASSIGN_OR_RETURN(request.scope, Authorise(http));
+  RETURN_IF_ERROR(probes_.Serving());
+  ASSIGN_OR_RETURN(request.target, ParseTarget(http.target));
+  request.known_etags = http.Header("if-none-match");
+  if (request.target.is_of_dataset()) {
+    RETURN_IF_ERROR(request.scope.Check(request.target.dataset_id));
+  }
+  if (request.target.is_of_estimate() && request.target.version == 0) {
+    return ServeEstimate(exchange, request);
+  }
+  Answer(exchange, request);
+  return absl::OkStatus();
+}
+
+absl::Status WebServer::ServeEstimate(const Exchange& exchange, const PageRequest& request) {
+  ASSIGN_OR_RETURN(const std::shared_ptr<Dataset> dataset,
+                   engine_.datasets().Find(DatasetName(request.target.dataset_id)));
+  EstimateHistory& estimates = dataset->estimates();
+  const bool asks_to_wait = request.target.wait > absl::ZeroDuration();
+  if (!asks_to_wait && estimates.Latest()) {
+    Answer(exchange, request);
+    return absl::OkStatus();
+  }
+  const auto wake = [weak = std::weak_ptr(exchange)] {
+    if (const Exchange waiting = weak.lock()) waiting->Wake();
+  };
+  const auto wake_for_news = [dataset, request, wake] {
+    const std::shared_ptr<const Published> latest = dataset->estimates().Latest();
+    if (dataset->estimates().closed() || (latest && IsNews(*dataset, *latest, request))) wake();
+  };
+  const int64_t subscription = estimates.Subscribe(wake_for_news);
+  const auto answer = [this, exchange, dataset, request, subscription] {
+    dataset->estimates().Unsubscribe(subscription);
+    Answer(exchange, request);
+  };
+  if (!exchange->Wait(asks_to_wait ? request.target.wait : kFirstEstimateTime, answer)) {
+    estimates.Unsubscribe(subscription);
+    return absl::UnavailableError(
+        "the server is at its limit of waiting requests (--max-watchers). Try again.");
+  }
+  asks_to_wait ? wake_for_news() : dataset->WhenReadable(wake);
+  return absl::OkStatus();
+}
+
+void WebServer::Answer(const Exchange& exchange, const PageRequest& request) {
+  const bool large =
+      request.target.is_of_dataset() && request.target.kind != Target::Kind::kDataset;
+  (large ? estimate_readers_ : listers_).Post([this, exchange, request] {
+    if (exchange->ended()) return;
+    const absl::Status serving = probes_.Serving();
+    RespondWith(*exchange, serving.ok() ? GetPage(engine_, metrics_, request) : serving);
+  });
 }
 
 }  // namespace mixsense

@@ -6,33 +6,28 @@ import json
 import re
 import shutil
 import signal
+import socket
 import ssl
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
+from http_client import HTTP, get, get_json
 from raw_client import Code, RawClient, matrices, refused, wait_for
 from server_process import Certificates, Server, run_server
+from slow_clients import connect
 
-HTTP = ["--http-listen", "127.0.0.1:0"]
 GUARDED = ["/", "/metrics", "/v1/datasets", "/v1/jobs", "/v1/datasets/d", "/v1/datasets/d/estimate",
-           "/v1/datasets/d/factors", "/v1/datasets/d/picture"]
+           "/v1/datasets/d/factors", "/v1/datasets/d/picture", "/v1/datasets/d/estimates",
+           "/v1/overview"]
 
 
 @pytest.fixture
 def server(tmp_path):
     with Server(tmp_path / "data", *HTTP, "--log-format", "json") as running:
         yield running
-
-
-def get(server, path, headers=None, tls=None, method="GET"):
-    connection = (http.client.HTTPSConnection(server.http_address, context=tls) if tls
-                  else http.client.HTTPConnection(server.http_address))
-    connection.request(method, path, headers=headers or {})
-    response = connection.getresponse()
-    response.text = response.read().decode()
-    return response
 
 
 def test_an_estimate_is_polled_with_an_etag(server, client, filled):
@@ -52,11 +47,90 @@ def test_an_estimate_is_polled_with_an_etag(server, client, filled):
     assert [get(server, path).status for path in GUARDED] == [200] * len(GUARDED)
 
 
+def test_a_poller_asks_for_a_version_or_the_history(server, client, filled):
+    old, new = client.refine("d", components=1), client.refine("d", components=2)
+    path = "/v1/datasets/d/estimate"
+    asked = get_json(server, f"{path}?version={old.version}")
+    assert (asked["version"], len(asked["components"])) == (old.version, 1)
+    wanted = new.components[1].id
+    [only] = get_json(server, f"{path}?component_id={wanted}")["components"]
+    assert only["id"] == wanted
+    assert [get(server, f"{path}?{query}").status for query in (
+        f"newer_than={old.version}", f"newer_than={new.version}", "version=99")] == [200, 304, 404]
+    assert [one["version"] for one in get_json(server, f"{path}s")] == [*range(new.version, 0, -1)]
+    for known, newer in [(old.version, [new.version]), (new.version, [])]:
+        assert [one["version"] for one in get_json(server, f"{path}s?newer_than={known}")] == newer
+
+
+def test_a_poller_waits_for_a_newer_version_without_a_thread(server, client, filled):
+    version = client.refine("d").version
+    path = f"/v1/datasets/d/estimate?newer_than={version}"
+    assert get(server, f"{path}&wait=0.1").status == 304
+    with ThreadPoolExecutor(50) as pool:
+        def waiting(count, *request):
+            before = server.open_files()
+            polls = [pool.submit(get, server, *request) for _ in range(count)]
+            wait_for(lambda: server.open_files() >= before + count, 20)
+            return polls
+
+        server.wait_until_idle(0.1)
+        polls = waiting(50, f"{path}&wait=600")
+        assert get_json(server, "/v1/datasets/d/estimate")["version"] == version
+        client.refine("d")
+        assert {json.loads(poll.result().text)["version"] for poll in polls} == {version + 1}
+
+        server.wait_until_idle(0.1)
+        known = {"If-None-Match": polls[0].result().getheader("ETag")}
+        [poll] = waiting(1, "/v1/datasets/d/estimate?wait=600", known)
+        get(server, "/healthz")
+        client.DeleteDataset(name="datasets/d")
+        assert poll.result().status == 404
+
+        client.create("d", (2, 2))
+        server.wait_until_idle(0.1)
+        [poll] = waiting(1, "/v1/datasets/d/estimate?wait=600")
+        get(server, "/healthz")
+        server.stop()
+        assert poll.result().status == 503
+
+
+def test_a_watcher_or_poller_can_tell_a_dataset_that_was_made_again(server, client, filled):
+    client.refine("d")
+    last = client.refine("d")
+    client.DeleteDataset(name="datasets/d")
+    client.create("d", (8, 6))
+    client.ingest("d", *filled)
+    first = client.estimate("d")
+    assert first.version < last.version
+    since = dict(newer_than=last.version, dataset_uid=last.dataset_uid)
+    assert next(client.WatchEstimates(dataset="datasets/d", **since)).version == first.version
+    query = "newer_than={newer_than}&dataset_uid={dataset_uid}".format(**since)
+    assert get_json(server, f"/v1/datasets/d/estimate?{query}&wait=600")["dataset_uid"] == (
+        first.dataset_uid)
+    assert len(get_json(server, f"/v1/datasets/d/estimates?{query}")) == first.version
+
+
+def test_odd_requests_get_a_plain_answer(server):
+    for request, status in [(b"HEAD /metrics HTTP/1.0\r\n\r\n", b"200"), (b"hello\r\n\r\n", b"400"),
+                            (b"GET / HTTP/1.1\r\nA: " + b"a" * 100_000, b"431"),
+                            (b"PUT / HTTP/1.1\r\nContent-Length: 9000000\r\n\r\nabc", b"405")]:
+        with connect(server.http_address) as connection:
+            connection.sendall(request)
+            connection.shutdown(socket.SHUT_WR)
+            reply = connection.makefile("rb").read()
+        assert reply.split()[1] == status and (status != b"200" or reply.endswith(b"\r\n\r\n"))
+
+
 def test_errors_have_their_status_and_a_message(server, client):
     client.create("empty", (2, 2))
     for path, status, word in [("/v1/datasets/none", 404, "no dataset"), ("/%ff", 404, "no page"),
                                ("/v1/datasets/empty/estimate", 409, "no samples"),
-                               ("/v1/datasets/<b>", 400, "cannot name")]:
+                               ("/v1/datasets/<b>", 400, "cannot name"),
+                               ("/v1/datasets/empty/estimate?versoin=1", 400, "newer_than"),
+                               ("/v1/datasets/empty/estimate?version=x", 400, "whole number"),
+                               ("/v1/datasets/empty/estimate?wait=nan", 400, "seconds"),
+                               ("/v1/datasets/empty/estimate?wait=1&wait=2", 400, "twice"),
+                               ("/v1/datasets?version=1", 400, "takes none")]:
         response = get(server, path)
         assert response.status == status and word in json.loads(response.text)["error"]["message"]
     assert get(server, "/v1/datasets/empty", method="DELETE").status == 405
@@ -105,6 +179,23 @@ def test_a_long_recovery_is_alive_but_not_ready(tmp_path):
         wait_for(lambda: get(server, "/readyz").status == 200)
         server.process.send_signal(signal.SIGINT)
         assert server.process.wait(30) == 0
+
+
+def test_signals_are_answered_during_a_recovery(tmp_path):
+    with Server(tmp_path / "data", program="faulty-server",
+                environment={"FAULT_SWITCHES": str(tmp_path)}) as server:
+        for name in "abc":
+            RawClient(server).create(name, (2, 2))
+        server.stop()
+        (tmp_path / "slow_sync").touch()
+        start = len(server.log())
+        server.launch(until=r"opening dataset .* \(1 of 3\)")
+        for number, answer in [(signal.SIGHUP, "reloaded"), (signal.SIGTERM, "stopping")]:
+            server.process.send_signal(number)
+            wait_for(lambda: answer in server.log(start), 20)
+        (tmp_path / "slow_sync").unlink()
+        assert server.process.wait(30) == 0
+        assert "3 of 3" not in server.log(start) and "listening" not in server.log(start)
 
 
 def test_every_path_but_health_needs_the_certificate_and_the_token(tmp_path):

@@ -65,9 +65,9 @@ def test_overload_is_retryable_and_passes(tmp_path, planted):
         wait_for(lambda: succeeds(lambda: next(client.WatchEstimates(dataset="datasets/d"))))
 
 
-def test_batches_wait_for_room_in_memory_and_calls_are_limited(tmp_path):
-    with Server(tmp_path / "data", "--max-mib-in-flight", 64, "--max-calls", 12,
-                program="faulty-server", environment={"FAULT_SWITCHES": str(tmp_path)}) as server:
+def test_calls_are_limited(tmp_path):
+    with Server(tmp_path / "data", "--max-calls", 12, program="faulty-server",
+                environment={"FAULT_SWITCHES": str(tmp_path)}) as server:
         client = RawClient(server)
         for index in range(12):
             client.create(f"d{index}", (100, 100))
@@ -76,16 +76,9 @@ def test_batches_wait_for_room_in_memory_and_calls_are_limited(tmp_path):
         calls = [client.stub.Ingest.future(
             ingest_request(f"d{index}", np.zeros((20, 100, 100)), np.zeros(20)))
             for index in range(12)]
-
-        def written():
-            return sum(path.stat().st_size > 10**6 for path in server.data_dir.glob("samples/*/*"))
-
-        wait_for(written)
         wait_for(lambda: not succeeds(lambda: client.describe("d0")))
         with refused(Code.UNAVAILABLE, "--max-calls"):
             client.describe("d0")
-        server.wait_until_idle(0.1)
-        assert written() == 1, "the others have not been read"
         (tmp_path / "slow_sync").unlink()
         assert [call.result().samples.end for call in calls] == [20] * 12
 

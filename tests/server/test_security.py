@@ -13,7 +13,7 @@ from server_process import Certificates, Server, run_server
 WRITER, READER = "w" * 32, "r" * 32
 METHODS = [method.name for method in service_pb2.DESCRIPTOR.services_by_name["Mixsense"].methods]
 WRITING = {"CreateDataset", "UpdateDataset", "DeleteDataset", "Ingest", "IngestStream", "Refine",
-           "CancelJob", "Backup"}
+           "CancelJob", "Backup", "RetractSamples"}
 SERVING = b"\x08\x01"
 LIST_SERVICES = b"\x3a\x00"
 
