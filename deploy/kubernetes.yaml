@@ -1,4 +1,5 @@
 # First: ./make-secrets.sh secrets && kubectl create secret generic mixsense --from-file secrets
+# For a namespace other than "default", give make-secrets.sh its name in NAMESPACE.
 apiVersion: v1
 kind: Service
 metadata:

@@ -1,11 +1,15 @@
 #!/usr/bin/env bash
-# make-secrets.sh FOLDER [HOST...]: a self-signed certificate for localhost, "mixsense" and each
-# HOST, a token that may write and one that may only read.
+# make-secrets.sh FOLDER [HOST...]: a token that may write, one that may only read, and a self-signed
+# certificate. That is good for this machine, for the Service of kubernetes.yaml in $NAMESPACE, and
+# for each HOST, a name or an IP address.
 set -euo pipefail
 
 folder=${1:?give the folder to create, such as deploy/secrets}
-names=IP:127.0.0.1
-for host in localhost mixsense "${@:2}"; do names+=",DNS:$host"; done
+service=mixsense.${NAMESPACE:-default}
+names=DNS:localhost
+for host in 127.0.0.1 ::1 {,mixsense-0.}{mixsense,"$service"{,.svc,.svc.cluster.local}} "${@:2}"; do
+  if [[ $host =~ ^[0-9.]+$|: ]]; then names+=",IP:${host//[][]/}"; else names+=",DNS:$host"; fi
+done
 
 # The folder keeps other users out. Its files are readable, so a container's user can mount them.
 mkdir -m 700 "$folder"

@@ -13,6 +13,8 @@ import pytest
 import yaml
 
 from command_line import BUILD, ROOT, Mixsense
+from http_client import HTTP, get
+from proxy import free_address, nginx
 from server_process import Server
 
 
@@ -71,6 +73,33 @@ def test_kubernetes_knows_every_field_and_the_probes_pass(deploy):
     probes = {container[f"{kind}Probe"]["httpGet"]["path"]: {}
               for kind in ["liveness", "readiness"]}
     assert all(serve_and_get(deploy, {e["name"]: e["value"] for e in container["env"]}, probes))
+
+
+def test_the_certificate_verifies_for_addresses_and_for_the_service(tmp_path):
+    check("env", "NAMESPACE=lab", ROOT / "deploy/make-secrets.sh", tmp_path / "secrets",
+          "192.0.2.7", "[2001:db8::7]", "mix.example")
+    certificate = tmp_path / "secrets/tls.crt"
+    for kind, names in [("ip", ["127.0.0.1", "192.0.2.7", "2001:db8::7"]),
+                        ("hostname", ["mix.example", "mixsense", "mixsense.lab.svc",
+                                      "mixsense-0.mixsense.lab.svc.cluster.local"])]:
+        for name in names:
+            check("openssl", "verify", "-CAfile", certificate, f"-verify_{kind}", name, certificate)
+
+
+def test_nginx_carries_an_upload_and_the_dashboard(deploy, planted):
+    with Server(deploy / "data", *HTTP) as server:
+        grpc, https = free_address(), free_address()
+        servers = (deploy / "nginx.conf").read_text()
+        for old, new in [("listen 50052", f"listen {grpc}"), ("listen 8443", f"listen {https}"),
+                         ("127.0.0.1:50051", server.address),
+                         ("127.0.0.1:8080", server.http_address)]:
+            servers = servers.replace(old, new)
+        with nginx(deploy, servers, https):
+            authority = deploy / "secrets/tls.crt"
+            Mixsense(deploy)("ingest", "scans", planted, "--server", grpc, "--tls-ca", authority)
+            reply = get(types.SimpleNamespace(http_address=https), "/v1/datasets/scans",
+                        tls=ssl.create_default_context(cafile=authority))
+    assert json.loads(reply.text)["sample_count"] == 20_000
 
 
 def test_systemd_accepts_the_unit(deploy):
