@@ -7,6 +7,8 @@ mixsense_library(core_algebra FOLDER algebra DEPS core_kernels Eigen3::Eigen)
 mixsense_library(core_samples FOLDER samples DEPS core_algebra TBB::tbb absl::statusor absl::strings
                  absl::str_format absl::flat_hash_map)
 mixsense_library(core_model FOLDER model DEPS core_samples)
+file(GLOB families CONFIGURE_DEPENDS model/families/*.cc)
+target_sources(core_model PRIVATE ${families})
 mixsense_library(core_moments FOLDER moments DEPS core_samples)
 mixsense_library(core_simulate FOLDER simulate DEPS core_model)
 mixsense_library(core_solver FOLDER solver DEPS core_model core_moments)

@@ -92,6 +92,7 @@ v1::Component ComponentToProto(const Component& component) {
     message.set_intercept_standard_error(*component.intercept_standard_error);
   }
   message.mutable_gate()->Assign(component.gate.begin(), component.gate.end());
+  message.set_prediction_error(component.prediction_error);
   message.set_gate_intercept(component.gate_intercept);
   if (component.row_variances.size() > 0) {
     *message.mutable_row_variances() = VectorToProto(component.row_variances);
@@ -125,6 +126,7 @@ absl::StatusOr<Component> ComponentFromProto(const v1::Component& message, Shape
     component.intercept_standard_error = message.intercept_standard_error();
   }
   component.gate.assign(message.gate().begin(), message.gate().end());
+  component.prediction_error = message.prediction_error();
   component.gate_intercept = message.gate_intercept();
   if (message.has_row_variances() && message.has_col_variances()) {
     RETURN_IF_ERROR(ReadOptional(message.row_variances(), "row_variances", shape.rows,

@@ -1,47 +1,65 @@
 #include "core/model/family.h"
 
+#include <array>
 #include <cmath>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "core/model/density.h"
 #include "core/samples/samples.h"
 
 namespace mixsense {
+namespace {
 
-std::string ToString(Family family) {
-  constexpr const char* kNames[] = {"gaussian", "student", "binomial", "poisson"};
-  return kNames[static_cast<int>(family)];
+// In the order of Family.
+constexpr std::array kDensities = {GaussianDensity, StudentDensity, BinomialDensity,
+                                   PoissonDensity};
+
+}  // namespace
+
+const Density& DensityOf(Family family) { return kDensities[static_cast<size_t>(family)](); }
+
+double LogGamma(double x) {
+  int sign = 0;
+  return lgamma_r(x, &sign);
 }
+
+std::string ToString(Family family) { return DensityOf(family).name(); }
 
 absl::StatusOr<Family> ParseFamily(absl::string_view text) {
-  for (const Family family :
-       {Family::kGaussian, Family::kStudent, Family::kBinomial, Family::kPoisson}) {
-    if (text == ToString(family)) return family;
+  std::vector<std::string> names;
+  for (size_t i = 0; i < kDensities.size(); ++i) {
+    if (names.emplace_back(kDensities[i]().name()) == text) return static_cast<Family>(i);
   }
   return absl::InvalidArgumentError(
-      absl::StrCat("\"", text, "\" is not a family. Use gaussian, student, binomial or poisson."));
+      absl::StrCat("\"", text, "\" is not a family. Use one of ", absl::StrJoin(names, ", "), "."));
 }
 
-bool HasNoiseLevel(Family family) {
-  return family == Family::kGaussian || family == Family::kStudent;
-}
+bool HasNoiseLevel(Family family) { return DensityOf(family).has_noise_level(); }
 
 std::optional<ResponseFault> FindResponseFault(Family family, const Samples& samples) {
-  if (HasNoiseLevel(family)) return std::nullopt;
+  const Density& density = DensityOf(family);
+  if (density.has_noise_level()) return std::nullopt;
   int64_t position = 0;
   for (const SampleBlock& block : samples.blocks()) {
     for (int64_t i = 0; i < block.count && block.responses != nullptr; ++i) {
       const double y = block.responses[i];
-      const double most = family == Family::kPoisson ? HUGE_VAL
-                          : block.trials             ? block.trials[i]
-                                                     : 1;
-      if (y >= 0 && y <= most && y == std::floor(y)) continue;
-      return ResponseFault{position + i,
-                           absl::StrCat("y is ", y, ", which the family ", ToString(family),
-                                        " cannot give. Correct it, or choose another family.")};
+      if (const auto fault = density.FaultOf(y, block.trials == nullptr ? 1 : block.trials[i])) {
+        return ResponseFault{position + i, absl::StrCat("y is ", y, ", but the family ",
+                                                        density.name(), " ", *fault)};
+      }
     }
     position += block.count;
   }
   return std::nullopt;
+}
+
+absl::Status CheckResponses(Family family, const Samples& samples) {
+  const std::optional<ResponseFault> fault = FindResponseFault(family, samples);
+  if (!fault) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("sample ", fault->position, " (counting from 0): ", fault->reason));
 }
 
 }  // namespace mixsense

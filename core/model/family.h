@@ -35,6 +35,9 @@ struct ResponseFault {
 // The first sample whose response the family cannot give.
 std::optional<ResponseFault> FindResponseFault(Family family, const Samples& samples);
 
+// The same as InvalidArgument, which names the sample.
+absl::Status CheckResponses(Family family, const Samples& samples);
+
 }  // namespace mixsense
 
 #endif  // CORE_MODEL_FAMILY_H_

@@ -34,12 +34,13 @@ struct Component {
   // `weight` is the mean of that chance. Empty without gates.
   std::vector<double> gate = {};
   double gate_intercept = 0;
-  // The variance of the error in M(i, j) is about row_variances[i] + col_variances[j]. Empty if
-  // that is unknown, or `covariance` tells it better.
+  // For entries, the variance of the error in M(i, j) is about row_variances[i] + col_variances[j].
   Eigen::VectorXd row_variances = {};
   Eigen::VectorXd col_variances = {};
   // Of the errors in M's entries and then the intercept; for vectors of up to kLargestCovariance.
   Eigen::MatrixXd covariance = {};
+  // The root mean square error of intercept + <A, M> on designs like those that were fitted.
+  double prediction_error = 0;
 
   int rank() const { return static_cast<int>(left.cols()); }
   // Sets M to left_factor * right_factor', whatever their balance.

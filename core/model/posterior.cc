@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 #include "core/kernels/kernels.h"
 #include "core/samples/map_merge.h"
@@ -10,17 +11,41 @@
 namespace mixsense {
 namespace {
 
-// Fills the rows [first, first + count), few enough to stay in the cache between the steps.
-void FillPosterior(const Matrix& residuals, const Vector& responses, const NoiseModel& noise,
-                   int64_t first, int64_t count, Posterior& posterior) {
+// Calls visit(first, count) on all threads, for runs of rows few enough to stay in the cache.
+void ForEachRun(int64_t rows, int64_t columns, absl::FunctionRef<void(int64_t, int64_t)> visit) {
+  constexpr int64_t kRun = 512;
+  const int64_t parts = CountParts(rows, {.per_sample = 50 * (columns + 1)});
+  ParallelFor(parts, [&](int64_t part) {
+    const int64_t end = (part + 1) * rows / parts;
+    for (int64_t first = part * rows / parts; first < end; first += kRun) {
+      visit(first, std::min(kRun, end - first));
+    }
+  });
+}
+
+void FillLogDensities(const Matrix& residuals, const Observed& observed, const NoiseModel& noise,
+                      int64_t first, int64_t count, Matrix& logs) {
+  const Density& density = DensityOf(noise.family);
+  const auto terms = observed.terms.middleRows(first, count);
+  for (Eigen::Index k = 0; k < logs.cols(); ++k) {
+    auto own = logs.col(k).segment(first, count).array();
+    density.Deviance(terms, residuals.col(k).segment(first, count).array(), noise.spread(k), own);
+    own = density.LogPeak(noise.spread(k)) - own * (0.5 / noise.variances[k]);
+    if (terms.cols() > 0) own += terms.col(0);
+  }
+}
+
+// Turns these rows of the responsibilities from log densities into what their name says.
+void Normalize(const Observed& observed, const Gate& gate, const OutlierClass& outliers,
+               int64_t first, int64_t count, Posterior& posterior) {
   auto shares = posterior.responsibilities.middleRows(first, count).array();
   auto stray = posterior.outliers.segment(first, count).array();
   auto top = posterior.log_likelihoods.segment(first, count).array();
-  const OutlierClass& outliers = noise.outliers;
 
   // First the log of each term of the density, and the largest of them.
   if (outliers.weight > 0) {
-    stray = ((responses.segment(first, count).array() - outliers.center) / outliers.scale).square();
+    stray = ((observed.targets.segment(first, count).array() - outliers.center) / outliers.scale)
+                .square();
     stray += 1;
     TakeLogarithms(stray.data(), count);
     top = stray = std::log(outliers.weight / (std::numbers::pi * outliers.scale)) - stray;
@@ -28,11 +53,10 @@ void FillPosterior(const Matrix& residuals, const Vector& responses, const Noise
     stray = 0;
     top = -1e300;
   }
+  const bool gated = gate.slopes.rows() > 0;
+  if (gated) shares += gate.LogChances(observed.gates.middleRows(first, count)).array();
   for (Eigen::Index k = 0; k < shares.cols(); ++k) {
-    const double peak = std::log(std::max(noise.weights[k], 1e-300)) -
-                        0.5 * std::log(2 * std::numbers::pi * noise.variances[k]);
-    shares.col(k) =
-        peak - residuals.col(k).segment(first, count).array().square() * (0.5 / noise.variances[k]);
+    if (!gated) shares.col(k) += std::log(std::max(gate.weights[k], 1e-300));
     top = top.max(shares.col(k));
   }
 
@@ -53,28 +77,40 @@ void FillPosterior(const Matrix& residuals, const Vector& responses, const Noise
   top += total;
 }
 
+Posterior PosteriorOfSingles(Matrix logs, const Observed& observed, const Gate& gate,
+                             const OutlierClass& outliers) {
+  const int64_t rows = logs.rows();
+  Posterior posterior{std::move(logs), Vector(rows), Vector(rows)};
+  ForEachRun(rows, gate.weights.size(), [&](int64_t first, int64_t count) {
+    Normalize(observed, gate, outliers, first, count, posterior);
+  });
+  return posterior;
+}
+
 // `chances`, if not null, gets what ChancesOfGroups returns.
-Posterior PosteriorOfGroups(const Matrix& residuals, const Vector& responses,
-                            const NoiseModel& noise, const Grouping& grouping, Matrix* chances) {
-  const double inliers = noise.weights.sum();
-  Matrix densities(residuals.rows(), residuals.cols());  // Their logarithms.
-  Matrix belonging(residuals.rows(), residuals.cols());  // The chance of not being an outlier.
-  for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
-    const NoiseModel alone{Vector::Constant(1, inliers), noise.variances.segment(k, 1),
-                           noise.outliers};
-    const Posterior given = ComputePosterior(residuals.col(k), responses, alone, {});
-    densities.col(k) = given.log_likelihoods.cwiseProduct(grouping.relative_weights());
+Posterior PosteriorOfGroups(Matrix logs, const Observed& observed, const NoiseModel& noise,
+                            Matrix* chances) {
+  const Grouping& grouping = observed.grouping;
+  const double inliers = noise.gate.weights.sum();
+  Matrix belonging(logs.rows(), logs.cols());  // The chance of not being an outlier.
+  for (Eigen::Index k = 0; k < logs.cols() && noise.outliers.weight > 0; ++k) {
+    const Posterior given =
+        PosteriorOfSingles(logs.col(k), observed, {Vector::Constant(1, inliers)}, noise.outliers);
+    logs.col(k) = given.log_likelihoods;
     belonging.col(k) = given.responsibilities;
   }
-  Matrix shares = grouping.SumByGroup(densities);
-  shares.rowwise() += (noise.weights / inliers).cwiseMax(1e-300).array().log().matrix().transpose();
+  // Each member brings its share of the group's log chance.
+  const Matrix priors = noise.gate.LogChances(observed.gates).array() - std::log(inliers);
+  Matrix shares = grouping.SumByGroup(grouping.members().asDiagonal() *
+                                      Matrix(grouping.relative_weights().asDiagonal() * logs +
+                                             grouping.shares().asDiagonal() * priors));
   const Vector top = shares.rowwise().maxCoeff();
   shares.colwise() -= top;
   Exponentiate(shares.data(), shares.size());
   const Array total = shares.rowwise().sum();
   shares.array().colwise() /= total;
 
-  Posterior posterior{grouping.ToMembers(shares), Vector::Zero(residuals.rows()),
+  Posterior posterior{grouping.ToMembers(shares), Vector::Zero(logs.rows()),
                       grouping.ToMembers(top + total.log().matrix())};
   posterior.log_likelihoods.array() *= grouping.shares().array();
   if (chances != nullptr) *chances = posterior.responsibilities;
@@ -85,34 +121,62 @@ Posterior PosteriorOfGroups(const Matrix& residuals, const Vector& responses,
   return posterior;
 }
 
+Matrix LogDensities(const Matrix& residuals, const Observed& observed, const NoiseModel& noise) {
+  Matrix logs(residuals.rows(), residuals.cols());
+  ForEachRun(logs.rows(), logs.cols(), [&](int64_t first, int64_t count) {
+    FillLogDensities(residuals, observed, noise, first, count, logs);
+  });
+  return logs;
+}
+
 }  // namespace
 
-Posterior ComputePosterior(const Matrix& residuals, const Vector& responses,
-                           const NoiseModel& noise, const Grouping& grouping) {
-  if (!grouping.empty()) return PosteriorOfGroups(residuals, responses, noise, grouping, nullptr);
-  constexpr int64_t kRows = 512;
-  const int64_t count = residuals.rows();
-  Posterior posterior{Matrix(count, residuals.cols()), Vector(count), Vector(count)};
-  const int64_t parts = CountParts(count, {.per_sample = 50 * (residuals.cols() + 1)});
-  ParallelFor(parts, [&](int64_t part) {
-    const int64_t end = (part + 1) * count / parts;
-    for (int64_t first = part * count / parts; first < end; first += kRows) {
-      FillPosterior(residuals, responses, noise, first, std::min(kRows, end - first), posterior);
-    }
+Posterior PosteriorFromDensities(Matrix log_densities, const Observed& observed,
+                                 const NoiseModel& noise) {
+  return observed.grouping.empty()
+             ? PosteriorOfSingles(std::move(log_densities), observed, noise.gate, noise.outliers)
+             : PosteriorOfGroups(std::move(log_densities), observed, noise, nullptr);
+}
+
+Posterior ComputePosterior(const Matrix& residuals, const Observed& observed,
+                           const NoiseModel& noise) {
+  if (!observed.grouping.empty()) {
+    return PosteriorOfGroups(LogDensities(residuals, observed, noise), observed, noise, nullptr);
+  }
+  const int64_t rows = residuals.rows();
+  Posterior posterior{Matrix(rows, residuals.cols()), Vector(rows), Vector(rows)};
+  ForEachRun(rows, residuals.cols(), [&](int64_t first, int64_t count) {
+    FillLogDensities(residuals, observed, noise, first, count, posterior.responsibilities);
+    Normalize(observed, noise.gate, noise.outliers, first, count, posterior);
   });
   return posterior;
 }
 
-Matrix ChancesOfGroups(const Matrix& residuals, const Vector& responses, const NoiseModel& noise,
-                       const Grouping& grouping) {
-  if (grouping.empty()) {
-    const Posterior posterior = ComputePosterior(residuals, responses, noise, grouping);
-    return posterior.responsibilities +
-           TimesTranspose(posterior.outliers, noise.weights / noise.weights.sum());
-  }
+Matrix ChancesOfGroups(const Matrix& residuals, const Observed& observed, const NoiseModel& noise) {
   Matrix chances;
-  PosteriorOfGroups(residuals, responses, noise, grouping, &chances);
-  return chances;
+  if (!observed.grouping.empty()) {
+    PosteriorOfGroups(LogDensities(residuals, observed, noise), observed, noise, &chances);
+    return chances;
+  }
+  const Posterior posterior = ComputePosterior(residuals, observed, noise);
+  chances = noise.gate.LogChances(observed.gates).array().exp() / noise.gate.weights.sum();
+  return posterior.responsibilities + posterior.outliers.asDiagonal() * chances;
+}
+
+Derivatives Differentiate(const Matrix& residuals, const Observed& observed,
+                          const NoiseModel& noise) {
+  Derivatives found{Matrix(residuals.rows(), residuals.cols()),
+                    Matrix(residuals.rows(), residuals.cols())};
+  ForEachRun(residuals.rows(), residuals.cols(), [&](int64_t first, int64_t count) {
+    for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
+      DensityOf(noise.family)
+          .Differentiate(observed.terms.middleRows(first, count),
+                         residuals.col(k).segment(first, count).array(), noise.spread(k),
+                         found.slopes.col(k).segment(first, count).array(),
+                         found.curvatures.col(k).segment(first, count).array());
+    }
+  });
+  return found;
 }
 
 }  // namespace mixsense

@@ -3,16 +3,21 @@
 #define CORE_MODEL_POSTERIOR_H_
 
 #include "core/algebra/matrix.h"
+#include "core/model/gate.h"
 #include "core/model/mixture.h"
-#include "core/samples/grouping.h"
+#include "core/model/observed.h"
 
 namespace mixsense {
 
 // All of a mixture but its matrices and intercepts.
 struct NoiseModel {
-  Vector weights;
+  Gate gate;
   Vector variances;
   OutlierClass outliers;
+  Family family = Family::kGaussian;
+  double degrees_of_freedom = 0;
+
+  Spread spread(Eigen::Index k) const { return {variances[k], degrees_of_freedom}; }
 };
 
 struct Posterior {
@@ -24,13 +29,24 @@ struct Posterior {
 // `residuals` is N x K. A group comes from one component, which its members' densities choose
 // together, each to the power of its relative weight; the members share its log-likelihood evenly.
 // Being an outlier is each sample's own affair.
-Posterior ComputePosterior(const Matrix& residuals, const Vector& responses,
-                           const NoiseModel& noise, const Grouping& grouping);
+Posterior ComputePosterior(const Matrix& residuals, const Observed& observed,
+                           const NoiseModel& noise);
+
+// The same from the N x K log densities of the components, which need not be of the noise's family.
+Posterior PosteriorFromDensities(Matrix log_densities, const Observed& observed,
+                                 const NoiseModel& noise);
 
 // N x K: the chance that a sample's group is of each component, whether or not the sample itself is
 // an outlier.
-Matrix ChancesOfGroups(const Matrix& residuals, const Vector& responses, const NoiseModel& noise,
-                       const Grouping& grouping);
+Matrix ChancesOfGroups(const Matrix& residuals, const Observed& observed, const NoiseModel& noise);
+
+// N x K, as Density::Differentiate gives them.
+struct Derivatives {
+  Matrix slopes;
+  Matrix curvatures;
+};
+Derivatives Differentiate(const Matrix& residuals, const Observed& observed,
+                          const NoiseModel& noise);
 
 }  // namespace mixsense
 

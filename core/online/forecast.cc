@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/model/assessment.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -13,13 +14,14 @@ constexpr double kUnexplainedResidual = 4;
 // Keeps the spread below finite when a component has hardly more samples than unknowns.
 constexpr double kMostLoad = 0.8;
 
-// The spread of a new sample's residual. With p unknowns fitted to n samples, the fitted residuals
-// understate the noise's variance by 1 - p/n, and the fit's error adds p/n of it.
-double PredictiveSd(const Estimate& estimate, const Component& component) {
+// The variance of a new sample's residual over that of the noise. With p unknowns fitted to n
+// samples, the fitted residuals understate the noise's variance by 1 - p/n, and the fit's error
+// adds p/n of it.
+double Widening(const Estimate& estimate, const Component& component) {
   const double fitted = std::max(1.0, component.weight * estimate.samples_used);
   const double load = std::min(
       kMostLoad, (DegreesOfFreedom(estimate.mixture.shape, component.rank()) + 1) / fitted);
-  return *component.noise_sd * std::sqrt((1 + load) / (1 - load));
+  return (1 + load) / (1 - load);
 }
 
 }  // namespace
@@ -34,12 +36,19 @@ absl::StatusOr<Forecast> ScoreForecast(const Estimate& estimate, const Samples& 
     forecast.residual_rms =
         std::sqrt((responsibilities.array() * residuals.array().square()).sum() / total);
   }
-  Eigen::RowVectorXd reach(residuals.cols());
-  for (int k = 0; k < reach.size(); ++k) {
-    reach[k] = kUnexplainedResidual * PredictiveSd(estimate, estimate.mixture.components[k]);
+  // For Gaussian noise, the deviance over the variance is the squared residual in those units.
+  ASSIGN_OR_RETURN(const Assessment assessed, Assess(estimate.mixture, samples));
+  Array nearest = Array::Constant(forecast.sample_count, HUGE_VAL);
+  Array deviances(forecast.sample_count);
+  for (int k = 0; k < residuals.cols(); ++k) {
+    const Spread spread = assessed.noise.spread(k);
+    DensityOf(estimate.mixture.family)
+        .Deviance(assessed.observed.terms, assessed.residuals.col(k).array(), spread, deviances);
+    nearest = nearest.min(deviances /
+                          (spread.variance * Widening(estimate, estimate.mixture.components[k])));
   }
   for (int64_t i = 0; i < forecast.sample_count; ++i) {
-    if ((residuals.row(i).array().abs() <= reach.array()).any()) continue;
+    if (nearest[i] <= kUnexplainedResidual * kUnexplainedResidual) continue;
     responsibilities.row(i).setZero();
     ++forecast.unexplained;
   }

@@ -8,6 +8,7 @@
 
 #include "core/algebra/cholesky.h"
 #include "core/algebra/decompositions.h"
+#include "core/model/assessment.h"
 #include "core/samples/passes.h"
 #include "core/status/macros.h"
 
@@ -30,14 +31,36 @@ int64_t FeatureCount(const Component& component) {
   return component.left.size() + component.right.size() + 1;
 }
 
-// The share of each sample that falls to each component, times its weight.
-Matrix Shares(const Samples& samples, const Classification& classification) {
-  const auto posteriors = classification.responsibilities.array();
-  return (posteriors < kLeastPosterior).select(0, posteriors).colwise() * Weights(samples).array();
+// What samples add to each component's sums, as N x K terms.
+struct Contribution {
+  Matrix shares;      // Their responsibilities times their weights.
+  Matrix scores;      // The shares times the log density's slopes,
+  Matrix curvatures;  // and times its curvatures.
+  Vector squares;     // K: the sum of scores times residuals.
+  Vector votes;       // K: the sum of what the samples say about the weights.
+};
+
+// The samples must be ones that the mixture has classified.
+Contribution ContributionOf(const Mixture& mixture, const Samples& samples,
+                            const Matrix& responsibilities) {
+  const Assessment assessed = Assess(mixture, samples).value();
+  const Derivatives found = Differentiate(assessed.residuals, assessed.observed, assessed.noise);
+  const Vector weights = CountedWeights(samples);
+  const Matrix posteriors =
+      (responsibilities.array() < kLeastPosterior).select(0, responsibilities);
+  Contribution sums;
+  sums.shares = weights.asDiagonal() * posteriors;
+  sums.scores = sums.shares.cwiseProduct(found.slopes);
+  sums.curvatures = sums.shares.cwiseProduct(found.curvatures);
+  sums.squares = sums.scores.cwiseProduct(assessed.residuals).colwise().sum();
+  sums.votes = TransposeTimes(responsibilities, Votes(weights, assessed.observed.grouping));
+  return sums;
 }
 
 void ScaleErrors(double factor, Component& component) {
   if (component.relative_error) *component.relative_error *= factor;
+  component.prediction_error *= factor;
+  component.covariance *= factor * factor;
   if (component.intercept_standard_error) *component.intercept_standard_error *= factor;
   for (double& error : component.standard_errors) error *= factor;
 }
@@ -69,11 +92,13 @@ absl::StatusOr<Tracker> Tracker::Start(const Estimate& estimate, const Samples& 
     tracker.center_ = Unflatten(mean.col(0), fitted.shape().rows, fitted.shape().cols);
   }
   ASSIGN_OR_RETURN(const Classification classification, Classify(estimate.mixture, subsample));
-  const Matrix shares =
-      Shares(subsample, classification) * (static_cast<double>(estimate.samples_used) / count);
-  tracker.masses_ = shares.colwise().sum();
-  tracker.curvatures_ =
-      FeatureGrams(subsample, tracker.center_, tracker.bases_, shares, Precision::kDouble);
+  const Contribution sums =
+      ContributionOf(estimate.mixture, subsample, classification.responsibilities);
+  const double scale = static_cast<double>(estimate.samples_used) / count;
+  tracker.masses_ = scale * sums.shares.colwise().sum();
+  tracker.votes_ = scale * sums.votes.sum();
+  tracker.curvatures_ = FeatureGrams(subsample, tracker.center_, tracker.bases_,
+                                     scale * sums.curvatures, Precision::kDouble);
   return tracker;
 }
 
@@ -110,11 +135,12 @@ void Tracker::Step(int k, const Matrix& gradient, double residual_sum, double ri
 
 void Tracker::Absorb(const Samples& fresh, const Classification& classification,
                      int64_t samples_used, Estimate& estimate) {
-  const Matrix shares = Shares(fresh, classification);
-  const Matrix pulls = shares.cwiseProduct(classification.residuals);
+  const Contribution sums =
+      ContributionOf(estimate.mixture, fresh, classification.responsibilities);
+  const Matrix& pulls = sums.scores;
   const Matrix gradients = Combine(fresh, pulls, Precision::kDouble);
   const std::vector<Matrix> added =
-      FeatureGrams(fresh, center_, bases_, shares, Precision::kDouble);
+      FeatureGrams(fresh, center_, bases_, sums.curvatures, Precision::kDouble);
   const double kept = std::clamp(
       static_cast<double>(samples_used - fresh.count()) / estimate.samples_used, 0.0, 1.0);
 
@@ -122,24 +148,31 @@ void Tracker::Absorb(const Samples& fresh, const Classification& classification,
   for (int k = 0; k < std::ssize(components); ++k) {
     Component& component = components[k];
     const double old_mass = masses_[k];
-    masses_[k] = kept * old_mass + shares.col(k).sum();
+    masses_[k] = kept * old_mass + sums.shares.col(k).sum();
     curvatures_[k] = kept * curvatures_[k] + added[k];
     if (old_mass <= 0 || masses_[k] <= 0) continue;
     Matrix gradient = Unflatten(gradients.col(k), fresh.shape().rows, fresh.shape().cols);
     if (intercept_) gradient -= pulls.col(k).sum() * center_;
     Step(k, gradient, pulls.col(k).sum(), estimate.ridge, component);
 
+    ScaleErrors(std::sqrt(old_mass / masses_[k]), component);
+    if (!component.noise_sd) continue;
     const double old_sd = *component.noise_sd;
-    const double squares = pulls.col(k).dot(classification.residuals.col(k));
-    component.noise_sd = std::sqrt((kept * old_mass * old_sd * old_sd + squares) / masses_[k]);
-    ScaleErrors(*component.noise_sd / old_sd * std::sqrt(old_mass / masses_[k]), component);
+    component.noise_sd =
+        std::sqrt((kept * old_mass * old_sd * old_sd + sums.squares[k]) / masses_[k]);
+    ScaleErrors(*component.noise_sd / old_sd, component);
   }
-  for (int k = 0; k < std::ssize(components) && masses_.minCoeff() > 0; ++k) {
-    components[k].weight = (1 - estimate.mixture.outliers.weight) * masses_[k] / masses_.sum();
+  const double old_votes = kept * votes_;
+  votes_ = old_votes + sums.votes.sum();
+  for (int k = 0; k < std::ssize(components) && masses_.minCoeff() > 0 && votes_ > 0; ++k) {
+    components[k].weight = (old_votes * components[k].weight +
+                            (1 - estimate.mixture.outliers.weight) * sums.votes[k]) /
+                           votes_;
   }
   estimate.samples_used = samples_used;
   estimate.log_likelihood.reset();
   estimate.bic.reset();
+  estimate.log_evidence.reset();
   estimate.loss_history.clear();
 }
 

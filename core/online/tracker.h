@@ -4,7 +4,8 @@
 // component's factors and intercept, with gradient zero and some curvature H. New samples add their
 // own curvature and a gradient g, so the optimum of them all is one Newton step away:
 //   H <- H + sum(w f f'),   step = H^-1 sum(w r f),
-// with f the derivatives of the prediction, r the residual and w the posterior. This is recursive
+// with f the derivatives of the prediction, r the slope of the family's log density (for Gaussian
+// noise, the residual), and w the posterior, in H times that density's curvature. This is recursive
 // least squares. It never revisits an old sample's label, so it needs a full pass now and then.
 #ifndef CORE_ONLINE_TRACKER_H_
 #define CORE_ONLINE_TRACKER_H_
@@ -49,7 +50,8 @@ class Tracker {
   // Where the derivatives are taken: the orthonormal factors at the start.
   std::vector<FactorPair> bases_;
   std::vector<Matrix> curvatures_;
-  Vector masses_;  // Each component's sum of posterior times weight.
+  Vector masses_;     // Each component's sum of posterior times weight.
+  double votes_ = 0;  // What the components' weights rest on; see Votes.
 };
 
 }  // namespace mixsense

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "absl/container/flat_hash_map.h"
 #include "core/samples/passes.h"
@@ -51,12 +52,19 @@ Grouping::Grouping(const Samples& samples) : team_(samples.team()) {
     if (group == count_) ++count_;
     group_of_.push_back(group);
   }
+  members_ = ValuesOf(samples, &SampleBlock::counts, 1).cwiseMax(1.0);
+  const double total = Total(samples, members_.sum());
+  double further_groups = 0;  // A row in no group stands for so many samples of their own.
+  for (Eigen::Index i = 0; i < members_.size(); ++i) {
+    if (labels[samples.held().begin + i] == kNoGroup)
+      further_groups += std::exchange(members_[i], 1) - 1;
+  }
   labels_per_sample_ =
-      (Total(samples, static_cast<double>(count_ - divided_)) + divided_) / samples.count();
+      (Total(samples, further_groups + static_cast<double>(count_ - divided_)) + divided_) / total;
   if (empty()) return;
   const Vector weights = Weights(samples);
-  shares_ = ToMembers(SumByGroup(Vector::Ones(weights.size()))).cwiseInverse();
-  const Array means = ToMembers(SumByGroup(weights)).cwiseProduct(shares_);
+  shares_ = ToMembers(SumByGroup(members_)).cwiseInverse();
+  const Array means = ToMembers(SumByGroup(weights.cwiseProduct(members_))).cwiseProduct(shares_);
   relative_weights_ = (means > 0).select(weights.array() / means, 1.0);
 }
 

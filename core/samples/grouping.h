@@ -21,6 +21,9 @@ class Grouping {
   // The number of all groups over that of all samples.
   double labels_per_sample() const { return labels_per_sample_; }
 
+  // For each row, how many members of its group it stands for: its count, or 1 if it is in no
+  // group.
+  const Vector& members() const { return members_; }
   // For each sample, 1 / the size of its group.
   const Vector& shares() const { return shares_; }
   // For each sample, its weight over the mean weight in its group.
@@ -39,6 +42,7 @@ class Grouping {
   double labels_per_sample_ = 1;
   const Team* team_ = nullptr;
   int64_t divided_ = 0;  // The groups that several processes hold. They come first, on all of them.
+  Vector members_;
   Vector shares_;
   Vector relative_weights_;
 };

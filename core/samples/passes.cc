@@ -94,14 +94,14 @@ Matrix Measure(const Samples& samples, const Matrix& models, Precision precision
   return products;
 }
 
-Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models) {
+Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models, Precision precision) {
   const auto count = static_cast<Eigen::Index>(models.size());
   if (samples.design().is_dense()) {
     Matrix records(samples.shape().size(), count);
     for (Eigen::Index k = 0; k < count; ++k) {
       records.col(k) = Flatten(TimesTranspose(models[k].left, models[k].right));
     }
-    return Measure(samples, records, Precision::kDouble);
+    return Measure(samples, records, precision);
   }
   Matrix products(samples.held().count(), count);
   for (Eigen::Index k = 0; k < count; ++k) {
@@ -153,7 +153,7 @@ Matrix Gates(const Samples& samples) {
 }
 
 Vector WeightShares(const Samples& samples) {
-  const Vector weights = Weights(samples);
+  const Vector weights = Weights(samples).cwiseProduct(ValuesOf(samples, &SampleBlock::counts, 1));
   return weights / Total(samples, weights.sum());
 }
 

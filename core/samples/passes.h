@@ -24,8 +24,9 @@ struct FactorPair {
   Matrix right;  // n2 x r
 };
 
-// The same for the matrices left * right', in float64. Only dense designs need them formed.
-Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models);
+// The same for the matrices left * right'. Only dense designs need them formed.
+Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models,
+               Precision precision = Precision::kDouble);
 
 // X' coefficients: column k is the flattened sum of coefficients(i, k) A_i.
 Matrix Combine(const Samples& samples, const Matrix& coefficients, Precision precision);
@@ -44,7 +45,7 @@ Vector Weights(const Samples& samples);
 Vector ValuesOf(const Samples& samples, const double* SampleBlock::*array, double absent);
 // The gates, with a row for each held sample.
 Matrix Gates(const Samples& samples);
-// The weights, scaled so that all samples' add up to 1.
+// The weights times the counts, scaled so that all samples' add up to 1.
 Vector WeightShares(const Samples& samples);
 
 }  // namespace mixsense

@@ -10,6 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/algebra/decompositions.h"
 #include "core/algebra/random.h"
+#include "core/model/density.h"
 #include "core/samples/map_merge.h"
 #include "core/samples/outer_kind.h"
 #include "core/samples/passes.h"
@@ -27,6 +28,10 @@ absl::Status ValidatePlanted(const PlantedOptions& options) {
   if (!(options.noise_sd >= 0) || !std::isfinite(options.noise_sd)) {
     return absl::InvalidArgumentError(
         absl::StrCat("the noise level ", options.noise_sd, " is impossible. Give 0 or more."));
+  }
+  if (options.noise_sd > 0 && !HasNoiseLevel(options.family)) {
+    return absl::InvalidArgumentError(absl::StrCat("the family ", ToString(options.family),
+                                                   " has no noise level. Leave the noise out."));
   }
   return absl::OkStatus();
 }
@@ -83,6 +88,8 @@ absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options) {
   Random random(options.seed, ~uint64_t{0});
   Mixture mixture;
   mixture.shape = options.shape;
+  mixture.family = options.family;
+  if (DensityOf(options.family).first_degrees_of_freedom() > 0) mixture.degrees_of_freedom = 3;
   for (int k = 0; k < options.components; ++k) {
     const int rank = options.rank[options.rank.size() == 1 ? 0 : k];
     Component& component = mixture.components.emplace_back();
@@ -95,7 +102,7 @@ absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options) {
       component.right *= scale;
     }
     component.weight = weights[k] / total;
-    component.noise_sd = options.noise_sd;
+    if (HasNoiseLevel(options.family)) component.noise_sd = options.noise_sd;
   }
   return mixture;
 }
@@ -107,6 +114,7 @@ LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, 
   const int64_t group_size = std::max<int64_t>(sampling.group_size, 1);
   std::vector<float> designs(count * width);
   std::vector<double> responses(count);
+  std::vector<uint64_t> streams(count);  // Of what each response needs beyond one Gaussian number.
   std::vector<int64_t> labels(count);
   std::vector<int64_t> groups(sampling.group_size > 0 ? count : 0);
   const int64_t parts = CountParts(count, {.per_sample = 50 * width});
@@ -118,9 +126,8 @@ LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, 
       if (!groups.empty()) groups[i] = group;
       Random random(seed, begin + i);
       random.Uniform();
-      const Component& component = truth.components[labels[i]];
-      const double noise = DrawDesign(design, seed, begin + i, random, &designs[i * width]);
-      responses[i] = component.intercept + component.noise_sd.value_or(0) * noise;
+      responses[i] = DrawDesign(design, seed, begin + i, random, &designs[i * width]);
+      streams[i] = random.Bits();
     }
   });
   std::vector<FactorPair> models;
@@ -130,8 +137,18 @@ LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, 
   }
   const SampleBlock drawn{.count = count, .type = ScalarType::kFloat32, .designs = designs.data()};
   const Matrix products = Measure(Samples(design, {drawn}, nullptr), models);
-  for (int64_t i = 0; i < count; ++i) responses[i] += products(i, labels[i]);
-  return {Samples::Own(design, std::move(designs), std::move(responses), {}, std::move(groups)),
+  const auto trials = static_cast<double>(sampling.trials);
+  for (int64_t i = 0; i < count; ++i) {
+    const Component& component = truth.components[labels[i]];
+    Random random(streams[i]);
+    responses[i] =
+        DensityOf(truth.family)
+            .Draw(component.intercept + products(i, labels[i]), trials,
+                  {std::pow(component.noise_sd.value_or(0), 2), truth.degrees_of_freedom},
+                  responses[i], random);
+  }
+  return {Samples::Own(design, std::move(designs), std::move(responses), {}, std::move(groups))
+              .With({.trials = std::vector(trials == 1 ? 0 : count, trials)}),
           std::move(labels)};
 }
 

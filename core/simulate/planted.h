@@ -19,6 +19,9 @@ struct PlantedOptions {
   double noise_sd = 0;
   uint64_t seed = 0;
   DesignKind kind = DesignKind::kDense;
+  // Student's t gets 3 degrees of freedom, and `noise_sd` as its scale. The families of counts have
+  // no noise level.
+  Family family = Family::kGaussian;
 };
 
 // The paper's components: random subspaces, unit singular values, no intercept. For entries the
@@ -36,6 +39,7 @@ struct Sampling {
   DesignKind kind = DesignKind::kDense;
   // So many consecutive samples share a component, and a group, numbered from 0. 0 gives no groups.
   int64_t group_size = 0;
+  int64_t trials = 1;  // Of each sample, for Family::kBinomial.
 };
 
 // Samples [begin, begin + count) of the endless stream that `seed` names, so a large problem can be

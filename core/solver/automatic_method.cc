@@ -3,235 +3,264 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
-#include <string>
 #include <utility>
 #include <vector>
 
+#include "core/model/prior.h"
+#include "core/solver/conversion.h"
 #include "core/solver/diagnose/report.h"
+#include "core/solver/diagnose/sample_findings.h"
 #include "core/solver/em.h"
+#include "core/solver/finish.h"
+#include "core/solver/prepare/wild_designs.h"
 #include "core/solver/ridge.h"
+#include "core/solver/search/attempt.h"
 #include "core/solver/search/matrix_search.h"
-#include "core/solver/search/moves.h"
-#include "core/solver/search/subspace_search.h"
-#include "core/solver/search/vector_search.h"
-#include "core/solver/select/contest.h"
 #include "core/solver/select/defects.h"
-#include "core/solver/select/ranks.h"
 #include "core/solver/select/selection.h"
-#include "core/solver/select/ties.h"
 
 namespace mixsense {
 namespace {
 
 // Each subsample that fails is followed by one this many times as large.
 constexpr int64_t kGrowth = 4;
+// The search leaves out designs this many times the usual size. They join in the last refinement,
+// unless they then turn out to be outliers.
+constexpr double kSuspectSize = 20;
 
-// Enough samples for the search to be quick and sure if the noise is low; more if they are cheap.
-int64_t FirstSubsampleSize(const Samples& samples, const FitOptions& options) {
-  const Shape shape = samples.shape();
-  const double unknowns = AssumedUnknowns(shape, options);
-  // Designs u v' are small, and each tells less than a dense one.
-  if (!samples.design().is_dense()) return std::max<int64_t>(20'000, std::lround(30 * unknowns));
-  if (shape.is_vector()) return std::max<int64_t>(2000, std::lround(30 * unknowns));
-  return std::max<int64_t>(8'000'000 / shape.size(), std::lround(4.5 * unknowns));
+// Weights tell what matters more, but no sample is more than one observation. A few heavy ones
+// would otherwise make a component, so the search cuts them to the mean.
+Samples Levelled(const Samples& samples) {
+  if (!samples.has(&SampleBlock::weights)) return samples;
+  const Vector weights = Weights(samples.Unshared());
+  const Vector cut = weights.cwiseMin(weights.mean());
+  if (weights.maxCoeff() == weights.minCoeff()) return samples;
+  const Vector scaled = cut * (weights.sum() / cut.sum());
+  return samples.WithArray(&SampleBlock::weights, {scaled.begin(), scaled.end()});
 }
 
-Problem ProblemFor(const Samples& all, const Samples& part, const FitOptions& options) {
-  return {part, options.ridge.value_or(0) > 0 ? RoundCoordinates(part, options.intercept)
-                                              : WhiteCoordinates(all, part, options.intercept)};
-}
+class AutomaticMethod {
+ public:
+  AutomaticMethod(const Samples& samples, const FitOptions& options, const Monitor& monitor)
+      : samples_(samples),
+        options_(options),
+        monitor_(monitor),
+        plan_(PlanFor(samples.design())),
+        given_(GivenComponents(options)),
+        plain_(given_ && plan_.has_features),
+        family_(HasNoiseLevel(options.family.value_or(Family::kGaussian)) ? Family::kGaussian
+                                                                          : *options.family) {}
 
-Rules SearchRules(const Problem& problem, const FitOptions& options, const Monitor& monitor) {
-  Rules rules;
-  rules.outliers = options.outliers;
-  if (problem.is_vector()) {
-    rules.tolerance = 1e-7 * problem.mass();
-    rules.max_iterations = 150;
-  } else if (rules.outliers == OutlierMode::kAuto) {
-    rules.outliers = OutlierMode::kOn;  // The class holds the components that are not found yet.
-  }
-  if (!options.rank.empty()) {
-    rules.highest_rank = *std::max_element(options.rank.begin(), options.rank.end());
-  }
-  if (options.ridge.value_or(0) > 0) rules.ridge = *options.ridge / RidgeUnit(problem);
-  // So few samples could be fitted exactly, whatever they are.
-  if (!problem.is_dense() && problem.mass() < LeastMass(problem, rules, 1))
-    rules.least_variance = 0.5;
-  rules.tied = HasHeavyTies(problem);
-  rules.monitor = monitor;
-  return rules;
-}
-
-// Whether more samples would only sharpen this outcome, and not change its structure.
-bool IsSettled(const Contest& contest, const Outcome& outcome) {
-  const Candidate& candidate = outcome.candidate;
-  if (outcome.rival || candidate.size() < contest.given().value_or(1)) return false;
-  if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < kMostOutlierWeight)
-    return true;
-  if (!contest.given()) return false;
-  return outcome.problem.is_vector() ? WorstPredictionError(outcome) < 0.2 : IsDetermined(contest);
-}
-
-// Evaluates the candidate with the outlier class open, and tells whether the samples that fall to
-// it are enough for a component that could still be added.
-bool LeavesRoom(const FitOptions& options, Outcome& outcome) {
-  OpenOutlierClass(outcome.problem, outcome.rules, outcome.candidate);
-  return outcome.candidate.size() != GivenComponents(options) &&
-         outcome.candidate.outliers.weight * outcome.problem.mass() >=
-             LeastMass(outcome.problem, outcome.rules, 1);
-}
-
-// Polishes on the outcome's samples, which it has not met before. False if they call for a search:
-// they hold a component that it lacks, or it has one to spare.
-bool FinishWithoutSearch(const FitOptions& options, Outcome& outcome) {
-  if (LeavesRoom(options, outcome)) return false;
-  Finish(options, outcome);
-  const std::optional<Defect> defect =
-      FindDefect(outcome.problem, outcome.rules, outcome.candidate);
-  return !defect || (defect->kind == Defect::kDuplicate && outcome.problem.is_vector() &&
-                     GivenComponents(options));
-}
-
-void MoveToAll(const Samples& samples, Outcome& outcome) {
-  const Problem all = outcome.problem.With(samples);
-  outcome.rules.ridge *= outcome.problem.weight_unit() / all.weight_unit();
-  outcome.problem = all;
-  outcome.candidate.residuals.resize(0, 0);
-}
-
-// Polishes the start on all samples. Nothing if they call for a search.
-std::optional<Outcome> Resume(const Samples& samples, const Mixture& start,
-                              const FitOptions& options, const Monitor& monitor) {
-  const auto count = static_cast<int>(start.components.size());
-  if (count != GivenComponents(options).value_or(count)) return std::nullopt;
-  const Problem problem =
-      ProblemFor(samples, samples.Spread(FirstSubsampleSize(samples, options)), options);
-  Outcome outcome{problem, SearchRules(problem, options, monitor), FromMixture(problem, start)};
-  const std::vector<Part> before = outcome.candidate.parts;
-  MoveToAll(samples, outcome);
-  if (!FinishWithoutSearch(options, outcome)) return std::nullopt;
-  for (int k = 0; k < count; ++k) {
-    // A part that has taken in a stranger's samples is broader than its scatter allows.
-    const Part& part = outcome.candidate.parts[k];
-    if (part.variance > (1.2 + 6 / std::sqrt(part.mass)) * before[k].variance) return std::nullopt;
-  }
-  const bool lone_and_broad =
-      count == 1 && !GivenComponents(options) && !IsSharp(outcome.problem, outcome.candidate);
-  if (lone_and_broad || WorstPredictionError(outcome) > 0.25) return std::nullopt;
-  return outcome;
-}
-
-void Search(const std::optional<Mixture>& incumbent, bool thorough, Random& random,
-            Contest& contest) {
-  if (incumbent && static_cast<int>(incumbent->components.size()) <= contest.most_parts()) {
-    contest.Try(FromMixture(contest.problem(), *incumbent));
-  }
-  if (contest.problem().is_vector()) {
-    SearchVectors(random, contest);
-    return;
-  }
-  if (contest.problem().affords_matrices()) SearchMatrices(thorough, random, contest);
-  if (!contest.problem().is_dense()) SearchSubspaces(random, contest);
-}
-
-Outcome SearchAndPolish(const Samples& samples, std::optional<Mixture> incumbent,
-                        const FitOptions& options, const Monitor& monitor) {
-  Random random(options.seed);
-  for (int64_t size = FirstSubsampleSize(samples, options);; size *= kGrowth) {
-    const bool last = 2 * size > samples.count() || monitor.IsCancelled();
-    const Problem problem = ProblemFor(samples, last ? samples : samples.Spread(size), options);
-    Contest contest(problem, SearchRules(problem, options, monitor), GivenComponents(options));
-    Search(incumbent, last, random, contest);
-    Outcome outcome = Choose(contest);
-    if (const std::optional<double> floor = FloorAgainstTies(contest, outcome.candidate)) {
-      Rules rules = contest.rules();
-      rules.least_variance = *floor;
-      contest = Contest(problem, rules, contest.given());
-      Search(incumbent, last, random, contest);
-      outcome = Choose(contest);
-      // A lone component has no way to collapse.
-      if (outcome.candidate.size() == 1) outcome.rules.least_variance = 0;
+  FitResult Run(const Mixture* start) {
+    std::optional<Verdict> verdict = JudgeSampleCount(samples_, options_);
+    std::optional<Outcome> outcome;
+    if (!verdict || options_.ridge || !plan_.needs_ridge) {
+      searched_ = IsCostly(samples_) ? samples_ : Tamed(samples_);
+      if (!plain_) searched_ = Levelled(searched_);
+      if (start != nullptr && !Suits(*start)) start = nullptr;
+      if (!verdict && start != nullptr) outcome = Resume(*start);
+      if (!outcome)
+        outcome = SearchAndRefine(start == nullptr ? std::nullopt : std::optional(*start));
     }
-    if (last) {
-      Finish(options, outcome);
-      return outcome;
+    if (monitor_.IsCancelled()) return {};
+    if (!verdict) verdict = Judge(*outcome, options_);
+    std::vector<Finding> findings =
+        outcome ? FindingsOnDesigns(outcome->problem, options_) : std::vector<Finding>();
+    if (!outcome || WantsRidge(*outcome)) {
+      Outcome shrunken = FitShrunken(samples_, options_, monitor_);
+      if (outcome) {
+        shrunken.selection = std::move(outcome->selection);
+        shrunken.rival = std::move(outcome->rival);
+        shrunken.separable = outcome->separable;
+      }
+      outcome = std::move(shrunken);
     }
-    incumbent.reset();
-    if (IsSettled(contest, outcome)) {
-      MoveToAll(samples, outcome);
-      if (FinishWithoutSearch(options, outcome)) return outcome;
-      size = samples.count();
-    } else if (!problem.is_vector() && WorstPredictionError(outcome) > 0.25) {
-      continue;  // What too few samples gave is no better than a fresh start.
-    }
-    incumbent = ToMixture(outcome.problem, outcome.candidate);
+    if (monitor_.IsCancelled()) return {};
+    FitResult result = Report(*std::move(outcome), *verdict, options_);
+    for (Finding& finding : findings) result.estimate.Add(std::move(finding));
+    return result;
   }
-}
 
-// Whether a ridge is likely to predict better. A table with K given gets the plain maximum
-// likelihood as long as there is one.
-bool WantsRidge(const Outcome& outcome, const FitOptions& options) {
-  const Problem& problem = outcome.problem;
-  if (!problem.is_dense()) return false;  // Their polish shrinks.
-  if (options.ridge || outcome.candidate.size() > 1 || outcome.candidate.outliers.weight > 0)
-    return false;
-  if (problem.is_vector() && GivenComponents(options)) return false;
-  return problem.count() < 10 * problem.samples().shape().size() &&
-         WorstPredictionError(outcome) > 0.2;
-}
+ private:
+  // Whether a fit of these samples can start from this mixture.
+  bool Suits(const Mixture& start) const {
+    return (start.family == family_ || (HasNoiseLevel(start.family) && HasNoiseLevel(family_))) &&
+           std::ssize(start.components[0].gate) == samples_.gate_count();
+  }
+
+  Samples Tamed(const Samples& samples) const {
+    return plan_.has_lines
+               ? samples
+               : Without(samples, FindWildDesigns(samples, plan_.has_features, kSuspectSize));
+  }
+
+  // Enough samples for the search to be quick and sure if the noise is low; more if they are cheap.
+  int64_t FirstSubsampleSize() const {
+    return std::max<int64_t>(
+        plan_.least_subsample,
+        std::lround(plan_.subsample_per_unknown * AssumedUnknowns(samples_.shape(), options_)));
+  }
+
+  Problem ProblemFor(int64_t size) const {
+    Samples part = searched_.Spread(size);
+    if (IsCostly(samples_)) part = Tamed(part);
+    const Basics basics{family_, options_.intercept};
+    return {part, options_.ridge.value_or(0) > 0
+                      ? RoundCoordinates(part, basics, plan_.whitening)
+                      : WhiteCoordinates(searched_, part, basics, plan_.whitening)};
+  }
+
+  Rules SearchRules(const Problem& problem) const {
+    Rules rules;
+    rules.outliers = options_.outliers;
+    if (!problem.has_noise_level()) {
+      rules.outliers = OutlierMode::kOff;
+      rules.prior = plain_ ? kVaguePrecision : kWeakPrecision;
+    }
+    if (plan_.cheap_steps) {
+      rules.tolerance = 1e-7 * problem.mass();
+      rules.max_iterations = 150;
+    } else if (rules.outliers == OutlierMode::kAuto) {
+      rules.outliers = OutlierMode::kOn;  // The class holds the components that are not found yet.
+    }
+    if (!options_.rank.empty())
+      rules.highest_rank = *std::max_element(options_.rank.begin(), options_.rank.end());
+    if (options_.ridge.value_or(0) > 0) rules.ridge = *options_.ridge / RidgeUnit(problem);
+    rules.least_variance = std::pow(problem.coordinates().ties.grid / 2, 2);
+    // So few samples could be fitted exactly, whatever they are.
+    if (!plan_.needs_ridge && problem.mass() < LeastMass(problem, rules, 1))
+      rules.least_variance = 0.5;
+    rules.plain = plain_;
+    rules.monitor = monitor_;
+    return rules;
+  }
+
+  // Whether more samples would only sharpen this outcome, and not change its structure.
+  bool IsSettled(const Contest& contest, const Outcome& outcome) const {
+    const Candidate& candidate = outcome.candidate;
+    if (outcome.rival || candidate.size() < given_.value_or(1)) return false;
+    if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < kMostOutlierWeight)
+      return true;
+    if (plain_) return WorstPredictionError(outcome) < 0.2;
+    if (given_) return IsDetermined(contest);
+    // A component that so many samples for each unknown do not show differs from its neighbour by a
+    // fraction of the noise.
+    constexpr double kAmplePerUnknown = 2000;
+    return outcome.problem.count() >=
+               std::min(kAmplePerUnknown * outcome.problem.Unknowns(1), 30'000.0) &&
+           plan_.cheap_steps;
+  }
+
+  void MoveToAll(Outcome& outcome) const {
+    const Problem all = outcome.problem.With(samples_);
+    outcome.rules.ridge *= outcome.problem.weight_unit() / all.weight_unit();
+    outcome.problem = all;
+    outcome.candidate.residuals.resize(0, 0);
+    OpenOutlierClass(all, outcome.rules, outcome.candidate);
+  }
+
+  // Refines on all samples, which the outcome has not met before. False if they call for a search:
+  // they hold a component that it lacks, or it has one to spare.
+  bool FinishWithoutSearch(Outcome& outcome) const {
+    const double seen =
+        static_cast<double>(outcome.searched_count) / static_cast<double>(samples_.count());
+    MoveToAll(outcome);
+    const Problem& problem = outcome.problem;
+    const double least = LeastMass(problem, outcome.rules, 1);
+    const double strays = CountOutliers(problem, outcome.candidate).all;
+    // If the search had plenty of them and found no component, a larger one will find none either.
+    const bool were_searched = plan_.cheap_steps && strays * seen > 10 * least;
+    if (outcome.candidate.size() != given_ && strays >= std::max(least, 1e-4 * problem.mass()) &&
+        !were_searched)
+      return false;
+    Finish(options_, outcome);
+    const std::optional<Defect> defect = FindDefect(problem, outcome.rules, outcome.candidate);
+    return !defect || (defect->kind == Defect::kDuplicate && plain_);
+  }
+
+  // Refines the start on all samples. Nothing if they call for a search.
+  std::optional<Outcome> Resume(const Mixture& start) const {
+    const auto count = static_cast<int>(start.components.size());
+    if (count != given_.value_or(count)) return std::nullopt;
+    const Problem problem = ProblemFor(FirstSubsampleSize());
+    Outcome outcome{problem, SearchRules(problem), FromMixture(problem, start)};
+    if (options_.family || plain_) SetFamily(options_.family.value_or(family_), outcome.candidate);
+    const std::vector<Part> before = outcome.candidate.parts;
+    if (!FinishWithoutSearch(outcome)) return std::nullopt;
+    for (int k = 0; k < count; ++k) {
+      // A part that has taken in a stranger's samples is broader than its scatter allows.
+      const Part& part = outcome.candidate.parts[k];
+      if (part.variance > (1.2 + 6 / std::sqrt(part.mass)) * before[k].variance)
+        return std::nullopt;
+    }
+    // Only a search can tell whether a stranger hides in a broad part.
+    const bool may_hide = !given_ && (count == 1 || !HasNoiseLevel(family_)) &&
+                          !IsSharp(outcome.problem, outcome.candidate);
+    if (may_hide || WorstPredictionError(outcome) > 0.25) return std::nullopt;
+    return outcome;
+  }
+
+  Outcome SearchAndRefine(std::optional<Mixture> incumbent) const {
+    Random random(options_.seed);
+    for (int64_t size = FirstSubsampleSize();; size *= kGrowth) {
+      const bool last = 2 * size > searched_.count() || monitor_.IsCancelled();
+      const Problem problem = ProblemFor(last ? searched_.count() : size);
+      Contest contest(problem, SearchRules(problem), given_,
+                      HardlyTellsComponents(samples_, family_) ? 2 : kMaxComponents);
+      if (incumbent && std::ssize(incumbent->components) <= contest.most_parts()) {
+        Candidate start = FromMixture(problem, *incumbent);
+        SetFamily(family_, start);
+        Attempt(std::move(start), contest.rules(), contest);
+      }
+      for (const Search search : plan_.searches) search(last, random, contest);
+      if (!given_ && problem.has_noise_level()) MergeOverlapping(contest);
+      Outcome outcome = Choose(contest);
+      outcome.searched_count = problem.count();
+      if (last) {
+        if (problem.count() < samples_.count() || (!plain_ && samples_.has(&SampleBlock::weights)))
+          MoveToAll(outcome);
+        Finish(options_, outcome);
+        return outcome;
+      }
+      incumbent.reset();
+      if (IsSettled(contest, outcome)) {
+        if (FinishWithoutSearch(outcome)) return outcome;
+        if (!plan_.cheap_steps) size = searched_.count();
+      } else if (!plan_.cheap_steps && WorstPredictionError(outcome) > 0.25) {
+        continue;  // What too few samples gave is no better than a fresh start.
+      }
+      incumbent = ToMixture(outcome.problem, outcome.candidate);
+    }
+  }
+
+  // Whether a ridge is likely to predict better. A plain fit is the maximum of the likelihood as
+  // long as there is one.
+  bool WantsRidge(const Outcome& outcome) const {
+    const Problem& problem = outcome.problem;
+    if (!plan_.needs_ridge || options_.ridge || plain_ || options_.family == Family::kStudent ||
+        outcome.candidate.size() > 1 || CountOutliers(problem, outcome.candidate).are_gross()) {
+      return false;
+    }
+    return CountSamples(samples_) < 10 * static_cast<double>(samples_.shape().size()) &&
+           (outcome.separable || WorstPredictionError(outcome) > 0.2);
+  }
+
+  const Samples& samples_;
+  const FitOptions& options_;
+  const Monitor& monitor_;
+  const Plan plan_;
+  const std::optional<int> given_;
+  const bool
+      plain_;  // A table with K given gets the maximum of the likelihood, as from other tools.
+  const Family family_;  // Of the search, which leaves the tails of noise for later.
+  Samples searched_;
+};
 
 }  // namespace
 
-void Finish(const FitOptions& options, Outcome& outcome) {
-  const Problem& problem = outcome.problem;
-  Rules& rules = outcome.rules;
-  rules.outliers = options.outliers;
-  rules.stage = "polish";
-  // Cheap steps go on to many digits; costly ones stop within a few percent of the noise's error.
-  const auto entries = static_cast<double>(problem.count() * problem.samples().shape().size());
-  rules.tolerance = problem.is_dense() ? std::clamp(entries * 2e-12, 1e-11, 2e-3) : 5e-4;
-  rules.max_iterations = options.max_iterations.value_or(problem.is_vector() ? 3000 : 300);
-  if (!options.rank.empty()) {
-    ImposeRanks(problem, options.rank, outcome.candidate);
-    rules.fixed_ranks = true;
-  }
-  Candidate& candidate = outcome.candidate;
-  if (candidate.residuals.cols() == 0) Evaluate(problem, candidate);
-  if (rules.outliers == OutlierMode::kOn ||
-      (candidate.outliers.weight > 0 && HasGrossOutliers(problem, candidate))) {
-    Settle(problem, rules, candidate);
-  } else {
-    SetOutlierWeight(0, candidate);
-    Polish(problem, rules, candidate);
-  }
-}
-
 FitResult FitAutomatically(const Samples& samples, const Mixture* start, const FitOptions& options,
                            const Monitor& monitor) {
-  std::optional<Verdict> verdict = JudgeSampleCount(samples, options);
-  std::optional<Outcome> outcome;
-  if (!verdict && start != nullptr) outcome = Resume(samples, *start, options, monitor);
-  if (!outcome && (!verdict || options.ridge || !samples.design().is_dense())) {
-    outcome = SearchAndPolish(samples, start == nullptr ? std::nullopt : std::optional(*start),
-                              options, monitor);
-  }
-  if (monitor.IsCancelled()) return {};
-  if (!verdict) verdict = Judge(*outcome, options);
-  const std::vector<Finding> findings =
-      outcome ? WarnOfSamples(outcome->problem, options) : std::vector<Finding>();
-  if (!outcome || WantsRidge(*outcome, options)) {
-    const std::optional<int> rank =
-        options.rank.empty() ? std::nullopt : std::optional(options.rank[0]);
-    Outcome shrunken = FitShrunken(samples, options.intercept, rank, monitor);
-    if (outcome) {
-      shrunken.selection = std::move(outcome->selection);
-      shrunken.rival = std::move(outcome->rival);
-    }
-    outcome = std::move(shrunken);
-  }
-  FitResult result = Report(*std::move(outcome), *verdict, options);
-  for (const Finding& finding : findings) result.estimate.Add(finding);
-  return result;
+  return AutomaticMethod(samples, options, monitor).Run(start);
 }
 
 }  // namespace mixsense

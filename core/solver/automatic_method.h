@@ -1,9 +1,8 @@
-// The default method: search on as few samples as will do, polish on all, judge the result.
+// The default method: search on as few samples as will do, refine on all, judge the result.
 #ifndef CORE_SOLVER_AUTOMATIC_METHOD_H_
 #define CORE_SOLVER_AUTOMATIC_METHOD_H_
 
 #include "core/solver/fit.h"
-#include "core/solver/outcome.h"
 
 namespace mixsense {
 
@@ -11,10 +10,6 @@ namespace mixsense {
 // means nothing.
 FitResult FitAutomatically(const Samples& samples, const Mixture* start, const FitOptions& options,
                            const Monitor& monitor);
-
-// The last polish, on the outcome's samples: with the ranks and the outlier class as the options
-// want them, and to full precision. An outlier class that is shut stays shut.
-void Finish(const FitOptions& options, Outcome& outcome);
 
 }  // namespace mixsense
 

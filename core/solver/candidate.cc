@@ -2,36 +2,96 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
+#include <utility>
 
 #include "core/samples/threads.h"
 
 namespace mixsense {
 namespace {
 
-// One EM step on the scale of the Cauchy distribution, which stays at least as wide as the
-// responses so that the class never becomes a component.
+// So many rows at a time stay in the cache, and fit on the stack.
+constexpr Eigen::Index kTallyRows = 512;
+using Rowful = Eigen::Array<double, Eigen::Dynamic, 1, 0, kTallyRows, 1>;
+
+// A Cauchy distribution's scale is the geometric mean of its distances from the center. It stays at
+// least as wide as the responses, so that the class never becomes a component.
 void FitOutlierClass(const Problem& problem, Candidate& candidate) {
   OutlierClass& outliers = candidate.outliers;
   const auto shares = candidate.posterior.outliers.array() * problem.weights().array();
   const double mass = problem.Sum(shares);
-  if (mass > 1) {
-    const auto squares =
-        ((problem.responses().array() - outliers.center) / outliers.scale).square();
-    outliers.scale *= std::sqrt(problem.Sum(shares * 2 * squares / (1 + squares)) / mass);
-    outliers.scale = std::max(outliers.scale, 1.0);
+  if (mass > 0.5) {
+    Array logs = (problem.responses().array() - outliers.center).abs() + 1e-3;
+    TakeLogarithms(logs.data(), logs.size());
+    outliers.scale = std::max(std::exp(problem.Sum(shares * logs) / mass), 1.0);
   }
   // A trace of weight lets the class come back as soon as a sample needs it.
   SetOutlierWeight(std::clamp(mass, 0.01, 0.999 * problem.mass()) / problem.mass(), candidate);
 }
 
-// A component's weight is its share of the groups, whatever their sizes.
-void WeighByGroups(const Problem& problem, Candidate& candidate) {
-  const Vector shares = problem.weights().cwiseProduct(problem.grouping().shares());
+void FitWeights(const Problem& problem, Candidate& candidate) {
+  const Gate gate = FitGate(problem.samples(), problem.observed().gates, problem.votes(),
+                            candidate.posterior.responsibilities, NoiseOf(problem, candidate).gate);
   for (int k = 0; k < candidate.size(); ++k) {
-    candidate.parts[k].weight = std::max(
-        problem.Sum(candidate.posterior.responsibilities.col(k).cwiseProduct(shares)), 1e-9);
+    Part& part = candidate.parts[k];
+    part.weight = gate.weights[k];
+    if (gate.slopes.rows() == 0) continue;
+    part.gate = gate.slopes.col(k);
+    part.gate_intercept = gate.intercepts[k];
   }
-  SetOutlierWeight(candidate.outliers.weight, candidate);
+}
+
+// One step of Newton's method in the log of the degrees of freedom v. It holds each scale times
+// (v + 1) / v, whose best value hardly depends on v.
+void FitDegreesOfFreedom(const Problem& problem, Candidate& candidate) {
+  constexpr double kProbe = 0.2;
+  constexpr double kFewest = 1;
+  constexpr double kMost = 200;
+  const double start = candidate.degrees_of_freedom;
+  const auto move_to = [&](double degrees) {
+    const double ratio = (1 + 1 / candidate.degrees_of_freedom) / (1 + 1 / degrees);
+    for (Part& part : candidate.parts) part.variance *= ratio * ratio;
+    candidate.degrees_of_freedom = degrees;
+  };
+  const auto value_at = [&](double change) {
+    move_to(start * std::exp(change));
+    double value = 0;
+    for (int k = 0; k < candidate.size(); ++k) {
+      const Part& part = candidate.parts[k];
+      value +=
+          part.mass *
+              DensityOf(*candidate.family).LogPeak({part.variance, candidate.degrees_of_freedom}) -
+          WeightedDeviance(problem, candidate, k, candidate.residuals.col(k)) / (2 * part.variance);
+    }
+    return value;
+  };
+  const double below = value_at(-kProbe);
+  const double above = value_at(kProbe);
+  const double bend = std::max(2 * value_at(0) - below - above, 1e-12);
+  move_to(std::clamp(start * std::exp(std::clamp(kProbe * (above - below) / (2 * bend), -0.7, 0.7)),
+                     kFewest, kMost));
+}
+
+// Returns the largest change in the logarithm of one.
+double FitVariances(const Problem& problem, const Rules& rules, Candidate& candidate) {
+  const double least = std::max(rules.least_variance, problem.coordinates().rounding_variance);
+  const Vector before = NoiseOf(problem, candidate).variances;
+  for (Part& part : candidate.parts) {
+    // A matrix has so many unknowns that they would draw the variance down, and with it ever fewer
+    // samples, if they were not taken off.
+    const double spent = problem.plan().cheap_steps || rules.fresh_residuals
+                             ? 0
+                             : std::min(problem.Unknowns(part.matrix.rank()) / part.mass, 0.9);
+    part.variance = std::max(part.mean_square / (1 - spent), least);
+  }
+  if (candidate.degrees_of_freedom > 0) FitDegreesOfFreedom(problem, candidate);
+  double change = 0;
+  for (int k = 0; k < candidate.size(); ++k) {
+    double& variance = candidate.parts[k].variance;
+    variance = std::max(variance, least);
+    change = std::max(change, std::abs(std::log(variance / before[k])));
+  }
+  return change;
 }
 
 // On all threads, if there are samples enough to pay for that.
@@ -43,13 +103,19 @@ void ForEachPart(const Problem& problem, int count, absl::FunctionRef<void(int64
   for (int k = 0; k < count; ++k) task(k);
 }
 
-// <center, M>, which the intercept takes up when the designs are centered.
-double OffsetOf(const Coordinates& coordinates, const Component& component) {
-  if (coordinates.center.size() == 0) return 0;
-  return Times(coordinates.center, component.right).cwiseProduct(component.left).sum();
-}
+bool IsLighter(const Part& a, const Part& b) { return a.weight < b.weight; }
 
 }  // namespace
+
+Family FamilyOf(const Problem& problem, const Candidate& candidate) {
+  return candidate.family.value_or(problem.coordinates().family);
+}
+
+void SetFamily(Family family, Candidate& candidate) {
+  if (candidate.family == family) return;
+  candidate.family = family;
+  candidate.degrees_of_freedom = DensityOf(family).first_degrees_of_freedom();
+}
 
 Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
   std::vector<Svd> matrices;
@@ -58,10 +124,9 @@ Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
   // Float32 will do where its rounding, about 1e-7, is lost in every part's noise.
   const bool noisy = std::all_of(parts.begin(), parts.end(),
                                  [](const Part& part) { return part.variance > 1e-3; });
-
-  Matrix residuals =
-      problem.Predict(matrices, noisy && problem.is_costly() ? problem.coordinates().precision
-                                                             : Precision::kDouble);
+  Matrix residuals = problem.Predict(matrices, noisy && IsCostly(problem.samples())
+                                                   ? problem.coordinates().precision
+                                                   : Precision::kDouble);
   for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
     residuals.col(k).array() =
         problem.responses().array() - parts[k].intercept - residuals.col(k).array();
@@ -69,53 +134,86 @@ Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
   return residuals;
 }
 
-NoiseModel NoiseOf(const Candidate& candidate) {
-  NoiseModel noise{Vector(candidate.size()), Vector(candidate.size()), candidate.outliers};
-  for (int k = 0; k < candidate.size(); ++k) {
-    noise.weights[k] = candidate.parts[k].weight;
-    noise.variances[k] = candidate.parts[k].variance;
+NoiseModel NoiseOf(const Problem& problem, const Candidate& candidate) {
+  const int count = candidate.size();
+  const Eigen::Index gates = problem.observed().gates.cols();
+  NoiseModel noise{{Vector(count), Matrix::Zero(gates, count), Vector(gates > 0 ? count : 0)},
+                   Vector(count),
+                   candidate.outliers,
+                   FamilyOf(problem, candidate),
+                   candidate.degrees_of_freedom};
+  for (int k = 0; k < count; ++k) {
+    const Part& part = candidate.parts[k];
+    noise.gate.weights[k] = part.weight;
+    noise.variances[k] = part.variance;
+    if (gates == 0) continue;
+    noise.gate.intercepts[k] = part.gate.size() > 0 ? part.gate_intercept : std::log(part.weight);
+    if (part.gate.size() > 0) noise.gate.slopes.col(k) = part.gate;
   }
   return noise;
 }
 
-void Evaluate(const Problem& problem, Candidate& candidate) {
-  if (candidate.residuals.cols() == 0) candidate.residuals = ResidualsOf(problem, candidate.parts);
-  candidate.posterior = ComputePosterior(candidate.residuals, problem.responses(),
-                                         NoiseOf(candidate), problem.grouping());
-  candidate.log_likelihood = problem.WeightedSum(candidate.posterior.log_likelihoods);
-  Matrix sums(3, candidate.size());
+void Tally(const Problem& problem, Candidate& candidate) {
+  const Density& density = DensityOf(FamilyOf(problem, candidate));
+  Matrix sums = Matrix::Zero(4, candidate.size());
   ForEachPart(problem, candidate.size(), [&](int64_t k) {
-    const auto shares = candidate.posterior.responsibilities.col(k).array();
-    const auto weighted = shares * problem.weights().array();
-    const auto squares = candidate.residuals.col(k).array().square();
-    sums.col(k) << weighted.sum(), (weighted * squares).sum(),
-        (weighted * (1 - shares) * squares).sum();
+    for (Eigen::Index first = 0; first < problem.held(); first += kTallyRows) {
+      const Eigen::Index count = std::min(kTallyRows, problem.held() - first);
+      const auto shares = candidate.posterior.responsibilities.col(k).segment(first, count).array();
+      const auto residuals = candidate.residuals.col(k).segment(first, count).array();
+      Rowful slopes(count);
+      Rowful curvatures(count);
+      density.Differentiate(problem.observed().terms.middleRows(first, count), residuals,
+                            {candidate.parts[k].variance, candidate.degrees_of_freedom}, slopes,
+                            curvatures);
+      const Rowful weighted = shares * problem.weights().segment(first, count).array();
+      const auto scores = weighted * slopes;
+      sums.col(k) += Eigen::Vector4d(
+          weighted.sum(),
+          problem.has_noise_level() ? (scores * residuals).sum() : (scores * slopes).sum(),
+          (weighted * curvatures).sum(), (scores * slopes * (1 - shares)).sum());
+    }
   });
   sums = Total(problem.samples(), std::move(sums));
   for (int k = 0; k < candidate.size(); ++k) {
     Part& part = candidate.parts[k];
     part.mass = std::max(sums(0, k), 1e-9);
     part.mean_square = sums(1, k) / part.mass;
+    part.stiffness = std::max(sums(2, k), 1e-9) / part.mass;
     // Louis: hidden labels cost the variance of the score under the posterior.
-    part.information = std::clamp(1 - sums(2, k) / (part.mass * part.variance), 0.05, 1.0);
+    part.information =
+        std::clamp(1 - sums(3, k) / (part.mass * part.stiffness * part.variance), 0.05, 1.0);
   }
 }
 
-double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {
-  const double least = std::max(rules.least_variance, problem.coordinates().rounding_variance);
-  double change = 0;
-  for (Part& part : candidate.parts) {
-    // A table gets the plain maximum likelihood. A matrix has so many unknowns that they would
-    // draw the variance down, and with it ever fewer samples, if they were not taken off.
-    const double spent = problem.is_vector() || rules.fresh_residuals
-                             ? 0
-                             : std::min(problem.Unknowns(part.matrix.rank()) / part.mass, 0.9);
-    const double variance = std::max(part.mean_square / (1 - spent), least);
-    change = std::max(change, std::abs(std::log(variance / part.variance)));
-    part.variance = variance;
-    part.weight = part.mass / problem.mass();
+void Evaluate(const Problem& problem, Candidate& candidate) {
+  if (candidate.residuals.cols() == 0) candidate.residuals = ResidualsOf(problem, candidate.parts);
+  candidate.posterior =
+      ComputePosterior(candidate.residuals, problem.observed(), NoiseOf(problem, candidate));
+  candidate.log_likelihood = problem.WeightedSum(candidate.posterior.log_likelihoods);
+  Tally(problem, candidate);
+}
+
+double WeightedDeviance(const Problem& problem, const Candidate& candidate, int k,
+                        const Eigen::Ref<const Vector>& residuals) {
+  const Density& density = DensityOf(FamilyOf(problem, candidate));
+  double sum = 0;
+  for (Eigen::Index first = 0; first < problem.held(); first += kTallyRows) {
+    const Eigen::Index count = std::min(kTallyRows, problem.held() - first);
+    Rowful deviances(count);
+    density.Deviance(problem.observed().terms.middleRows(first, count),
+                     residuals.segment(first, count).array(),
+                     {candidate.parts[k].variance, candidate.degrees_of_freedom}, deviances);
+    sum += (deviances * candidate.posterior.responsibilities.col(k).segment(first, count).array() *
+            problem.weights().segment(first, count).array())
+               .sum();
   }
-  if (!problem.grouping().empty()) WeighByGroups(problem, candidate);
+  return Total(problem.samples(), sum);
+}
+
+double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {
+  const double change = problem.has_noise_level() ? FitVariances(problem, rules, candidate) : 0;
+  FitWeights(problem, candidate);
   if (candidate.outliers.weight > 0) FitOutlierClass(problem, candidate);
   Evaluate(problem, candidate);
   return change;
@@ -154,51 +252,50 @@ double Loss(const Problem& problem, const Candidate& candidate) {
   return std::sqrt(squares / mass) * problem.coordinates().response_scale;
 }
 
-Mixture ToMixture(const Problem& problem, const Candidate& candidate) {
-  const Coordinates& coordinates = problem.coordinates();
-  const double scale = coordinates.response_scale;
-  Mixture mixture;
-  mixture.shape = problem.samples().shape();
-  for (const Part& part : candidate.parts) {
-    Component& component = mixture.components.emplace_back();
-    component.id = static_cast<int64_t>(mixture.components.size());
-    component.SetMatrix(scale * coordinates.rows.Outward(part.matrix.ScaledLeft()),
-                        coordinates.cols.Outward(part.matrix.right));
-    component.intercept =
-        coordinates.response_center + scale * part.intercept - OffsetOf(coordinates, component);
-    component.weight = part.weight;
-    component.noise_sd = scale * std::sqrt(part.variance);
-  }
-  if (candidate.outliers.weight > 0) {
-    mixture.outliers = {candidate.outliers.weight,
-                        coordinates.response_center + scale * candidate.outliers.center,
-                        scale * candidate.outliers.scale};
-  }
-  return mixture;
+void RepeatPart(int k, Candidate& candidate) {
+  candidate.parts[k].weight /= 2;
+  candidate.parts[k].gate_intercept -= std::numbers::ln2;
+  candidate.parts.push_back(Part(candidate.parts[k]));
+  if (candidate.residuals.cols() > 0)
+    candidate.residuals = Beside(candidate.residuals, candidate.residuals.col(k));
 }
 
-Candidate FromMixture(const Problem& problem, const Mixture& mixture) {
-  const Coordinates& coordinates = problem.coordinates();
-  const double scale = coordinates.response_scale;
-  Candidate candidate;
-  for (const Component& component : mixture.components) {
-    Part& part = candidate.parts.emplace_back();
-    part.matrix = SvdOfProduct(coordinates.rows.Inward(component.left) / scale,
-                               coordinates.cols.Inward(component.right));
-    if (coordinates.intercept) {
-      part.intercept =
-          (component.intercept + OffsetOf(coordinates, component) - coordinates.response_center) /
-          scale;
-    }
-    part.weight = std::max(component.weight, 1e-6);
-    part.variance = std::max(std::pow(component.noise_sd.value_or(scale / 2) / scale, 2),
-                             coordinates.rounding_variance);
-  }
-  if (mixture.outliers.weight > 0) {
-    candidate.outliers.scale = std::max(mixture.outliers.scale / scale, 1.0);
-  }
-  SetOutlierWeight(mixture.outliers.weight, candidate);
-  return candidate;
+int LightestPart(const Candidate& candidate) {
+  return static_cast<int>(
+      std::min_element(candidate.parts.begin(), candidate.parts.end(), IsLighter) -
+      candidate.parts.begin());
+}
+
+int HeaviestPart(const Candidate& candidate) {
+  return static_cast<int>(
+      std::max_element(candidate.parts.begin(), candidate.parts.end(), IsLighter) -
+      candidate.parts.begin());
+}
+
+bool HasNoiselessPart(const Candidate& candidate) {
+  return std::any_of(candidate.parts.begin(), candidate.parts.end(),
+                     [](const Part& part) { return part.mean_square < kNoiselessVariance; });
+}
+
+double PredictionError(const Problem& problem, const Part& part) {
+  const double unknowns = problem.Unknowns(part.matrix.rank());
+  return part.noise() * unknowns / (std::max(part.mass - unknowns, 1.0) * part.information);
+}
+
+double Signal(const Problem& problem, const Candidate& candidate, int part) {
+  const auto predictions = (problem.responses() - candidate.residuals.col(part)).array() -
+                           candidate.parts[part].intercept;
+  // An outlier's prediction may be as wild as its design.
+  const auto counted = candidate.posterior.outliers.array() < 0.5;
+  return problem.WeightedSum(counted.select(predictions.square(), 0.0)) /
+         std::max(problem.WeightedSum(counted.cast<double>()), 1e-9);
+}
+
+double SquaredDistance(const Part& a, const Part& b) {
+  return SvdOfProduct(Beside(a.matrix.ScaledLeft(), -b.matrix.ScaledLeft()),
+                      Beside(a.matrix.right, b.matrix.right))
+             .values.squaredNorm() +
+         std::pow(a.intercept - b.intercept, 2);
 }
 
 }  // namespace mixsense

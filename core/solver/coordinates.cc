@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/algebra/decompositions.h"
+#include "core/model/observed.h"
 #include "core/samples/outer_passes.h"
 
 namespace mixsense {
@@ -23,26 +24,39 @@ double Quantile(Vector values, double share) {
   return *at;
 }
 
-// Sets all that does not depend on the maps. The scale is a Gaussian's standard deviation, read
-// from the middle four fifths so that outliers do not inflate it.
-Coordinates Centered(const Samples& part, bool intercept) {
-  Coordinates coordinates;
-  coordinates.intercept = intercept;
-  Array responses = Responses(part.Unshared());
-  if (intercept && part.design().is_dense()) {
+// The scale is a Gaussian's standard deviation, read from the middle four fifths so that outliers
+// do not inflate it.
+void CenterResponses(const Samples& part, Coordinates& coordinates) {
+  Array targets = TargetsOf(part.Unshared(), coordinates.family);
+  if (!HasNoiseLevel(coordinates.family)) {
+    coordinates.response_center = coordinates.intercept ? targets.mean() : 0;
+    return;
+  }
+  coordinates.response_center = coordinates.intercept ? Quantile(targets, 0.5) : 0;
+  targets = (targets - coordinates.response_center).abs();
+  double scale = Quantile(targets, 0.8) / 1.2816;
+  if (const double tied = (targets == 0).cast<double>().mean(); scale == 0) {
+    scale = Quantile(targets, (1 + tied) / 2) * std::sqrt(1 - tied);
+  }
+  if (scale == 0) scale = std::abs(coordinates.response_center);
+  coordinates.response_scale = scale > 0 ? scale : 1;
+  coordinates.ties = FindTies(part);
+  coordinates.ties.grid /= coordinates.response_scale;
+}
+
+// Sets all that does not depend on the maps.
+void Center(const Samples& part, bool centers_designs, Coordinates& coordinates) {
+  if (coordinates.intercept && centers_designs) {
     coordinates.center = Unflatten(Combine(part, WeightShares(part), Precision::kDouble).col(0),
                                    part.shape().rows, part.shape().cols);
   }
-  if (intercept) {
-    coordinates.response_center = Quantile(responses, 0.5);
-    responses -= coordinates.response_center;
-  }
-  double scale = Quantile(responses.abs(), 0.8) / 1.2816;
-  const double root_mean_square = std::sqrt(responses.square().mean());
-  if (scale <= 1e-12 * root_mean_square) scale = root_mean_square;  // Most responses are tied.
-  if (scale == 0) scale = std::abs(coordinates.response_center);
-  coordinates.response_scale = scale > 0 ? scale : 1;
-  return coordinates;
+  CenterResponses(part, coordinates);
+  Matrix gates = Gates(part.Unshared());
+  coordinates.gate_centers = gates.colwise().mean();
+  gates.rowwise() -= coordinates.gate_centers.transpose();
+  const Array spreads = gates.colwise().norm().transpose() / std::sqrt(gates.rows());
+  coordinates.gate_scales =
+      (spreads > kConstantShare * coordinates.gate_centers.array().abs()).select(spreads, 1.0);
 }
 
 void JudgePrecision(Shape shape, double variance, Coordinates& coordinates) {
@@ -51,7 +65,7 @@ void JudgePrecision(Shape shape, double variance, Coordinates& coordinates) {
                    : 0;
   const double condition = coordinates.rows.condition * coordinates.cols.condition;
   const bool moderate = offset < 1e3 && condition < 1e5 && variance > 1e-12 && variance < 1e12;
-  coordinates.precision = moderate && !shape.is_vector() ? Precision::kSingle : Precision::kDouble;
+  coordinates.precision = moderate ? Precision::kSingle : Precision::kDouble;
   const double magnitude =
       std::abs(coordinates.response_center) / coordinates.response_scale + std::sqrt(offset);
   coordinates.rounding_variance = std::pow(std::max(1e-11, 1e-14 * magnitude), 2);
@@ -100,8 +114,8 @@ SideMap WhiteningMap(const Matrix& covariance, const Array& mean_squares, double
 }
 
 // Whitens one side, given the other side's map.
-SideMap EstimateSide(const Samples& samples, const Matrix& center, Side side,
-                     const SideMap& other) {
+SideMap EstimateSide(const Samples& samples, const Matrix& center, Side side, const SideMap& other,
+                     bool exactly) {
   const Shape shape = samples.shape();
   const bool of_rows = side == Side::kRows;
   const int64_t size = of_rows ? shape.rows : shape.cols;
@@ -121,20 +135,22 @@ SideMap EstimateSide(const Samples& samples, const Matrix& center, Side side,
   }
   const Matrix covariance = GramGivenMap(samples, center, side, other, weights);
   return WhiteningMap(covariance, mean_squares,
-                      shape.is_vector() ? 0 : static_cast<double>(samples.count()) * breadth);
+                      exactly ? 0 : static_cast<double>(samples.count()) * breadth);
 }
 
-// Each side's covariance depends on the other's map, so they take turns.
-void WhitenSides(const Samples& samples, Coordinates& coordinates) {
+// Each side's covariance depends on the other's map, so they take turns. With one side alone, one
+// turn whitens `exactly`.
+void WhitenSides(const Samples& samples, bool exactly, Coordinates& coordinates) {
   const Shape shape = samples.shape();
   SideMap& rows = coordinates.rows = UniformMap(shape.rows, 1);
   SideMap& cols = coordinates.cols = UniformMap(shape.cols, 1);
   for (int round = 0; round < 2; ++round) {
     if (shape.rows > 1 || shape.cols == 1) {
-      rows = EstimateSide(samples, coordinates.center, Side::kRows, cols);
+      rows = EstimateSide(samples, coordinates.center, Side::kRows, cols, exactly);
     }
-    if (shape.cols > 1) cols = EstimateSide(samples, coordinates.center, Side::kColumns, rows);
-    if (shape.is_vector() || rows.rotation.size() + cols.rotation.size() == 0) break;
+    if (shape.cols > 1)
+      cols = EstimateSide(samples, coordinates.center, Side::kColumns, rows, exactly);
+    if (exactly || rows.rotation.size() + cols.rotation.size() == 0) break;
   }
 }
 
@@ -157,7 +173,7 @@ Vector MeanSquares(const Samples& samples, Side side) {
 // In designs u v', each side is whitened by its own second moments.
 SideMap OuterSide(const Samples& all, Side side) {
   const int64_t size = LengthOf(side, all.shape());
-  if (IsSparse(all.design()) || size > kLongestWhitenedSide) {
+  if (size > kLongestWhitenedSide) {
     return DiagonalMap(MeanSquares(all, side), Array::Zero(size));
   }
   const auto whiten = [&](const Samples& some) {
@@ -170,7 +186,55 @@ SideMap OuterSide(const Samples& all, Side side) {
   return map.size() == size || some.count() == all.count() ? map : whiten(all);
 }
 
+double MeanOuterVariance(const Samples& samples, const Matrix&) {
+  return MeanSquares(samples, Side::kRows).mean() * MeanSquares(samples, Side::kColumns).mean();
+}
+
+// A table's rare values must all be seen, and its passes are cheap.
+void SetTableMaps(const Samples& all, const Samples& part, Coordinates& coordinates) {
+  if (part.count() < all.count()) Center(all, true, coordinates);
+  WhitenSides(all, true, coordinates);
+  JudgePrecision(all.shape(), MeanVariance(part.Spread(2000), coordinates.center), coordinates);
+  coordinates.precision = Precision::kDouble;
+}
+
+void SetDenseMaps(const Samples& all, const Samples& part, Coordinates& coordinates) {
+  const Samples some = ForCovariance(part);
+  WhitenSides(some, false, coordinates);
+  if (some.count() < all.count() &&
+      Shape{coordinates.rows.size(), coordinates.cols.size()} != all.shape()) {
+    // A direction is dropped only if it varies in no sample at all.
+    Center(all, true, coordinates);
+    WhitenSides(all, false, coordinates);
+  }
+  JudgePrecision(all.shape(), MeanVariance(some.Spread(2000), coordinates.center), coordinates);
+}
+
+void SetOuterMaps(const Samples& all, const Samples&, Coordinates& coordinates) {
+  coordinates.rows = OuterSide(all, Side::kRows);
+  coordinates.cols = OuterSide(all, Side::kColumns);
+  JudgePrecision(all.shape(), 0, coordinates);
+}
+
+void SetEntryMaps(const Samples& all, const Samples&, Coordinates& coordinates) {
+  coordinates.rows = DiagonalMap(MeanSquares(all, Side::kRows), Array::Zero(all.shape().rows));
+  coordinates.cols = DiagonalMap(MeanSquares(all, Side::kColumns), Array::Zero(all.shape().cols));
+  JudgePrecision(all.shape(), 0, coordinates);
+}
+
+Coordinates Centered(const Samples& part, Basics basics, const Whitening& whitening) {
+  Coordinates coordinates;
+  static_cast<Basics&>(coordinates) = basics;
+  Center(part, whitening.centers, coordinates);
+  return coordinates;
+}
+
 }  // namespace
+
+const Whitening kTableWhitening{true, SetTableMaps, MeanVariance};
+const Whitening kDenseWhitening{true, SetDenseMaps, MeanVariance};
+const Whitening kOuterWhitening{false, SetOuterMaps, MeanOuterVariance};
+const Whitening kEntryWhitening{false, SetEntryMaps, MeanOuterVariance};
 
 Matrix SideMap::Outward(const MatrixView& factor) const {
   if (rotation.size() == 0) return scales.asDiagonal() * factor;
@@ -197,42 +261,21 @@ Matrix GramGivenMap(const Samples& samples, const Matrix& center, Side side, con
                   other.Outward(Matrix::Identity(other.size(), other.size())), weights);
 }
 
-Coordinates WhiteCoordinates(const Samples& all, const Samples& part, bool intercept) {
-  if (!all.design().is_dense()) {
-    Coordinates coordinates = Centered(part, intercept);
-    coordinates.rows = OuterSide(all, Side::kRows);
-    coordinates.cols = OuterSide(all, Side::kColumns);
-    JudgePrecision(all.shape(), 0, coordinates);
-    return coordinates;
-  }
-  // A table's rare values must all be seen, and its passes are cheap.
-  const bool whole = all.shape().is_vector();
-  Coordinates coordinates = Centered(whole ? all : part, intercept);
-  const Samples some = ForCovariance(part);
-  WhitenSides(whole ? all : some, coordinates);
-  const Shape kept{coordinates.rows.size(), coordinates.cols.size()};
-  if (!whole && some.count() < all.count() && kept != all.shape()) {
-    // A direction is dropped only if it varies in no sample at all.
-    coordinates = Centered(all, intercept);
-    WhitenSides(all, coordinates);
-  }
-  JudgePrecision(all.shape(), MeanVariance(some.Spread(2000), coordinates.center), coordinates);
+Coordinates WhiteCoordinates(const Samples& all, const Samples& part, Basics basics,
+                             const Whitening& whitening) {
+  Coordinates coordinates = Centered(part, basics, whitening);
+  whitening.set_maps(all, part, coordinates);
   return coordinates;
 }
 
 Coordinates Recentered(Coordinates coordinates, const Samples& part) {
-  Coordinates centered = Centered(part, coordinates.intercept);
-  coordinates.center = std::move(centered.center);
-  coordinates.response_center = centered.response_center;
-  coordinates.response_scale = centered.response_scale;
+  Center(part, coordinates.center.size() > 0, coordinates);
   return coordinates;
 }
 
-Coordinates RoundCoordinates(const Samples& part, bool intercept) {
-  Coordinates coordinates = Centered(part, intercept);
-  const double variance = part.design().is_dense() ? MeanVariance(part, coordinates.center)
-                                                   : MeanSquares(part, Side::kRows).mean() *
-                                                         MeanSquares(part, Side::kColumns).mean();
+Coordinates RoundCoordinates(const Samples& part, Basics basics, const Whitening& whitening) {
+  Coordinates coordinates = Centered(part, basics, whitening);
+  const double variance = whitening.mean_variance(part, coordinates.center);
   coordinates.rows = UniformMap(part.shape().rows, variance);
   coordinates.cols = UniformMap(part.shape().cols, 1);
   JudgePrecision(part.shape(), variance, coordinates);

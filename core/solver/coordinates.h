@@ -1,5 +1,5 @@
 // The coordinates in which the default method works:
-//   Z = P' (A - center) Q,   t = (y - response_center) / response_scale.
+//   Z = P' (A - center) Q,   t = (target - response_center) / response_scale.
 // A matrix W there is M = response_scale P W Q' for the user, which has the same rank. Nothing is
 // ever copied into these coordinates: models and sums are carried across instead.
 #ifndef CORE_SOLVER_COORDINATES_H_
@@ -9,8 +9,10 @@
 #include <vector>
 
 #include "core/algebra/matrix.h"
+#include "core/model/family.h"
 #include "core/samples/quadratic_passes.h"
 #include "core/samples/samples.h"
+#include "core/solver/prepare/ties.h"
 
 namespace mixsense {
 
@@ -35,13 +37,21 @@ struct SideMap {
 Matrix GramGivenMap(const Samples& samples, const Matrix& center, Side side, const SideMap& other,
                     const Vector& weights);
 
-struct Coordinates {
+// What of the model the coordinates depend on.
+struct Basics {
+  Family family = Family::kGaussian;
   bool intercept = true;
+};
+
+struct Coordinates : Basics {
   Matrix center;  // Empty without an intercept, and for designs that are not dense.
   SideMap rows;
   SideMap cols;
   double response_center = 0;
-  double response_scale = 1;
+  double response_scale = 1;  // Stays 1 for a family without a noise level.
+  Ties ties;                  // With the grid in units of that scale.
+  Vector gate_centers;
+  Vector gate_scales;
   // kDouble where float32 sums would lose the designs' spread to their offset or correlation.
   Precision precision = Precision::kDouble;
   // The variance of rounding errors in a float64 residual, with a wide margin.
@@ -50,15 +60,30 @@ struct Coordinates {
   const SideMap& map(Side side) const { return side == Side::kRows ? rows : cols; }
 };
 
+// How one kind of design is brought to unit covariance.
+struct Whitening {
+  bool centers;  // Whether the mean design can be taken off.
+  // Sets the maps and the precision; it may choose another center.
+  void (*set_maps)(const Samples& all, const Samples& part, Coordinates& coordinates);
+  // Of one entry of a design.
+  double (*mean_variance)(const Samples& samples, const Matrix& center);
+};
+
+extern const Whitening kTableWhitening;
+extern const Whitening kDenseWhitening;
+extern const Whitening kOuterWhitening;
+extern const Whitening kEntryWhitening;
+
 // Gives the rows and the columns of Z unit covariance. The center of a matrix design is that of
 // `part`, a subsample of `all`, which message passing on it needs exactly.
-Coordinates WhiteCoordinates(const Samples& all, const Samples& part, bool intercept);
+Coordinates WhiteCoordinates(const Samples& all, const Samples& part, Basics basics,
+                             const Whitening& whitening);
 
 // The same maps, centered and scaled for other samples.
 Coordinates Recentered(Coordinates coordinates, const Samples& part);
 
 // Only centers, and scales all entries alike, so that a ridge on W is a ridge on M.
-Coordinates RoundCoordinates(const Samples& part, bool intercept);
+Coordinates RoundCoordinates(const Samples& part, Basics basics, const Whitening& whitening);
 
 }  // namespace mixsense
 

@@ -73,6 +73,12 @@ absl::Status ValidateOptions(const FitOptions& options, const Design& design) {
     return absl::InvalidArgumentError(
         absl::StrCat("the ridge ", *options.ridge, " is impossible. Give 0 or more."));
   }
+  if (options.outliers == OutlierMode::kOn &&
+      !HasNoiseLevel(options.family.value_or(Family::kGaussian))) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the family ", ToString(*options.family),
+                     " has no outlier class. Leave outliers on auto."));
+  }
   if (options.threads < 0) {
     return absl::InvalidArgumentError(absl::StrCat(
         options.threads, " threads are impossible. Give 1 or more, or 0 for every core."));

@@ -35,7 +35,7 @@ struct FitOptions {
   bool intercept = true;
   OutlierMode outliers = OutlierMode::kAuto;
   // Adds ridge * |M_k|^2 to each component's sum of squared residuals. Unset: none, unless samples
-  // are scarce; then it is chosen by cross-validation.
+  // are scarce; then it is chosen by cross-validation. Other families add it to the deviance.
   std::optional<double> ridge;
   uint64_t seed = 0;
   // 0 uses every available core. The result does not depend on it.

@@ -17,6 +17,8 @@ struct Outcome {
   std::vector<SelectionRow> selection = {};
   // A model with another K that the samples do not rule out.
   std::optional<Mixture> rival = std::nullopt;
+  int64_t searched_count = 0;  // How many samples the search saw.
+  bool separable = false;      // See IsSeparable.
 };
 
 }  // namespace mixsense

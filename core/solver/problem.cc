@@ -1,10 +1,13 @@
 #include "core/solver/problem.h"
 
+#include "core/model/gate.h"
 #include "core/model/mixture.h"
 #include "core/samples/outer_passes.h"
 
 namespace mixsense {
 namespace {
+
+constexpr int64_t kMostFeatures = 40;
 
 // Carries the rows of `features`, laid out as `pair` gives them, into the working coordinates.
 Matrix WhitenFeatures(const Coordinates& coordinates, const FactorPair& pair,
@@ -27,19 +30,51 @@ Matrix WhitenFeatures(const Coordinates& coordinates, const FactorPair& pair,
 
 }  // namespace
 
+bool IsCostly(const Samples& samples) {
+  return samples.count() * samples.design().width() > 200'000'000;
+}
+
+double CountSamples(const Samples& samples) {
+  if (!samples.has(&SampleBlock::counts)) return static_cast<double>(samples.count());
+  return ValuesOf(samples.Unshared(), &SampleBlock::counts, 1).sum();
+}
+
 Problem::Problem(Samples samples, Coordinates coordinates)
     : Problem(std::move(samples), std::make_shared<const Coordinates>(std::move(coordinates))) {}
 
 Problem::Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates)
     : samples_(std::move(samples)),
       coordinates_(std::move(coordinates)),
-      responses_((Responses(samples_).array() - coordinates_->response_center) /
-                 coordinates_->response_scale),
-      weights_(Weights(samples_)),
-      weight_unit_(WeightedSum(weights_ / Sum(weights_))),
-      mass_(Sum(weights_) / weight_unit_),
-      grouping_(samples_) {
+      plan_(std::make_shared<const Plan>(PlanFor(samples_.design()))),
+      has_noise_level_(HasNoiseLevel(coordinates_->family)),
+      observed_(samples_, coordinates_->family),
+      counts_(ValuesOf(samples_, &SampleBlock::counts, 1)),
+      weights_(CountedWeights(samples_)),
+      weight_unit_(WeightedSum(Weights(samples_) / Sum(weights_))),
+      mass_(Sum(weights_) / weight_unit_) {
   weights_ /= weight_unit_;
+  votes_ = Votes(weights_, observed_.grouping);
+  const Coordinates& frame = *coordinates_;
+  if (frame.ties.share > 0)
+    ties_ = (Responses(samples_).array() == frame.ties.commonest).cast<double>();
+  observed_.targets = (observed_.targets.array() - frame.response_center) / frame.response_scale;
+  observed_.gates = (observed_.gates.rowwise() - frame.gate_centers.transpose()) *
+                    frame.gate_scales.cwiseInverse().asDiagonal();
+}
+
+Matrix Problem::Features() const {
+  const int64_t size = samples_.shape().size();
+  if (!plan_->has_features || size > kMostFeatures) return Matrix::Zero(held(), 0);
+  return Measure(samples_, Matrix::Identity(size, size), Precision::kDouble);
+}
+
+Matrix Problem::WhiteFeatures() const {
+  if (!plan_->has_features || samples_.shape().size() > kMostFeatures)
+    return Matrix::Zero(held(), 0);
+  std::vector<Matrix> units;
+  for (int64_t j = 0; j < shape().size(); ++j)
+    units.emplace_back(Vector::Unit(shape().size(), j).reshaped(shape().rows, shape().cols));
+  return Predict(units, Precision::kDouble);
 }
 
 double Problem::Unknowns(int rank) const {
@@ -65,19 +100,18 @@ Matrix Problem::Predict(const std::vector<Matrix>& matrices, Precision precision
 }
 
 Matrix Problem::Predict(const std::vector<Svd>& matrices, Precision precision) const {
-  if (is_dense()) {
-    std::vector<Matrix> formed;
-    formed.reserve(matrices.size());
-    for (const Svd& matrix : matrices) formed.push_back(matrix.Dense());
-    return Predict(formed, precision);
-  }
   std::vector<FactorPair> models;
   models.reserve(matrices.size());
   for (const Svd& matrix : matrices) {
     models.push_back({coordinates_->rows.Outward(matrix.ScaledLeft()),
                       coordinates_->cols.Outward(matrix.right)});
   }
-  return Measure(samples_, models);
+  Matrix predictions = Measure(samples_, models, precision);
+  for (size_t k = 0; k < models.size() && coordinates_->center.size() > 0; ++k) {
+    predictions.col(k).array() -=
+        Times(coordinates_->center, models[k].right).cwiseProduct(models[k].left).sum();
+  }
+  return predictions;
 }
 
 std::vector<Matrix> Problem::Correlate(const Matrix& coefficients) const {

@@ -7,12 +7,19 @@
 #include <vector>
 
 #include "core/algebra/decompositions.h"
-#include "core/samples/grouping.h"
+#include "core/model/observed.h"
 #include "core/samples/quadratic_passes.h"
 #include "core/samples/team.h"
 #include "core/solver/coordinates.h"
+#include "core/solver/plan.h"
 
 namespace mixsense {
+
+// Whether a pass takes long enough to be worth a shortcut.
+bool IsCostly(const Samples& samples);
+
+// The number of samples, in which a row counts as many as it stands for.
+double CountSamples(const Samples& samples);
 
 // Immutable; threads may share one.
 class Problem {
@@ -27,16 +34,12 @@ class Problem {
   const Coordinates& coordinates() const { return *coordinates_; }
   // Of a matrix W; smaller than the samples' shape if directions were dropped.
   Shape shape() const { return {coordinates_->rows.size(), coordinates_->cols.size()}; }
-  bool is_vector() const { return samples_.design().is_vector(); }
-  bool is_dense() const { return samples_.design().is_dense(); }
-  bool is_sparse() const { return IsSparse(samples_.design()); }
+  const Plan& plan() const { return *plan_; }
+  bool has_noise_level() const { return has_noise_level_; }
   // Whether sums of designs are worth forming as whole matrices.
   bool affords_matrices() const {
-    return is_dense() || (!is_sparse() && count() * samples_.shape().size() < 500'000'000);
-  }
-  // Whether a pass takes long enough to be worth a shortcut that costs a little precision.
-  bool is_costly() const {
-    return !is_vector() && count() * samples_.design().width() > 200'000'000;
+    return static_cast<double>(count()) * static_cast<double>(samples_.shape().size()) <
+           plan_->most_formed_entries;
   }
   int64_t count() const { return samples_.count(); }
   // The rows of an array with one for each sample: fewer than count() in a team.
@@ -53,11 +56,21 @@ class Problem {
   }
   // The held rows of a column with one for each of all samples.
   Vector HeldOf(const Vector& all) const { return all.segment(samples_.held().begin, held()); }
-  const Vector& responses() const { return responses_; }
-  // Scaled to add up to (sum w)^2 / sum w^2, the number of equal samples that they are worth, so
-  // that their unit changes no error and no choice of model.
+  // With the targets and the gates in the working coordinates.
+  const Observed& observed() const { return observed_; }
+  const Vector& responses() const { return observed_.targets; }
+  const Grouping& grouping() const { return observed_.grouping; }
+  // Weights times counts, scaled to add up to the number of equal samples that they are worth,
+  // (sum w)^2 / sum w^2, so that their unit changes no error and no choice of model.
   const Vector& weights() const { return weights_; }
-  const Grouping& grouping() const { return grouping_; }
+  const Vector& counts() const { return counts_; }
+  const Vector& votes() const { return votes_; }  // See Votes.
+  // 1 for the samples with the commonest response, if Coordinates::ties has one.
+  const Vector& ties() const { return ties_; }
+  // The variance of a sum of weighted scores.
+  double ScoreVariance(const Eigen::Ref<const Vector>& scores) const {
+    return Sum(scores.array().square() / counts_.array());
+  }
 
   double mass() const { return mass_; }
   // weights() times this are the user's.
@@ -70,6 +83,11 @@ class Problem {
   Matrix Predict(const std::vector<Svd>& matrices, Precision precision) const;
   // For each column k, the sum of coefficients(i, k) Z_i.
   std::vector<Matrix> Correlate(const Matrix& coefficients) const;
+
+  // A table's features as columns: as they were given, and white. None for other designs, or if
+  // they are too many to look at one by one.
+  Matrix Features() const;
+  Matrix WhiteFeatures() const;
 
   // For dense designs: FeatureGrams and SideGram of the Z_i.
   std::vector<Matrix> Grams(const std::vector<FactorPair>& pairs, const Matrix& weights) const;
@@ -86,11 +104,15 @@ class Problem {
 
   Samples samples_;
   std::shared_ptr<const Coordinates> coordinates_;
-  Vector responses_;
+  std::shared_ptr<const Plan> plan_;
+  bool has_noise_level_;
+  Observed observed_;
+  Vector counts_;
   Vector weights_;
   double weight_unit_;
   double mass_;
-  Grouping grouping_;
+  Vector votes_;
+  Vector ties_;
 };
 
 }  // namespace mixsense

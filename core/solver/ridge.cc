@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 #include <tuple>
 #include <utility>
 #include <vector>
@@ -18,6 +19,8 @@ constexpr int kFolds = 5;
 // factor for at most this many steps.
 constexpr double kRidgeFactor = 3;
 constexpr int kPathLength = 24;
+// In samples times entries.
+constexpr int64_t kMostFullRankWork = 20'000'000;
 
 struct Fold {
   Problem training;
@@ -79,7 +82,7 @@ double RidgeAt(const Problem& problem, int step) {
 }
 
 struct PathBest {
-  double error = HUGE_VAL;  // The mean square on held-out samples.
+  double error = HUGE_VAL;  // The mean deviance on held-out samples.
   int step = 0;
   int rank = 1;
 };
@@ -94,10 +97,12 @@ PathBest WalkPath(const Problem& problem, const std::vector<Fold>& folds, int ra
     Vector errors(folds.size());
     ForEachTask(problem.samples(), errors.size(), [&](int64_t f) {
       const double share = folds[f].training.mass() / problem.mass();
-      Polish(folds[f].training, RidgeRules(RidgeAt(problem, step) * share), fits[f]);
+      RunEm(folds[f].training, RidgeRules(RidgeAt(problem, step) * share), fits[f]);
       const Problem& held_out = folds[f].held_out;
-      errors[f] = held_out.WeightedSum(ResidualsOf(held_out, fits[f].parts).col(0).cwiseAbs2()) *
-                  held_out.weight_unit();
+      Candidate tested{fits[f].parts};
+      Evaluate(held_out, tested);
+      errors[f] =
+          WeightedDeviance(held_out, tested, 0, tested.residuals.col(0)) * held_out.weight_unit();
     });
     const double error = errors.sum() / (problem.mass() * problem.weight_unit());
     monitor.Report({"ridge", step, std::sqrt(error) * problem.coordinates().response_scale});
@@ -114,16 +119,27 @@ double RidgeUnit(const Problem& problem) {
   return problem.weight_unit() / (scale > 0 ? scale * scale : 1);
 }
 
-Outcome FitShrunken(const Samples& samples, bool intercept, std::optional<int> rank,
-                    const Monitor& monitor) {
-  const Problem problem(samples, RoundCoordinates(samples, intercept));
+Outcome FitShrunken(const Samples& samples, const FitOptions& options, const Monitor& monitor) {
+  const Family family = options.family.value_or(Family::kGaussian);
+  const Basics basics{HasNoiseLevel(family) ? Family::kGaussian : family, options.intercept};
+  const Problem problem(samples,
+                        RoundCoordinates(samples, basics, PlanFor(samples.design()).whitening));
   const std::vector<Fold> folds = MakeFolds(problem);
+  const std::optional<int> rank =
+      options.rank.empty() ? std::nullopt : std::optional(options.rank[0]);
+  const auto full = static_cast<int>(std::min(problem.shape().rows, problem.shape().cols));
   PathBest best = WalkPath(problem, folds, rank.value_or(1), monitor);
-  while (!rank && best.rank < std::min(problem.shape().rows, problem.shape().cols)) {
+  while (!rank && best.rank < full) {
     const PathBest next = WalkPath(problem, folds, best.rank + 1, monitor);
     // A higher rank must earn its place by more than the folds' own scatter.
     if (!(next.error < 0.99 * best.error)) break;
     best = next;
+  }
+  // The matrix may have no low rank at all.
+  if (!rank && best.rank + 1 < full &&
+      problem.count() * problem.shape().size() < kMostFullRankWork) {
+    if (const PathBest whole = WalkPath(problem, folds, full, monitor); whole.error < best.error)
+      best = whole;
   }
   Outcome outcome{problem, RidgeRules(0), ZeroStart(problem, best.rank)};
   for (int step = 0; step <= best.step; ++step) {
@@ -132,11 +148,13 @@ Outcome FitShrunken(const Samples& samples, bool intercept, std::optional<int> r
       outcome.rules.least_variance = std::isfinite(best.error) ? std::max(best.error, 1e-12) : 1;
       outcome.rules.tolerance = 1e-7;
       outcome.rules.max_iterations = 200;
-      outcome.rules.stage = "polish";
+      outcome.rules.stage = "refine";
       outcome.rules.monitor = monitor;
     }
-    Polish(problem, outcome.rules, outcome.candidate);
+    RunEm(problem, outcome.rules, outcome.candidate);
   }
+  SetFamily(family, outcome.candidate);
+  Evaluate(problem, outcome.candidate);
   return outcome;
 }
 

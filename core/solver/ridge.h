@@ -2,16 +2,13 @@
 #ifndef CORE_SOLVER_RIDGE_H_
 #define CORE_SOLVER_RIDGE_H_
 
-#include <optional>
-
 #include "core/solver/outcome.h"
 
 namespace mixsense {
 
 // One component, with the ridge and, unless it is given, the rank that predict best in five-fold
 // cross-validation. Its noise level is the cross-validated one.
-Outcome FitShrunken(const Samples& samples, bool intercept, std::optional<int> rank,
-                    const Monitor& monitor);
+Outcome FitShrunken(const Samples& samples, const FitOptions& options, const Monitor& monitor);
 
 // A ridge of 1 in a problem's round coordinates is this much in the user's units.
 double RidgeUnit(const Problem& problem);

@@ -26,7 +26,9 @@ constexpr double kLargestFreshError = 0.35;
 Luck TestForLuck(const Outcome& outcome) {
   const Problem& problem = outcome.problem;
   const std::vector<Part>& parts = outcome.candidate.parts;
-  if (problem.is_vector() || parts.size() == 1 || outcome.rules.ridge > 0) return {};
+  if (problem.plan().cheap_steps || !problem.has_noise_level() || parts.size() == 1 ||
+      outcome.rules.ridge > 0)
+    return {};
   bool in_doubt = false;
   bool needs_proof = false;
   for (const Part& part : parts) {
@@ -36,8 +38,9 @@ Luck TestForLuck(const Outcome& outcome) {
     needs_proof |= samples < (part.variance < kNarrowVariance ? kEnoughIfNarrow : kEnoughUntested);
   }
   if (!in_doubt) return {};
-  const auto fresh = problem.affords_matrices() ? Freshen(problem, outcome.rules, outcome.candidate)
-                                                : std::nullopt;
+  const auto fresh = problem.affords_matrices() && outcome.candidate.degrees_of_freedom == 0
+                         ? Freshen(problem, outcome.rules, outcome.candidate)
+                         : std::nullopt;
   if (!fresh) return {.decisive = needs_proof};
   Luck luck;
   for (size_t k = 0; k < parts.size(); ++k) {

@@ -3,61 +3,20 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "absl/strings/str_join.h"
 #include "core/model/matching.h"
+#include "core/solver/diagnose/model_findings.h"
+#include "core/solver/diagnose/sample_findings.h"
 #include "core/solver/diagnose/thin_lines.h"
 #include "core/solver/diagnose/uncertainty.h"
 #include "core/solver/ridge.h"
-#include "core/solver/select/defects.h"
-#include "core/solver/select/selection.h"
+#include "core/solver/select/evidence.h"
 
 namespace mixsense {
 namespace {
-
-std::string ListSome(const std::vector<int64_t>& items,
-                     absl::FunctionRef<std::string(int64_t)> name) {
-  constexpr size_t kMostNamed = 12;
-  std::vector<std::string> names;
-  for (size_t i = 0; i < std::min(items.size(), kMostNamed); ++i) names.push_back(name(items[i]));
-  if (items.size() > kMostNamed) names.push_back(absl::StrCat(items.size() - kMostNamed, " more"));
-  return absl::StrJoin(names, ", ");
-}
-
-std::string NameEntries(const std::vector<int64_t>& entries, const FitOptions& options) {
-  return ListSome(entries, [&](int64_t entry) {
-    return options.feature_names.empty() ? absl::StrCat("feature ", entry)
-                                         : absl::StrCat("\"", options.feature_names[entry], "\"");
-  });
-}
-
-void WarnOfSide(const Problem& problem, const SideMap& map, absl::string_view side,
-                const FitOptions& options, std::vector<Finding>& findings) {
-  if (problem.is_sparse()) return;  // Rows without entries are among the thin ones.
-  std::vector<int64_t> constant;
-  for (int64_t i = 0; i < map.scales.size(); ++i) {
-    if (map.scales[i] == 0) constant.push_back(i);
-  }
-  const auto name = [&](const std::vector<int64_t>& entries) {
-    return problem.is_vector()
-               ? NameEntries(entries, options)
-               : absl::StrCat(side, " ", absl::StrJoin(entries, ", "), " of the designs");
-  };
-  if (!constant.empty()) {
-    findings.push_back(
-        {"constant_features",
-         absl::StrCat("Constant in every sample, so left out with coefficients of 0: ",
-                      name(constant), ".")});
-  }
-  if (!map.dependent.empty()) {
-    findings.push_back({"dependent_features",
-                        absl::StrCat("Copies or combinations of one another, so only their joint "
-                                     "effect is known and they share it: ",
-                                     name(map.dependent), ".")});
-  }
-}
 
 // Widens the errors to reach a model that the samples cannot tell from this one.
 void AllowForRival(const Mixture& rival, Estimate& estimate) {
@@ -68,158 +27,145 @@ void AllowForRival(const Mixture& rival, Estimate& estimate) {
       CoverError(std::min(Distance(own, other), own.Norm()), own);
     }
     estimate.Add(
-        {"components_in_doubt",
-         absl::StrCat("The samples hint at ", rival.components.size(),
-                      " components, but too weakly for BIC; "
-                      "the relative errors allow for that. More samples would settle it.")});
+        {.code = "components_in_doubt",
+         .text = absl::StrCat(
+             "The samples do not rule out ", rival.components.size(),
+             " components; the relative errors allow for that. More samples would settle it.")});
     return;
   }
   for (Component& own : components) CoverError(Distance(own, Nearest(own, rival)), own);
-  Mixture heavier = estimate.mixture;
-  heavier.components.pop_back();
-  estimate.Add(
-      {"spare_component",
-       absl::StrFormat("Component %d (weight %.3f) is nearly empty or a duplicate of component %d: "
-                       "%d component(s) "
-                       "explain the samples as well. Ask for fewer, or leave the number open.",
-                       components.back().id, components.back().weight,
-                       Nearest(components.back(), heavier).id, rival.components.size())});
+  estimate.Add({.code = "spare_component",
+                .text = absl::StrFormat("(weight %.3f) may be a chance alignment, or a duplicate "
+                                        "of another: the evidence is higher for %d "
+                                        "component(s). Ask for fewer, or leave the number open.",
+                                        components.back().weight, rival.components.size()),
+                .component = components.back().id});
 }
 
-// Repeats the first component, which leaves the likelihood as it is.
-void PadTo(int count, FitResult& result) {
+// Repeats the heaviest component, which leaves the likelihood as it is.
+void PadTo(int count, int heaviest, FitResult& result) {
   std::vector<Component>& components = result.estimate.mixture.components;
   const auto found = static_cast<int>(components.size());
   if (found >= count) return;
   const int copies = count - found + 1;
-  components[0].weight /= copies;
-  result.responsibilities.col(0) /= copies;
+  components[heaviest].weight /= copies;
+  if (!components[heaviest].gate.empty()) components[heaviest].gate_intercept -= std::log(copies);
+  result.responsibilities.col(heaviest) /= copies;
   result.responsibilities.conservativeResize(Eigen::NoChange, count);
   for (int k = found; k < count; ++k) {
-    components.push_back(Component(components[0]));
-    result.responsibilities.col(k) = result.responsibilities.col(0);
+    components.push_back(Component(components[heaviest]));
+    result.responsibilities.col(k) = result.responsibilities.col(heaviest);
   }
 }
 
-// Renumbers by weight, and returns each old position's new id.
+// Renumbers by weight, and returns each old position's new id. Only differences between gates
+// matter, so the first becomes 0.
 std::vector<int64_t> Renumber(FitResult& result) {
   Mixture& mixture = result.estimate.mixture;
   const std::vector<int> positions = NumberByWeight(mixture);
   const Matrix unsorted = result.responsibilities;
   std::vector<int64_t> ids(positions.size());
-  for (int k = 0; k < unsorted.cols(); ++k) {
-    ids[positions[k]] = mixture.components[k].id;
+  for (auto k = static_cast<int>(unsorted.cols()) - 1; k >= 0; --k) {
+    Component& component = mixture.components[k];
+    ids[positions[k]] = component.id;
     result.responsibilities.col(k) = unsorted.col(positions[k]);
+    component.gate_intercept -= mixture.components[0].gate_intercept;
+    for (size_t j = 0; j < component.gate.size(); ++j)
+      component.gate[j] -= mixture.components[0].gate[j];
   }
   return ids;
 }
 
-void WarnOfThinLines(const Outcome& outcome, int k, int64_t id, Estimate& estimate) {
-  const ThinLines thin = FindThinLines(outcome.problem, outcome.candidate, k);
-  for (const auto& [side, lines] :
-       {std::pair("row", &thin.rows), std::pair("column", &thin.cols)}) {
-    if (lines->empty()) continue;
-    estimate.Add(
-        {"thin_lines",
-         absl::StrFormat(
-             "Component %d has too few entries in %d %s(s), so its values there are guesses: %s.",
-             id, lines->size(), side,
-             ListSome(*lines, [](int64_t line) { return absl::StrCat(line); }))});
-  }
-}
-
-void WarnOfParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estimate& estimate) {
+void FindOnParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estimate& estimate) {
   const Candidate& candidate = outcome.candidate;
   for (size_t k = candidate.size(); k < ids.size(); ++k) {
     estimate.Add(
-        {"spare_component",
-         absl::StrFormat(
-             "Component %d is a duplicate of component %d: the samples show only %d distinct "
-             "component(s). Ask for fewer, or leave the number open.",
-             ids[k], ids[0], candidate.size())});
+        {.code = "spare_component",
+         .text = absl::StrFormat("is a duplicate of another: the samples show only %d distinct "
+                                 "component(s). Ask for fewer, or leave the number open.",
+                                 candidate.size()),
+         .component = ids[k]});
   }
   for (int k = 0; k < candidate.size(); ++k) {
-    WarnOfThinLines(outcome, k, ids[k], estimate);
-    if (candidate.parts[k].unfitted == 0 || outcome.rules.ridge > 0) continue;
-    estimate.Add(
-        {"rank_too_low",
-         absl::StrFormat(
-             "Component %d has structure beyond rank %d. Allow a higher rank or more components.",
-             ids[k], candidate.parts[k].matrix.rank())});
+    const ThinLines thin = FindThinLines(outcome.problem, candidate, k);
+    for (const auto& [side, lines] :
+         {std::pair("row", &thin.rows), std::pair("column", &thin.cols)}) {
+      if (lines->empty()) continue;
+      estimate.Add({.code = "thin_lines",
+                    .text = absl::StrFormat(
+                        "has too few entries in %d %s(s), so its values there are guesses: %s.",
+                        lines->size(), side,
+                        ListSome(*lines, [](int64_t line) { return absl::StrCat(line); })),
+                    .component = ids[k]});
+    }
+    const Part& part = candidate.parts[k];
+    if (!part.lacks_rank || part.unfitted == 0 || outcome.rules.ridge > 0) continue;
+    estimate.Add({.code = "rank_too_low",
+                  .text = absl::StrFormat("has structure beyond rank %d. Allow a higher rank or "
+                                          "more components, or add samples.",
+                                          part.matrix.rank()),
+                  .component = ids[k]});
   }
-  if (candidate.outliers.weight * outcome.problem.mass() >= 0.5) {
-    estimate.Add(
-        {"outliers",
-         absl::StrFormat(
-             "About %.0f of the samples (%.2g%%) fit no component and are set aside as outliers.",
-             candidate.outliers.weight * static_cast<double>(outcome.problem.count()),
-             100 * candidate.outliers.weight)});
+}
+
+void FindOnFamily(const Outcome& outcome, Estimate& estimate) {
+  for (Finding& finding : FindingsOnResponses(outcome.problem)) estimate.Add(std::move(finding));
+  if (outcome.separable) {
+    estimate.Add({.code = "separable",
+                  .text = "Some responses can be predicted perfectly, so the likelihood has no "
+                          "maximum. A prior keeps the coefficients finite: "
+                          "trust their signs more than their sizes."});
   }
-  if (IsHeldByFloor(outcome.rules, candidate)) {
-    estimate.Add(
-        {"tied_responses",
-         absl::StrFormat(
-             "Components would collapse on tied responses, so no noise level is let below %.3g.",
-             std::sqrt(outcome.rules.least_variance) *
-                 outcome.problem.coordinates().response_scale)});
+  if (HardlyTellsComponents(outcome.problem.samples(), outcome.problem.coordinates().family)) {
+    estimate.Add({.code = "components_hard_to_tell",
+                  .text = "Single yes-or-no responses can hardly tell components apart, so a "
+                          "mixture may pass for one. With several responses for "
+                          "each subject, give --group or --trials."});
+  }
+}
+
+void SetScores(Outcome& outcome, Estimate& estimate) {
+  const SelectionRow row = RowOf(outcome.problem, outcome.candidate);
+  estimate.log_likelihood = row.log_likelihood;
+  estimate.bic = row.bic;
+  estimate.log_evidence = row.log_evidence;
+  estimate.selection = std::move(outcome.selection);
+  for (SelectionRow& searched : estimate.selection) {
+    // The last refinement improves on the search.
+    if (searched.components != row.components || searched.sample_count != row.sample_count ||
+        outcome.rules.ridge > 0)
+      continue;
+    const SelectionRow before = std::exchange(searched, row);
+    if (before.log_evidence <= row.log_evidence) continue;
+    searched.log_evidence = before.log_evidence;
+    searched.noise = before.noise;
   }
 }
 
 }  // namespace
 
-std::vector<Finding> WarnOfSamples(const Problem& problem, const FitOptions& options) {
-  std::vector<Finding> findings;
-  const Coordinates& coordinates = problem.coordinates();
-  const Samples& samples = problem.samples();
-  if (samples.shape().rows > 1 || samples.shape().cols == 1) {
-    WarnOfSide(problem, coordinates.rows, "row(s)", options, findings);
-  }
-  if (samples.shape().cols > 1)
-    WarnOfSide(problem, coordinates.cols, "column(s)", options, findings);
-
-  const Tie tie = CommonestResponse(problem);
-  if (tie.share > 0.2 && tie.share * problem.mass() > 4) {
-    findings.push_back(
-        {"tied_responses",
-         absl::StrFormat("%.0f%% of the responses are tied at %g. Gaussian noise describes such "
-                         "ties only roughly, "
-                         "and no component is allowed to rest on them alone.",
-                         100 * tie.share,
-                         coordinates.response_center + coordinates.response_scale * tie.response)});
-  }
-  return findings;
-}
-
 FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& options) {
   const Problem& problem = outcome.problem;
-  const SelectionRow row = RowOf(problem, outcome.candidate);
   FitResult result;
   Estimate& estimate = result.estimate;
   estimate.status = verdict.status;
   estimate.samples_needed = verdict.samples_needed;
-  if (!verdict.warning.empty())
-    estimate.Add({verdict.samples_needed ? "too_few_samples" : "not_converged", verdict.warning});
+  if (verdict.finding) estimate.Add(*verdict.finding);
   estimate.samples_used = problem.count();
-  estimate.log_likelihood = row.log_likelihood;
-  estimate.bic = row.bic;
+  SetScores(outcome, estimate);
   if (outcome.rules.ridge > 0) estimate.ridge = outcome.rules.ridge * RidgeUnit(problem);
   estimate.loss_history = outcome.candidate.loss_history;
-  estimate.selection = std::move(outcome.selection);
-  for (SelectionRow& searched : estimate.selection) {
-    // The last polish improves on the search.
-    if (searched.components == row.components && searched.sample_count == row.sample_count &&
-        row.bic < searched.bic) {
-      searched = row;
-    }
-  }
   estimate.mixture = WithUncertainty(problem, outcome.rules, outcome.candidate);
   for (size_t k = 0; k < verdict.least_errors.size(); ++k) {
     Component& component = estimate.mixture.components[k];
     CoverError(verdict.least_errors[k] * component.Norm(), component);
   }
+  FindOnFamily(outcome, estimate);
+  if (verdict.status == EstimateStatus::kConverged || problem.plan().has_features)
+    CheckModel(outcome, options, estimate);
   result.responsibilities = outcome.candidate.posterior.responsibilities;
-  PadTo(GivenComponents(options).value_or(0), result);
-  WarnOfParts(outcome, Renumber(result), estimate);
+  PadTo(GivenComponents(options).value_or(0), HeaviestPart(outcome.candidate), result);
+  FindOnParts(outcome, Renumber(result), estimate);
   if (outcome.rival) AllowForRival(*outcome.rival, estimate);
   return result;
 }

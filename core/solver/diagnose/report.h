@@ -2,9 +2,6 @@
 #ifndef CORE_SOLVER_DIAGNOSE_REPORT_H_
 #define CORE_SOLVER_DIAGNOSE_REPORT_H_
 
-#include <string>
-#include <vector>
-
 #include "core/solver/diagnose/verdict.h"
 #include "core/solver/fit.h"
 #include "core/solver/outcome.h"
@@ -12,11 +9,8 @@
 namespace mixsense {
 
 // The result has as many components as the options ask for: if the outcome has fewer, the heaviest
-// is repeated, with a warning.
+// is repeated, with a finding.
 FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& options);
-
-// Warnings about the samples themselves: entries that never vary or repeat others, tied responses.
-std::vector<Finding> WarnOfSamples(const Problem& problem, const FitOptions& options);
 
 }  // namespace mixsense
 

@@ -8,10 +8,12 @@ namespace {
 
 // How much each sample speaks against its row and its column. One that is far from every part,
 // though no outlier class took it, is most likely of a line that was fitted to the wrong samples.
-Vector Strays(const Candidate& candidate) {
+Vector Strays(const Problem& problem, const Candidate& candidate) {
   constexpr double kFarNoiseLevels = 5;
   constexpr double kWeightIfFar = 2;
-  const Vector precisions = NoiseOf(candidate).variances.cwiseSqrt().cwiseInverse();
+  if (!problem.has_noise_level() || candidate.degrees_of_freedom > 0)
+    return candidate.posterior.outliers;
+  const Vector precisions = NoiseOf(problem, candidate).variances.cwiseSqrt().cwiseInverse();
   const Array nearest =
       (candidate.residuals.cwiseAbs() * precisions.asDiagonal()).rowwise().minCoeff();
   const Array outliers = candidate.posterior.outliers;
@@ -22,8 +24,9 @@ Vector Strays(const Candidate& candidate) {
 
 ThinLines FindThinLines(const Problem& problem, const Candidate& candidate, int k) {
   ThinLines thin;
-  if (!problem.is_sparse()) return thin;
-  const Matrix shares = Beside(candidate.posterior.responsibilities.col(k), Strays(candidate));
+  if (!problem.plan().has_lines) return thin;
+  const Matrix shares =
+      Beside(candidate.posterior.responsibilities.col(k), Strays(problem, candidate));
   for (const Side side : {Side::kRows, Side::kColumns}) {
     const Matrix counts = SideSums(problem.samples(), side, shares);
     for (Eigen::Index i = 0; i < counts.rows(); ++i) {

@@ -2,14 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "core/model/matching.h"
+#include "core/solver/conversion.h"
 #include "core/solver/diagnose/lucky_labels.h"
 #include "core/solver/diagnose/thin_lines.h"
 #include "core/solver/select/defects.h"
+#include "core/solver/select/evidence.h"
+#include "core/solver/step/step.h"
 
 namespace mixsense {
 namespace {
@@ -32,10 +36,8 @@ constexpr double kMostThinShare = 0.1;
 // Below this variance no choice of labels could make a fit by chance.
 constexpr double kExactVariance = 1e-8;
 
-// Designs u v' tell less than dense ones, and unevenly.
 double UsualSamples(const Samples& samples, const FitOptions& options) {
-  return kSamplesPerUnknown * (samples.design().is_dense() ? 1 : 2.5) *
-         AssumedUnknowns(samples.shape(), options);
+  return PlanFor(samples.design()).usual_per_unknown * AssumedUnknowns(samples.shape(), options);
 }
 
 int64_t ToTwoDigits(double count) {
@@ -44,27 +46,68 @@ int64_t ToTwoDigits(double count) {
 }
 
 Verdict TooFew(const Samples& samples, double wanted, absl::string_view reason) {
-  const int64_t needed = ToTwoDigits(std::max(wanted, 1.5 * static_cast<double>(samples.count())));
+  const double count = CountSamples(samples);
+  const int64_t needed = ToTwoDigits(std::max(wanted, 1.5 * count));
   return {EstimateStatus::kInsufficientSamples, needed,
-          absl::StrCat(reason, " There are ", samples.count(), " samples; about ", needed,
-                       " or more are needed.")};
+          Finding{.code = "too_few_samples",
+                  .text = absl::StrCat(reason, " There are ", std::llround(count),
+                                       " samples; about ", needed, " or more are needed.")}};
 }
 
-// Whether a model of vectors says more of y than one Gaussian around a constant does.
-bool BeatsAConstant(const Problem& problem, const Candidate& candidate) {
-  const auto responses = problem.responses().array();
-  const auto weights = problem.weights().array() * (1 - candidate.posterior.outliers.array());
-  const double mass = problem.Sum(weights);
-  const double mean = problem.coordinates().intercept ? problem.Sum(weights * responses) / mass : 0;
-  Candidate constant;
-  constant.parts.push_back({.matrix = candidate.parts[0].matrix.Truncated(0)});
-  constant.parts[0].variance = std::max(problem.Sum(weights * (responses - mean).square()) / mass,
-                                        problem.coordinates().rounding_variance);
-  constant.outliers = candidate.outliers;
+Verdict Unsettled(Finding finding) {
+  return {EstimateStatus::kNotConverged, std::nullopt, std::move(finding)};
+}
+
+// Whether the candidate has more evidence than one component with no matrix.
+bool BeatsAConstant(const Outcome& outcome) {
+  constexpr int kRounds = 8;
+  const Problem& problem = outcome.problem;
+  const Candidate& candidate = outcome.candidate;
+  Candidate constant{{{.matrix = candidate.parts[0].matrix.Truncated(0)}},
+                     candidate.outliers,
+                     candidate.family,
+                     candidate.degrees_of_freedom};
   SetOutlierWeight(candidate.outliers.weight, constant);
-  constant.residuals = responses - mean;
+  constant.residuals = problem.responses();
   Evaluate(problem, constant);
-  return IsEvident(problem, candidate, constant);
+  double last = -HUGE_VAL;
+  for (int round = 0; round < kRounds && std::abs(constant.log_likelihood - last) > 0.01; ++round) {
+    last = constant.log_likelihood;
+    const Demand demand = DemandOf(problem, outcome.rules, constant);
+    const double shift = problem.Sum(demand.scores) / std::max(problem.Sum(demand.weights), 1e-9);
+    if (problem.coordinates().intercept) constant.residuals.array() -= std::clamp(shift, -2.0, 2.0);
+    Tally(problem, constant);
+    UpdateNoise(problem, outcome.rules, constant);
+  }
+  return LogEvidence(problem, candidate) > LogEvidence(problem, constant);
+}
+
+// The verdict if a part has fewer samples than `least` gives for it.
+std::optional<Verdict> JudgeMasses(const Outcome& outcome, const FitOptions& options,
+                                   absl::FunctionRef<double(const Part&)> least) {
+  const Samples& samples = outcome.problem.samples();
+  for (const Part& part : outcome.candidate.parts) {
+    if (part.mass >= least(part)) continue;
+    const double unknowns = outcome.problem.Unknowns(part.matrix.rank());
+    return TooFew(samples,
+                  std::max(UsualSamples(samples, options),
+                           CountSamples(samples) * kSamplesPerUnknown * unknowns / part.mass),
+                  absl::StrFormat("A component has %.0f unknowns but only about %.0f samples.",
+                                  unknowns, part.mass));
+  }
+  return std::nullopt;
+}
+
+Verdict LostInNoise(const Outcome& outcome, const FitOptions& options) {
+  const Samples& samples = outcome.problem.samples();
+  const double count = CountSamples(samples);
+  const double usual = UsualSamples(samples, options);
+  return TooFew(samples,
+                usual > 2 * count
+                    ? usual
+                    : count * std::min(std::pow(WorstPredictionError(outcome) / 0.15, 2), 10.0),
+                "The fit does not stand out clearly from the noise: either the responses do not "
+                "depend on the designs, or the samples are too few to show how.");
 }
 
 // Whether the search among entries had the samples to take a blur of several matrices apart. A
@@ -72,7 +115,7 @@ bool BeatsAConstant(const Problem& problem, const Candidate& candidate) {
 bool HasEntriesToSplit(const Outcome& outcome) {
   constexpr double kEntriesPerUnknown = 6;
   const Problem& problem = outcome.problem;
-  return problem.is_sparse() && outcome.candidate.size() == 1 &&
+  return problem.plan().has_lines && outcome.candidate.size() == 1 &&
          problem.mass() > kEntriesPerUnknown * CountParameters(problem, outcome.candidate);
 }
 
@@ -89,35 +132,75 @@ bool HasDistantRival(const Outcome& outcome) {
                      });
 }
 
-std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions& options) {
+// Whether the search has found all that is there, and come to rest.
+Verdict JudgeSearch(const Outcome& outcome, const FitOptions& options) {
   const Problem& problem = outcome.problem;
-  const Samples& samples = problem.samples();
-  const auto count = static_cast<double>(samples.count());
-  const double usual = UsualSamples(samples, options);
-  const double noisy_least =
-      kLeastSamplesPerUnknown + kMoreForLabels * problem.grouping().labels_per_sample();
-  for (const Part& part : outcome.candidate.parts) {
-    const double unknowns = problem.Unknowns(part.matrix.rank());
-    const double least = problem.is_vector() ? unknowns + 2
-                         : part.variance < kExactVariance
-                             ? LeastMass(problem, {}, part.matrix.rank()) - 2
-                             : noisy_least * unknowns;
-    if (part.mass < least) {
-      return TooFew(samples, std::max(usual, count * kSamplesPerUnknown * unknowns / part.mass),
-                    absl::StrFormat("A component has %.0f unknowns but only about %.0f samples.",
-                                    unknowns, part.mass));
+  const Candidate& candidate = outcome.candidate;
+  const double count = CountSamples(problem.samples());
+  const int wanted = GivenComponents(options).value_or(0);
+  const double usual = UsualSamples(problem.samples(), options);
+  const bool exact = std::all_of(candidate.parts.begin(), candidate.parts.end(),
+                                 [](const Part& part) { return part.variance < kExactVariance; });
+  if (candidate.size() < wanted && (!exact || candidate.outliers.weight > 0.01)) {
+    const std::string reason = absl::StrCat("The samples do not separate ", wanted, " components.");
+    if (count < 2 * usual) return TooFew(problem.samples(), 2 * usual, reason);
+    return Unsettled({.code = "components_not_separated",
+                      .text = absl::StrCat(reason, " Ask for fewer, or add samples.")});
+  }
+  // Outliers that look like ordinary responses may be a component that was missed.
+  const double stray = candidate.outliers.weight;
+  const OutlierCounts strays = CountOutliers(problem, candidate);
+  if (stray > 0.01 && 2 * strays.far_out <= strays.all && candidate.size() != wanted) {
+    const std::string reason =
+        absl::StrFormat("No component explains %.1f%% of the samples.", 100 * stray);
+    const double enough = kSamplesPerUnknown * problem.Unknowns(candidate.parts[0].matrix.rank());
+    if (!problem.plan().cheap_steps && stray * problem.mass() < enough) {
+      return TooFew(problem.samples(), enough / stray,
+                    absl::StrCat(reason, " They may be one more, but are too few to tell."));
+    }
+    if (stray > kMostOutlierWeight) {
+      return Unsettled(
+          {.code = "many_unexplained",
+           .text = absl::StrCat(
+               reason, " Try more samples, another seed, or give the number of components.")});
     }
   }
-  const double error = WorstPredictionError(outcome);
+  if (!candidate.converged) {
+    return Unsettled(
+        {.code = "still_moving",
+         .text = absl::StrCat(
+             "The fit was still moving after ", outcome.rules.max_iterations,
+             " iterations. Allow more iterations, or ask for fewer components or a lower rank.")});
+  }
+  return {};
+}
+
+}  // namespace
+
+std::optional<Verdict> JudgeTable(const Outcome& outcome, const FitOptions& options) {
+  const auto least = [&](const Part&) { return LeastMass(outcome.problem, {}, 1); };
+  if (std::optional<Verdict> verdict = JudgeMasses(outcome, options, least)) return verdict;
+  return BeatsAConstant(outcome) ? std::nullopt : std::optional(LostInNoise(outcome, options));
+}
+
+std::optional<Verdict> JudgeMatrices(const Outcome& outcome, const FitOptions& options) {
+  const Problem& problem = outcome.problem;
+  const Samples& samples = problem.samples();
+  const double count = CountSamples(samples);
+  const double usual = UsualSamples(samples, options);
+  const auto least = [&](const Part& part) {
+    const int rank = part.matrix.rank();
+    return part.variance < kExactVariance
+               ? LeastMass(problem, {}, rank) - 2
+               : (kLeastSamplesPerUnknown +
+                  kMoreForLabels * problem.grouping().labels_per_sample()) *
+                     problem.Unknowns(rank);
+  };
+  if (std::optional<Verdict> verdict = JudgeMasses(outcome, options, least)) return verdict;
   const double largest = problem.Unknowns(1) < kSmallUnknowns || HasEntriesToSplit(outcome)
                              ? kLargestPredictionErrorIfSmall
                              : kLargestPredictionError;
-  if (problem.is_vector() ? !BeatsAConstant(problem, outcome.candidate) : !(error < largest)) {
-    return TooFew(samples,
-                  usual > 2 * count ? usual : count * std::min(std::pow(error / 0.15, 2), 10.0),
-                  "The fit does not stand out clearly from the noise: either the responses do not "
-                  "depend on the designs, or the samples are too few to show how.");
-  }
+  if (!(WorstPredictionError(outcome) < largest)) return LostInNoise(outcome, options);
   for (int k = 0; k < outcome.candidate.size(); ++k) {
     if (const double share = FindThinLines(problem, outcome.candidate, k).share;
         share > kMostThinShare) {
@@ -127,7 +210,7 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
                           100 * share));
     }
   }
-  if (problem.is_vector() || GivenComponents(options)) return std::nullopt;
+  if (GivenComponents(options)) return std::nullopt;
   if (HasDistantRival(outcome)) {
     return TooFew(samples, std::max(usual, 2 * count), "The number of components is in doubt.");
   }
@@ -146,51 +229,9 @@ std::optional<Verdict> JudgeSufficiency(const Outcome& outcome, const FitOptions
   return std::nullopt;
 }
 
-// Whether the search has found all that is there, and come to rest.
-Verdict JudgeSearch(const Outcome& outcome, const FitOptions& options) {
-  const Problem& problem = outcome.problem;
-  const Candidate& candidate = outcome.candidate;
-  const auto count = static_cast<double>(problem.count());
-  const int wanted = GivenComponents(options).value_or(0);
-  const double usual = UsualSamples(problem.samples(), options);
-  const bool exact = std::all_of(candidate.parts.begin(), candidate.parts.end(),
-                                 [](const Part& part) { return part.variance < kExactVariance; });
-  if (candidate.size() < wanted && (!exact || candidate.outliers.weight > 0.01)) {
-    const std::string reason = absl::StrCat("The samples do not separate ", wanted, " components.");
-    if (count < 2 * usual) return TooFew(problem.samples(), 2 * usual, reason);
-    return {EstimateStatus::kNotConverged, std::nullopt,
-            absl::StrCat(reason, " Ask for fewer, or add samples.")};
-  }
-  // Outliers that look like ordinary responses may be a component that was missed.
-  const double stray = candidate.outliers.weight;
-  if (stray > 0.01 && candidate.outliers.scale < 10 && candidate.size() != wanted) {
-    const std::string reason =
-        absl::StrFormat("No component explains %.1f%% of the samples.", 100 * stray);
-    const double enough = kSamplesPerUnknown * problem.Unknowns(candidate.parts[0].matrix.rank());
-    if (!problem.is_vector() && stray * problem.mass() < enough) {
-      return TooFew(problem.samples(), enough / stray,
-                    absl::StrCat(reason, " They may be one more, but are too few to tell."));
-    }
-    if (stray > kMostOutlierWeight) {
-      return {EstimateStatus::kNotConverged, std::nullopt,
-              absl::StrCat(reason,
-                           " Try more samples, another seed, or give the number of components.")};
-    }
-  }
-  if (!candidate.converged) {
-    return {
-        EstimateStatus::kNotConverged, std::nullopt,
-        absl::StrCat(
-            "The fit was still moving after ", outcome.rules.max_iterations,
-            " iterations. Allow more iterations, or ask for fewer components or a lower rank.")};
-  }
-  return {};
-}
-
-}  // namespace
-
 double AssumedUnknowns(Shape shape, const FitOptions& options) {
-  const int components = GivenComponents(options).value_or(shape.is_vector() ? 1 : 3);
+  const int components =
+      GivenComponents(options).value_or(std::min(shape.rows, shape.cols) == 1 ? 1 : 3);
   double unknowns = 0;
   for (int k = 0; k < components; ++k) {
     const int64_t rank = options.rank.empty() ? std::min<int64_t>({2, shape.rows, shape.cols})
@@ -213,19 +254,21 @@ std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions
   const int rank =
       options.rank.empty() ? 1 : *std::min_element(options.rank.begin(), options.rank.end());
   const int64_t unknowns = DegreesOfFreedom(samples.shape(), rank) + (options.intercept ? 1 : 0);
-  const int64_t least = samples.shape().is_vector() ? unknowns + 2 : unknowns * 5 / 4 + 2;
-  if (samples.count() >= least) return std::nullopt;
+  if (CountSamples(samples) >=
+      std::floor((1 + PlanFor(samples.design()).spare_mass) * static_cast<double>(unknowns)) + 2)
+    return std::nullopt;
   return TooFew(samples, UsualSamples(samples, options),
                 absl::StrCat("Even one component has ", unknowns, " unknowns."));
 }
 
 Verdict Judge(const Outcome& outcome, const FitOptions& options) {
-  if (std::optional<Verdict> verdict = JudgeSufficiency(outcome, options)) return *verdict;
+  if (std::optional<Verdict> verdict = outcome.problem.plan().judge_sufficiency(outcome, options))
+    return *verdict;
   const Samples& samples = outcome.problem.samples();
   Luck luck = TestForLuck(outcome);
   Verdict verdict =
       luck.decisive
-          ? TooFew(samples, std::max(UsualSamples(samples, options), 3.0 * samples.count()),
+          ? TooFew(samples, std::max(UsualSamples(samples, options), 3 * CountSamples(samples)),
                    "The fit holds only for these very samples, and would not for others.")
           : JudgeSearch(outcome, options);
   verdict.least_errors = std::move(luck.relative_errors);

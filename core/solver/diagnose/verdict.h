@@ -14,12 +14,16 @@ namespace mixsense {
 struct Verdict {
   EstimateStatus status = EstimateStatus::kConverged;
   std::optional<int64_t> samples_needed = std::nullopt;
-  std::string warning = {};  // Why it is not converged, and what to do.
+  std::optional<Finding> finding = std::nullopt;  // Why it is not converged, and what to do.
   // For each part, a relative error that its own must cover. May be empty.
   std::vector<double> least_errors = {};
 };
 
 Verdict Judge(const Outcome& outcome, const FitOptions& options);
+
+// For Plan::judge_sufficiency.
+std::optional<Verdict> JudgeTable(const Outcome& outcome, const FitOptions& options);
+std::optional<Verdict> JudgeMatrices(const Outcome& outcome, const FitOptions& options);
 
 // The verdict for samples so few that no search is worth running, if they are.
 std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options);

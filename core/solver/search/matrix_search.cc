@@ -5,10 +5,13 @@
 #include <utility>
 #include <vector>
 
+#include "core/solver/conversion.h"
 #include "core/solver/em.h"
+#include "core/solver/search/attempt.h"
 #include "core/solver/search/message_passing.h"
 #include "core/solver/search/moves.h"
 #include "core/solver/select/defects.h"
+#include "core/solver/step/step.h"
 
 namespace mixsense {
 namespace {
@@ -28,7 +31,7 @@ constexpr double kPreciseShare = 1e-10;
 bool NoiseIsBelow(double share, const Problem& problem, const Candidate& candidate) {
   for (int k = 0; k < candidate.size(); ++k) {
     const Part& part = candidate.parts[k];
-    if (part.variance > share * std::min(Signal(problem, candidate, k), 1.0)) return false;
+    if (part.noise() > share * std::min(Signal(problem, candidate, k), 1.0)) return false;
     if (share > kPreciseShare && part.variance > kPreciseShare &&
         part.mass < 2 * problem.Unknowns(part.matrix.rank())) {
       return false;
@@ -37,13 +40,14 @@ bool NoiseIsBelow(double share, const Problem& problem, const Candidate& candida
   return true;
 }
 
-// Two parts may share the samples of one component between them, each fitting its half of the
-// noise. They are then apart by about that noise.
-bool HasOverlap(const Candidate& candidate) {
-  for (const Part& a : candidate.parts) {
-    for (const Part& b : candidate.parts) {
-      if (&a < &b && SquaredDistance(a, b) < 4 * (a.variance + b.variance)) return true;
-    }
+// Whether some part's matrix is not well determined.
+bool HasVaguePart(const Problem& problem, const Candidate& candidate) {
+  // Predictions this good, next to their size, are not an accident of the search.
+  constexpr double kDeterminedShare = 0.05;
+  for (int k = 0; k < candidate.size(); ++k) {
+    if (PredictionError(problem, candidate.parts[k]) >
+        kDeterminedShare * Signal(problem, candidate, k))
+      return true;
   }
   return false;
 }
@@ -54,7 +58,7 @@ class MatrixSearch {
       : problem_(contest.problem()), rules_(contest.rules()), random_(random), contest_(contest) {}
 
   void Run(bool thorough) {
-    if (!contest_.has_leader()) Restart(contest_.given().value_or(kFirstParts));
+    if (contest_.entries().empty()) Restart(contest_.given().value_or(kFirstParts));
     Climb();
     if (!thorough) return;
     if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
@@ -80,6 +84,8 @@ class MatrixSearch {
   }
 
  private:
+  bool Try(Candidate start) { return Attempt(std::move(start), rules_, contest_); }
+
   bool IsCheap() const {
     constexpr int64_t kCheapEntries = 50'000'000;
     return problem_.count() * problem_.shape().size() < kCheapEntries;
@@ -104,12 +110,12 @@ class MatrixSearch {
     for (Part& part : start.parts) {
       part.matrix = part.matrix.Truncated(rules_.highest_rank);
     }
-    return contest_.Try(std::move(start), patient);
+    return Attempt(std::move(start), patient, contest_);
   }
 
   bool Search(Candidate start) {
     if (messages_diverge_) return TryPatiently(std::move(start));
-    if (PassMessages(problem_, rules_, start)) return contest_.Try(std::move(start));
+    if (PassMessages(problem_, rules_, start)) return Try(std::move(start));
     // One failure may be bad luck; two are the designs' doing.
     messages_diverge_ = ++divergences_ >= 2;
     return TryPatiently(std::move(start));
@@ -130,28 +136,27 @@ class MatrixSearch {
                                  std::min(room, kFirstParts - 1));
     Candidate found = RandomStart(*rest, parts, 1, random_);
     if (!messages_diverge_) PassMessages(*rest, rules_, found);
-    return contest_.Try(Adopt(problem_, parent, ToMixture(*rest, found)));
+    return Try(Adopt(problem_, parent, ToMixture(*rest, found)));
   }
 
   bool TrySplitting(const Candidate& parent, int part) {
     if (parent.size() >= AffordableParts(kMaxComponents)) return false;
 
-    return Search(messages_diverge_ || !problem_.is_dense()
-                      ? SplitAtRandom(problem_, parent, part, random_)
-                      : Split(problem_, parent, part));
+    return Search((divergences_ >= 2 ? SplitAtRandom : problem_.plan().split)(problem_, parent,
+                                                                              part, random_));
   }
 
-  // The polish raises a rank once the gradient shows the need. Where the designs are far from white
+  // EM raises a rank once the gradient shows the need. Where the designs are far from white
   // the gradient can hide it, and only the steps themselves tell.
   bool TryHigherRanks(const Candidate& parent) {
     constexpr int kTrialSteps = 15;
-    if (divergences_ == 0 || !problem_.is_dense()) return false;
+    if (divergences_ == 0 || !problem_.plan().step->reviews_cheaply()) return false;
     Rules trial = rules_;
     trial.fixed_ranks = true;
     trial.max_iterations = kTrialSteps;
     Candidate raised = RaiseRanks(problem_, rules_, parent);
-    Polish(problem_, trial, raised);
-    return contest_.Try(std::move(raised));
+    RunEm(problem_, trial, raised);
+    return Try(std::move(raised));
   }
 
   // The parts that may hold two matrices, likeliest first. In a sharp candidate such a part stands
@@ -184,9 +189,8 @@ class MatrixSearch {
       if (NoiseIsBelow(kPreciseShare, problem_, leader)) return;
       const bool sharp = IsSharp(problem_, leader);
       if (TryHigherRanks(leader)) continue;
-      if (HasOverlap(leader) && contest_.Try(MergeNearest(leader))) continue;
-      if (!sharp && leader.size() > 1 && contest_.Try(Drop(rules_, leader, LightestPart(leader))))
-        continue;
+      if (HasOverlap(leader) && Try(MergeNearest(problem_, leader))) continue;
+      if (!sharp && leader.size() > 1 && Try(Drop(rules_, leader, LightestPart(leader)))) continue;
       const std::vector<int> suspects = SplitSuspects(leader, sharp);
       if (std::none_of(suspects.begin(), suspects.end(),
                        [&](int k) { return TrySplitting(leader, k); }))
@@ -216,7 +220,8 @@ class MatrixSearch {
   Random& random_;
   Contest& contest_;
   int divergences_ = 0;
-  bool messages_diverge_ = false;
+  // Message passing is written for Gaussian noise.
+  bool messages_diverge_ = !problem_.has_noise_level();
 };
 
 }  // namespace
@@ -232,7 +237,7 @@ bool IsDetermined(const Contest& contest) {
 }
 
 void SearchMatrices(bool thorough, Random& random, Contest& contest) {
-  MatrixSearch(random, contest).Run(thorough);
+  if (contest.problem().affords_matrices()) MatrixSearch(random, contest).Run(thorough);
 }
 
 }  // namespace mixsense

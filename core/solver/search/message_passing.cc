@@ -15,7 +15,7 @@ constexpr double kDamping = 0.8;
 // A part's leading directions keep this much even within the noise, so that it can start to grow.
 constexpr int kSeedDirections = 2;
 constexpr double kSeedGain = 0.2;
-// With residuals this small next to the responses, the polish converges faster.
+// With residuals this small next to the responses, EM converges faster.
 constexpr double kHandOverVariance = 2e-3;
 constexpr int kMostRounds = 200;
 // Progress is judged over this many rounds, since the search may crawl before it takes off.
@@ -46,12 +46,7 @@ Shrunk Shrink(const Matrix& noisy, double variance) {
   const double ratio = low / high;
   const double edge = std::pow(1 + std::sqrt(ratio), 2);
   const Svd svd = QuickSvd(noisy);
-  Array squares = svd.values.array().square() / (variance * high);
-  // Repeated samples add up their noise, and their pull on the estimate, faster than others do.
-  // That shows in the middle of the spectrum, whose place for pure noise is known.
-  const double excess = squares[squares.size() / 2] / (1 - 0.35 * ratio);
-  const double repetition = low >= 24 && excess > 1.3 ? std::min(excess, 8.0) : 1;
-  squares /= repetition;
+  const Array squares = svd.values.array().square() / (variance * high);
   Array gains = Array::Zero(squares.size());
   int rank = 0;
   for (; rank < svd.rank(); ++rank) {
@@ -69,7 +64,6 @@ Shrunk Shrink(const Matrix& noisy, double variance) {
       shrunk.divergence += 2 * (gains[j] + squares[i] * (gains[i] - gains[j]) / gap);
     }
   }
-  shrunk.divergence *= repetition;
   shrunk.clear_rank =
       std::max<int>(1, static_cast<int>((squares.head(rank) > 1.25 * edge).count()));
   return shrunk;
@@ -140,12 +134,12 @@ class MessagePasser {
     // A fit that falls apart doubles a variance within these rounds, which takes far larger steps.
     constexpr double kCalmChange = 0.005;
     constexpr int kCalmRounds = 2;
-    Vector variances = NoiseOf(state_).variances;
+    Vector variances = NoiseOf(problem_, state_).variances;
     for (int round = 0, calm = 0;
          round < kRounds && calm < kCalmRounds && !rules_.monitor.IsCancelled(); ++round) {
       if (round > 0) UpdateMatrices();
       Reweigh();
-      const Array before = std::exchange(variances, NoiseOf(state_).variances);
+      const Array before = std::exchange(variances, NoiseOf(problem_, state_).variances);
       const bool still = (variances.array() / before - 1).abs().maxCoeff() < kCalmChange;
       calm = still && round >= kForgettingRounds ? calm + 1 : 0;
       for (int k = 0; k < state_.size(); ++k) {
@@ -213,7 +207,8 @@ class MessagePasser {
       scores.col(k) = scores.col(k).cwiseProduct(problem_.weights()) / information[k];
     }
     const std::vector<Matrix> steps = problem_.Correlate(scores);
-    const Matrix gram = Total(problem_.samples(), TransposeTimes(scores, scores));
+    const Matrix singly = problem_.counts().cwiseInverse().asDiagonal() * scores;
+    const Matrix gram = Total(problem_.samples(), TransposeTimes(scores, singly));
     Matrix changes(problem_.shape().size(), state_.size());
     Vector divergences(state_.size());
     ParallelFor(state_.size(), [&](int64_t k) {
@@ -226,7 +221,7 @@ class MessagePasser {
     errors_ = divergences.cwiseProduct(gram.diagonal());
     const Matrix damping = Damping(gram);
     changes = Times(changes, damping);
-    memory_ += Times(scores * divergences.asDiagonal() - memory_, damping);
+    memory_ += Times(singly * divergences.asDiagonal() - memory_, damping);
     const Matrix shifts = Times(Total(problem_.samples(), scores.colwise().sum()), damping);
     for (int k = 0; k < state_.size(); ++k) {
       matrices_[k].reshaped() += changes.col(k);

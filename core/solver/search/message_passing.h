@@ -15,7 +15,7 @@
 
 namespace mixsense {
 
-// Moves the candidate to where the polish can take over; it may lose parts that die out, and is
+// Moves the candidate to where EM can take over; it may lose parts that die out, and is
 // left unevaluated. Returns false, with the last sound state, if the iteration diverged.
 bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate);
 

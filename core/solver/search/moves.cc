@@ -6,9 +6,10 @@
 #include <utility>
 #include <vector>
 
-#include "core/solver/em.h"
+#include "core/solver/conversion.h"
 #include "core/solver/select/defects.h"
 #include "core/solver/select/ranks.h"
+#include "core/solver/step/step.h"
 
 namespace mixsense {
 namespace {
@@ -18,6 +19,8 @@ Candidate ModelOf(const Candidate& candidate) {
   Candidate model;
   model.parts = candidate.parts;
   model.outliers = candidate.outliers;
+  model.family = candidate.family;
+  model.degrees_of_freedom = candidate.degrees_of_freedom;
   return model;
 }
 
@@ -33,11 +36,13 @@ Svd Blend(const Svd& a, double scale_a, const Svd& b, double scale_b) {
                       Beside(a.right, b.right));
 }
 
+// The noise level, but no more than the change of a logit that its curvature holds for.
+double NoiseReach(const Part& part) { return std::sqrt(std::min(part.noise(), 2 * part.variance)); }
+
 Candidate SplitAlong(const Candidate& parent, int k, const Svd& direction, double shift) {
   Candidate child = ModelOf(parent);
-  child.parts[k].weight /= 2;
   child.parts[k].curvature = nullptr;
-  child.parts.push_back(child.parts[k]);
+  RepeatPart(k, child);
   for (const auto& [part, sign] :
        {std::pair(&child.parts[k], 1), std::pair(&child.parts.back(), -1)}) {
     part->matrix = Blend(part->matrix, 1, direction, sign);
@@ -50,6 +55,38 @@ Candidate SplitAlong(const Candidate& parent, int k, const Svd& direction, doubl
 Matrix SplitBasis(const Problem& problem, Side side, const Matrix& own, const Vector& weights) {
   const Matrix leading = own.leftCols(std::min<Eigen::Index>(own.cols(), 2));
   return Beside(leading, LeadingEigen(problem.GramOfSide(side, weights), 2).vectors);
+}
+
+// By how much each of part k's squared residuals exceeds the noise: bounded, so that no few samples
+// decide, and with mean 0, so that noise adds nothing.
+Vector ExcessSquares(const Problem& problem, const Candidate& parent, int k) {
+  const Part& part = parent.parts[k];
+  const Array chances = parent.posterior.responsibilities.col(k);
+  const Array shares = (chances < 0.05).select(0.0, chances * problem.weights().array());
+  const Derivatives found =
+      Differentiate(parent.residuals, problem.observed(), NoiseOf(problem, parent));
+  const Array squares = found.slopes.col(k).array().square() /
+                        (part.variance * found.curvatures.col(k).array().max(1e-9));
+  const Array excess = shares * (squares - 1) / (squares + 1);
+  return excess - shares * (problem.Sum(excess) / std::max(problem.Sum(shares), 1e-9));
+}
+
+// Each round finds the best direction within the tangent space of the last.
+Candidate SplitWhereExcessGrows(const Problem& problem, const Candidate& parent, int k,
+                                const Vector& excess, Svd direction, int rounds) {
+  double shift = 0;
+  for (int round = 0; round < rounds; ++round) {
+    const Tangent tangent(direction);
+    Matrix gram = problem.Grams({tangent.pair()}, excess)[0];
+    tangent.FixGauge(gram, 0);
+    const Vector leading = LeadingEigen(gram, 1).vectors;
+    const FactorPair factors = tangent.Expand(leading);
+    direction = SvdOfProduct(factors.left, factors.right).Truncated(3);
+    shift = problem.coordinates().intercept ? leading[leading.size() - 1] : 0;
+  }
+  const double reach = 0.7 * NoiseReach(parent.parts[k]);
+  direction.values *= reach;
+  return SplitAlong(parent, k, direction, reach * shift);
 }
 
 }  // namespace
@@ -89,45 +126,28 @@ Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& 
   return child;
 }
 
-Candidate Split(const Problem& problem, const Candidate& parent, int k) {
-  const Part& part = parent.parts[k];
-  const Array shares = parent.posterior.responsibilities.col(k).cwiseProduct(problem.weights());
-  const Array squares = parent.residuals.col(k).array().square() / part.variance;
-  // Bounded, so that no few samples decide, and with mean 0, so that noise adds nothing.
-  Vector weights = (shares < 0.05).select(0.0, shares * (squares - 1) / (squares + 1));
-  const Array counted = (shares < 0.05).select(0.0, shares);
-  const double excess = problem.Sum(weights);
-  weights -= (counted * (excess / std::max(problem.Sum(counted), 1e-9))).matrix();
+Candidate SplitMatrix(const Problem& problem, const Candidate& parent, int k, Random&) {
+  const Svd& own = parent.parts[k].matrix;
+  const Vector excess = ExcessSquares(problem, parent, k);
+  return SplitWhereExcessGrows(problem, parent, k, excess,
+                               SvdOfProduct(SplitBasis(problem, Side::kRows, own.left, excess),
+                                            SplitBasis(problem, Side::kColumns, own.right, excess)),
+                               2);
+}
 
-  Svd direction = part.matrix;
-  if (!problem.is_vector()) {
-    direction = SvdOfProduct(SplitBasis(problem, Side::kRows, part.matrix.left, weights),
-                             SplitBasis(problem, Side::kColumns, part.matrix.right, weights));
-  }
-  double shift = 0;
-  for (int round = 0; round < (problem.is_vector() ? 1 : 2); ++round) {
-    const Tangent tangent(direction);
-    Matrix gram = problem.Grams({tangent.pair()}, weights)[0];
-    tangent.FixGauge(gram, 0);
-    const Vector leading = LeadingEigen(gram, 1).vectors;
-    const FactorPair factors = tangent.Expand(leading);
-    direction = SvdOfProduct(factors.left, factors.right).Truncated(3);
-    shift = problem.coordinates().intercept ? leading[leading.size() - 1] : 0;
-  }
-  const double reach = 0.7 * std::sqrt(part.variance);
-  direction.values *= reach;
-  return SplitAlong(parent, k, direction, reach * shift);
+Candidate SplitRegression(const Problem& problem, const Candidate& parent, int k, Random&) {
+  return SplitWhereExcessGrows(problem, parent, k, ExcessSquares(problem, parent, k),
+                               parent.parts[k].matrix, 1);
 }
 
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random) {
-  const double reach = 0.3 * std::sqrt(parent.parts[k].variance);
+  const double reach = 0.3 * NoiseReach(parent.parts[k]);
   return SplitAlong(parent, k, RandomMatrix(problem.shape(), 1, reach, random),
                     problem.coordinates().intercept ? reach : 0);
 }
 
 Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate& parent) {
-  const std::vector<Matrix> gradients =
-      problem.Correlate(WeightedResponsibilities(problem, parent).cwiseProduct(parent.residuals));
+  const std::vector<Matrix> gradients = problem.Correlate(DemandOf(problem, rules, parent).scores);
   const auto highest =
       std::min<int64_t>({rules.highest_rank, problem.shape().rows, problem.shape().cols});
   Candidate child = ModelOf(parent);
@@ -135,27 +155,41 @@ Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate
     Part& part = child.parts[k];
     const int rank = part.matrix.rank();
     if (rank >= highest || part.mass < LeastMass(problem, rules, rank + 1)) continue;
-    RaiseRank(FindMissingDirection(problem, part, gradients[k], 0).direction, part);
+    const Matrix outside =
+        Outside(part.matrix.right, Outside(part.matrix.left, gradients[k]).transpose());
+    RaiseRank(QuickSvd(outside.transpose()).Truncated(1), part);
   }
   return child;
 }
 
-Candidate Merge(const Candidate& parent, int kept, int removed) {
+Candidate Merge(const Problem& problem, const Candidate& parent, int kept, int removed) {
   Candidate child = ModelOf(parent);
   Part& part = child.parts[kept];
   const Part& other = parent.parts[removed];
   const double share = other.weight / (part.weight + other.weight);
-  part.variance +=
-      share * (other.variance - part.variance) + share * (1 - share) * SquaredDistance(part, other);
+  if (problem.has_noise_level()) {
+    part.variance += share * (other.variance - part.variance) +
+                     share * (1 - share) * SquaredDistance(part, other);
+  }
   part.matrix = Blend(part.matrix, 1 - share, other.matrix, share)
                     .Truncated(std::max(part.matrix.rank(), other.matrix.rank()));
   part.intercept += share * (other.intercept - part.intercept);
+  part.gate_intercept -= std::log(1 - share);
   part.weight += other.weight;
   RemovePart(removed, child);
   return child;
 }
 
-Candidate MergeNearest(const Candidate& parent) {
+bool HasOverlap(const Candidate& candidate) {
+  for (const Part& a : candidate.parts) {
+    for (const Part& b : candidate.parts) {
+      if (&a < &b && SquaredDistance(a, b) < 4 * (a.noise() + b.noise())) return true;
+    }
+  }
+  return false;
+}
+
+Candidate MergeNearest(const Problem& problem, const Candidate& parent) {
   std::tuple<double, int, int> nearest(HUGE_VAL, 0, 1);
   for (int a = 0; a < parent.size(); ++a) {
     for (int b = a + 1; b < parent.size(); ++b) {
@@ -163,7 +197,7 @@ Candidate MergeNearest(const Candidate& parent) {
           std::min(nearest, std::tuple(SquaredDistance(parent.parts[a], parent.parts[b]), a, b));
     }
   }
-  return Merge(parent, std::get<1>(nearest), std::get<2>(nearest));
+  return Merge(problem, parent, std::get<1>(nearest), std::get<2>(nearest));
 }
 
 Candidate Drop(const Rules& rules, const Candidate& parent, int k) {
@@ -178,15 +212,9 @@ Candidate Drop(const Rules& rules, const Candidate& parent, int k) {
 
 int BroadestPart(const Candidate& candidate) {
   const auto less = [](const Part& a, const Part& b) {
-    return a.weight * a.variance < b.weight * b.variance;
+    return a.weight * a.mean_square < b.weight * b.mean_square;
   };
   return static_cast<int>(std::max_element(candidate.parts.begin(), candidate.parts.end(), less) -
-                          candidate.parts.begin());
-}
-
-int LightestPart(const Candidate& candidate) {
-  const auto less = [](const Part& a, const Part& b) { return a.weight < b.weight; };
-  return static_cast<int>(std::min_element(candidate.parts.begin(), candidate.parts.end(), less) -
                           candidate.parts.begin());
 }
 

@@ -1,4 +1,4 @@
-// Starts, and the ways to get from one candidate to another. Each returns a candidate to polish.
+// Starts, and the ways to get from one candidate to another. Each returns a candidate for EM.
 #ifndef CORE_SOLVER_SEARCH_MOVES_H_
 #define CORE_SOLVER_SEARCH_MOVES_H_
 
@@ -21,26 +21,30 @@ Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& 
 
 // Two parts in place of part k, W + D and W - D. If the part's samples come from two matrices, its
 // squared residuals grow with <Z, D>^2; D is the low-rank direction in which they grow most.
-Candidate Split(const Problem& problem, const Candidate& parent, int k);
+Candidate SplitMatrix(const Problem& problem, const Candidate& parent, int k, Random& random);
+Candidate SplitRegression(const Problem& problem, const Candidate& parent, int k, Random& random);
 
 // The same with a random D, for designs whose second moments mislead.
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random);
 
-// For dense designs: each part gains the direction that it lacks most, if the rules allow that.
+// Each part gains the direction that it lacks most, if the rules allow that.
 Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate& parent);
 
 // One part in place of two, at their weighted mean.
-Candidate Merge(const Candidate& parent, int kept, int removed);
+Candidate Merge(const Problem& problem, const Candidate& parent, int kept, int removed);
 
-// The same for the two parts that are nearest to each other.
-Candidate MergeNearest(const Candidate& parent);
+// Two parts may share the samples of one component between them, each fitting its half of the
+// noise. They are then apart by about that noise.
+bool HasOverlap(const Candidate& candidate);
+
+// Merges the two parts that are nearest to each other.
+Candidate MergeNearest(const Problem& problem, const Candidate& parent);
 
 // Without part k, whose samples go to the outlier class if the rules allow one.
 Candidate Drop(const Rules& rules, const Candidate& parent, int k);
 
 // The part that holds the largest share of the squared residuals.
 int BroadestPart(const Candidate& candidate);
-int LightestPart(const Candidate& candidate);
 
 }  // namespace mixsense
 

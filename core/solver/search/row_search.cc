@@ -28,7 +28,9 @@ class RowSearch {
         rules_(std::move(rules)),
         random_(random),
         candidate_(candidate),
-        floor_(rules_.least_variance) {
+        floor_(rules_.least_variance),
+        singly_(problem.observed()) {
+    singly_.grouping = {};
     rules_.least_variance = std::max(rules_.least_variance, kLeastRowVariance);
   }
 
@@ -66,7 +68,7 @@ class RowSearch {
     }
   }
 
-  // Lowers the floor gently. The polish would narrow the parts at once, and a row that lagged
+  // Lowers the floor gently. EM would narrow the parts at once, and a row that lagged
   // behind the others would be lost to the outlier class.
   void Sharpen() {
     constexpr int kTurns = 12;
@@ -144,9 +146,9 @@ class RowSearch {
 
   // Groups would tie the rows together, so the samples count singly here.
   Posterior PosteriorOf(const Factors& factors, double least_variance) const {
-    NoiseModel noise = NoiseOf(candidate_);
+    NoiseModel noise = NoiseOf(problem_, candidate_);
     noise.variances = noise.variances.cwiseMax(least_variance);
-    return ComputePosterior(Residuals(factors), problem_.responses(), noise, {});
+    return ComputePosterior(Residuals(factors), singly_, noise);
   }
 
   Factors Restart(Factors factors) {
@@ -176,6 +178,7 @@ class RowSearch {
   Random& random_;
   Candidate& candidate_;
   double floor_;  // The rules' own least variance.
+  Observed singly_;
   Side side_ = Side::kRows;
   Factors features_;  // For each part, N x r: the samples' rows of the fixed side's basis.
 };
@@ -184,7 +187,8 @@ class RowSearch {
 
 void AlternateRows(const Problem& problem, const Rules& rules, Random& random,
                    Candidate& candidate) {
-  RowSearch(problem, rules, random, candidate).Run();
+  // Its least squares are those of Gaussian noise.
+  if (problem.has_noise_level()) RowSearch(problem, rules, random, candidate).Run();
 }
 
 }  // namespace mixsense

@@ -9,7 +9,7 @@
 
 namespace mixsense {
 
-// Moves the candidate to where the polish can take over. Its ranks stay as they are.
+// Moves the candidate to where EM can take over. Its ranks stay as they are.
 void AlternateRows(const Problem& problem, const Rules& rules, Random& random,
                    Candidate& candidate);
 

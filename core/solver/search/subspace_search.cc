@@ -5,11 +5,11 @@
 #include <vector>
 
 #include "core/algebra/cholesky.h"
+#include "core/solver/search/attempt.h"
 #include "core/solver/search/matrix_search.h"
 #include "core/solver/search/moves.h"
-#include "core/solver/search/row_search.h"
 #include "core/solver/select/defects.h"
-#include "core/solver/select/ranks.h"
+#include "core/solver/step/normal_equations.h"
 
 namespace mixsense {
 namespace {
@@ -72,8 +72,8 @@ class CoreRegression {
       candidate.parts.push_back(
           {.matrix = SvdOfProduct(Times(joint_.left, core), joint_.right),
            .intercept = problem_.coordinates().intercept ? best.cores(rank * rank, k) : 0,
-           .weight = best.noise.weights[k],
-           .variance = best.noise.variances[k]});
+           .weight = best.noise.gate.weights[k],
+           .variance = problem_.has_noise_level() ? best.noise.variances[k] : 1});
     }
     return candidate;
   }
@@ -93,11 +93,10 @@ class CoreRegression {
   Fit Descend(const Matrix& cores) const {
     constexpr double kStep = 0.8;
     const Eigen::Index parts = cores.cols();
-    Fit fit{cores, {Vector::Constant(parts, 1.0 / parts), Vector::Ones(parts), {.weight = 1e-4}}};
+    Fit fit{cores, {{Vector::Constant(parts, 1.0 / parts)}, Vector::Ones(parts), {.weight = 1e-4}}};
     for (int step = 0; step < (parts == 1 ? 10 : kCoreSteps); ++step) {
       const Matrix residuals = (-Times(features_, fit.cores)).colwise() + problem_.responses();
-      const Posterior posterior =
-          ComputePosterior(residuals, problem_.responses(), fit.noise, problem_.grouping());
+      const Posterior posterior = ComputePosterior(residuals, problem_.observed(), fit.noise);
       const Matrix weights = problem_.weights().asDiagonal() * posterior.responsibilities;
       const Vector masses =
           Total(problem_.samples(), weights.colwise().sum().transpose()).array() + 1;
@@ -107,7 +106,7 @@ class CoreRegression {
       fit.noise.variances.setConstant(problem_.Sum(scores.cwiseProduct(residuals)) / masses.sum() +
                                       1e-4);
       // Weights that move early would let one part take all.
-      if (2 * step > kCoreSteps) fit.noise.weights = masses / masses.sum();
+      if (2 * step > kCoreSteps) fit.noise.gate.weights = masses / masses.sum();
     }
     return fit;
   }
@@ -209,21 +208,22 @@ class SubspaceSearch {
 
   bool Try(Candidate start) {
     const int parts = start.size();
-    if (problem_.is_sparse() && parts > 1) AlternateRows(problem_, rules_, random_, start);
-    const bool improved = contest_.Try(std::move(start));
+    if (problem_.plan().mend != nullptr && parts > 1)
+      problem_.plan().mend(problem_, rules_, random_, start);
+    const bool improved = Attempt(std::move(start), rules_, contest_);
     if (improved) Mend(parts);
     return improved;
   }
 
-  // The polish may have changed a rank, after which more rows can be put right.
+  // EM may have changed a rank, after which more rows can be put right.
   void Mend(int parts) {
-    while (problem_.is_sparse() && parts > 1 && contest_.At(parts) != nullptr) {
+    while (problem_.plan().mend != nullptr && parts > 1 && contest_.At(parts) != nullptr) {
       Candidate again = *contest_.At(parts);
       const bool exact = std::all_of(again.parts.begin(), again.parts.end(),
                                      [](const Part& part) { return part.variance < 1e-8; });
       if (contest_.stopped() || (exact && again.outliers.weight * problem_.mass() < 0.5)) return;
-      AlternateRows(problem_, rules_, random_, again);
-      if (!contest_.Try(std::move(again))) return;
+      problem_.plan().mend(problem_, rules_, random_, again);
+      if (!Attempt(std::move(again), rules_, contest_)) return;
     }
   }
 
@@ -235,6 +235,8 @@ class SubspaceSearch {
 
 }  // namespace
 
-void SearchSubspaces(Random& random, Contest& contest) { SubspaceSearch(random, contest).Run(); }
+void SearchSubspaces(bool, Random& random, Contest& contest) {
+  SubspaceSearch(random, contest).Run();
+}
 
 }  // namespace mixsense

@@ -9,7 +9,7 @@
 
 namespace mixsense {
 
-void SearchSubspaces(Random& random, Contest& contest);
+void SearchSubspaces(bool thorough, Random& random, Contest& contest);
 
 }  // namespace mixsense
 

@@ -1,10 +1,11 @@
-// Model selection: the best candidate so far for each number of parts, by BIC.
+// The best candidate so far for each number of parts.
 #ifndef CORE_SOLVER_SELECT_CONTEST_H_
 #define CORE_SOLVER_SELECT_CONTEST_H_
 
+#include <algorithm>
+#include <cmath>
 #include <map>
 #include <optional>
-#include <utility>
 
 #include "core/solver/candidate.h"
 
@@ -12,37 +13,48 @@ namespace mixsense {
 
 class Contest {
  public:
-  // With `given` parts, that number is wanted whatever BIC prefers, and none above it is tried.
-  Contest(Problem problem, Rules rules, std::optional<int> given);
+  struct Entry {
+    Candidate candidate;
+    double evidence = 0;
+    bool sound = false;  // Whether it is free of defects.
+  };
+
+  // With `given` parts, that number is wanted whatever the evidence prefers. None above `most` is
+  // tried.
+  Contest(Problem problem, Rules rules, std::optional<int> given, int most);
 
   const Problem& problem() const { return problem_; }
   const Rules& rules() const { return rules_; }
   std::optional<int> given() const { return given_; }
-  int most_parts() const { return given_.value_or(kMaxComponents); }
+  int most_parts() const { return most_; }
   bool stopped() const { return rules_.monitor.IsCancelled(); }
 
+  // What candidates of one size are ranked by: the evidence, or under plain rules the likelihood.
+  double Score(const Candidate& candidate) const;
   // Enters an evaluated candidate. A collapsed one is refused, and one with a lesser defect loses
-  // to any without. Returns whether it is the new best of its size by more than rounding.
-  bool Offer(Candidate candidate);
-  // Settles a start under `rules` and offers it; while it has a defect, the same again without the
-  // part at fault. Returns whether the leader improved.
-  bool Try(Candidate start, const Rules& rules);
-  bool Try(Candidate start) { return Try(std::move(start), rules_); }
+  // to any without.
+  void Offer(Candidate candidate);
 
   // Pointers and references last until the next candidate of that size is entered.
   const Candidate* At(int parts) const;
-  const std::map<int, Candidate>& entries() const { return entries_; }
-  bool IsSound(int parts) const { return At(parts) != nullptr && sound_.at(parts); }
-  bool has_leader() const;
-  // The sound candidate with the lowest BIC.
-  const Candidate& Leader() const;
+  const std::map<int, Entry>& entries() const { return entries_; }
+  int most_parts_tried() const { return most_tried_; }
+  void NoteTried(int parts) { most_tried_ = std::max(most_tried_, parts); }
+
+  bool has_leader() const { return leading_evidence() > -HUGE_VAL; }
+  // The sound candidate with the highest evidence.
+  const Candidate& Leader() const { return LeadingEntry()->candidate; }
+  double leading_evidence() const;
 
  private:
+  const Entry* LeadingEntry() const;
+
   Problem problem_;
   Rules rules_;
   std::optional<int> given_;
-  std::map<int, Candidate> entries_;
-  std::map<int, bool> sound_;
+  int most_;
+  int most_tried_ = 0;
+  std::map<int, Entry> entries_;
 };
 
 }  // namespace mixsense

@@ -1,4 +1,4 @@
-// Judgements on an evaluated candidate.
+// What a component is. A candidate with a part that is none has no evidence worth comparing.
 #ifndef CORE_SOLVER_SELECT_DEFECTS_H_
 #define CORE_SOLVER_SELECT_DEFECTS_H_
 
@@ -22,52 +22,24 @@ struct Defect {
   int other = -1;
 };
 
-// The worst defect, if any. A lone part has none.
+// The worst defect of an evaluated candidate, if any. A lone part that must take every sample as it
+// comes has none.
 std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
                                  const Candidate& candidate);
-
-// Whether one of several parts has the least variance that the rules allow.
-bool IsHeldByFloor(const Rules& rules, const Candidate& candidate);
-
-// Whether some part's matrix is not well determined.
-bool HasVaguePart(const Problem& problem, const Candidate& candidate);
-
-// Whether the gain of several parts may only be that of fitting the shape of tied responses: one is
-// held by the floor, or has no well-determined matrix to show for it.
-bool LeansOnTies(const Problem& problem, const Rules& rules, const Candidate& candidate);
-
-// Real entries, such as ratings, have uneven noise, and several crude matrices can match that
-// better than the one good matrix of `lone` does. It shows in a mean that predicts worse, which
-// that of a true mixture never does, or in a vague part that is far broader than another.
-bool OnlyFitsUnevenNoise(const Problem& problem, const Candidate& mixture, const Candidate& lone);
 
 // The fewest samples that a part of this rank may rest on.
 double LeastMass(const Problem& problem, const Rules& rules, int rank);
 
-// The expected squared error of a part's predictions, and their variance.
-double PredictionError(const Problem& problem, const Part& part);
-double Signal(const Problem& problem, const Candidate& candidate, int part);
+// The samples that the outlier class holds; those of them that no Gaussian component could take in;
+// and those that lie far beyond the spread of all responses.
+struct OutlierCounts {
+  double all = 0;
+  double gross = 0;
+  double far_out = 0;
 
-// The squared distance between two parts, intercepts included.
-double SquaredDistance(const Part& a, const Part& b);
-
-// Whether the outlier class holds samples that no Gaussian component could take in.
-bool HasGrossOutliers(const Problem& problem, const Candidate& candidate);
-
-// The response with the most weight, and its share of all weight.
-struct Tie {
-  double response = 0;
-  double share = 0;
+  bool are_gross() const { return far_out > 0 || 2 * gross > all; }
 };
-Tie CommonestResponse(const Problem& problem);
-Tie CommonestResponse(const Problem& problem, const Vector& weights);
-
-double CountParameters(const Problem& problem, const Candidate& candidate);
-double Bic(const Problem& problem, const Candidate& candidate);
-
-// Whether `larger` gains more likelihood over `smaller` than fitting noise would give it. This asks
-// less than BIC does.
-bool IsEvident(const Problem& problem, const Candidate& larger, const Candidate& smaller);
+OutlierCounts CountOutliers(const Problem& problem, const Candidate& candidate);
 
 }  // namespace mixsense
 

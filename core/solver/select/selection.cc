@@ -2,81 +2,104 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
+#include <map>
+#include <utility>
 
-#include "core/solver/search/moves.h"
+#include "core/solver/conversion.h"
 #include "core/solver/select/defects.h"
+#include "core/solver/select/evidence.h"
+#include "core/solver/select/free_noise.h"
 
 namespace mixsense {
 namespace {
 
-// A search that finds the answer at once never visits the smaller K. Their rows then show the
-// leader without its lightest parts, which takes no pass.
+// The row of each K from 1 to the most that was tried. Where the contest has no sound entry, a
+// smaller K is the leader without its lightest parts, and a larger one has a part of the next
+// smaller twice. Neither takes a pass.
 std::vector<SelectionRow> TableOf(const Contest& contest) {
   const Problem& problem = contest.problem();
-  std::vector<SelectionRow> rows;
-  Candidate reduced = contest.Leader();
-  for (int parts = contest.entries().rbegin()->first; parts >= 1; --parts) {
-    if (parts < reduced.size()) {
-      reduced = Drop(contest.rules(), reduced, LightestPart(reduced));
-      FitNoise(problem, contest.rules(), 6, reduced);
+  const int leading = contest.Leader().size();
+  std::vector<SelectionRow> rows(contest.most_parts_tried());
+  Candidate last = contest.Leader();
+  const auto fill = [&](int parts, absl::FunctionRef<void()> derive) {
+    const auto entry = contest.entries().find(parts);
+    if (entry != contest.entries().end() && (entry->second.sound || parts == leading)) {
+      last = entry->second.candidate;
+    } else {
+      derive();
     }
-    const Candidate* entry = contest.At(parts);
-    if (entry != nullptr &&
-        (contest.IsSound(parts) || Bic(problem, *entry) > Bic(problem, contest.Leader()))) {
-      rows.push_back(RowOf(problem, *entry));
-    } else if (parts == reduced.size()) {
-      rows.push_back(RowOf(problem, reduced));
-    }
+    rows[parts - 1] = RowOf(problem, last);
+  };
+  for (int parts = leading; parts >= 1; --parts) {
+    fill(parts, [&] {
+      RemovePart(LightestPart(last), last);
+      FitNoise(problem, contest.rules(), 6, last);
+    });
   }
-  std::reverse(rows.begin(), rows.end());
+  last = contest.Leader();
+  for (int parts = leading + 1; parts <= std::ssize(rows); ++parts) {
+    fill(parts, [&] {
+      RepeatPart(HeaviestPart(last), last);
+      Evaluate(problem, last);
+    });
+  }
   return rows;
+}
+
+// Freer noise can only take components away, so it is tried from one up to the leader's number.
+// Returns the best number.
+int TryFreeNoise(const Contest& contest, std::vector<SelectionRow>& rows) {
+  const int leading = contest.Leader().size();
+  int best = leading;
+  for (const auto& [parts, entry] : contest.entries()) {
+    // Past the best, each further component only costs.
+    if (parts > std::min(leading, best + 1) || contest.stopped()) break;
+    // The leader's own gain matters only once it has been overtaken.
+    if (!entry.sound || (parts == leading && best == leading)) continue;
+    const FreeNoise free = FitFreeNoise(contest.problem(), entry.candidate);
+    SelectionRow& row = rows[parts - 1];
+    row.log_evidence += free.gain;
+    if (free.gain > 0) row.noise = free.shape;
+    if (row.log_evidence > rows[best - 1].log_evidence) best = parts;
+  }
+  return best;
+}
+
+Outcome ChooseGiven(const Contest& contest) {
+  const Problem& problem = contest.problem();
+  const Candidate& leader = contest.Leader();
+  Outcome outcome{problem, contest.rules(), leader};
+  for (auto entry = contest.entries().rbegin();
+       contest.rules().plain && entry->first > leader.size(); ++entry) {
+    if (!entry->second.sound) continue;
+    outcome.candidate = entry->second.candidate;
+    outcome.rival = ToMixture(problem, leader);
+    break;
+  }
+  return outcome;
 }
 
 }  // namespace
 
-SelectionRow RowOf(const Problem& problem, const Candidate& candidate) {
-  const double change_of_unit = problem.mass() * std::log(problem.coordinates().response_scale);
-  SelectionRow row;
-  row.components = candidate.size();
-  for (const Part& part : candidate.parts) row.ranks.push_back(part.matrix.rank());
-  std::sort(row.ranks.begin(), row.ranks.end(), std::greater<>());
-  row.log_likelihood = (candidate.log_likelihood - change_of_unit) * problem.weight_unit();
-  row.bic = Bic(problem, candidate) + 2 * change_of_unit;
-  row.sample_count = problem.count();
-  return row;
-}
-
 Outcome Choose(const Contest& contest) {
+  if (contest.given()) return ChooseGiven(contest);
   const Problem& problem = contest.problem();
-  const Candidate& leader = contest.Leader();
-  // Among vectors, a narrow part on a few lucky samples passes any test that is milder than BIC.
-  const auto is_evident = [&](const Candidate& larger) {
-    return !problem.is_vector() && IsEvident(problem, larger, leader);
-  };
-  Outcome outcome{problem, contest.rules(), leader};
-  if (!contest.given()) {
-    outcome.selection = TableOf(contest);
-    for (const auto& [parts, larger] : contest.entries()) {
-      const auto is_supported = [&](const Part& part) {
-        return part.mass > 2 * problem.Unknowns(part.matrix.rank());
-      };
-      if (parts > leader.size() && contest.IsSound(parts) && is_evident(larger) &&
-          std::all_of(larger.parts.begin(), larger.parts.end(), is_supported)) {
-        outcome.rival = ToMixture(problem, larger);
-      }
+  std::vector<SelectionRow> rows = TableOf(contest);
+  const int best = TryFreeNoise(contest, rows);
+  Outcome outcome{problem, contest.rules(), *contest.At(best)};
+  // Odds of 20 to 1 settle it, beyond what the approximations are good to.
+  const double margin = 3 + 0.05 * CountParameters(problem, outcome.candidate) / best;
+  for (const auto& [parts, entry] : contest.entries()) {
+    const auto is_supported = [&](const Part& part) {
+      return part.mass > 2 * problem.Unknowns(part.matrix.rank());
+    };
+    if (parts > best && entry.sound &&
+        rows[parts - 1].log_evidence > rows[best - 1].log_evidence - margin &&
+        std::all_of(entry.candidate.parts.begin(), entry.candidate.parts.end(), is_supported)) {
+      outcome.rival = ToMixture(problem, entry.candidate);
     }
-    return outcome;
   }
-  for (int parts = contest.most_parts(); parts > leader.size(); --parts) {
-    if (!contest.IsSound(parts)) continue;
-    const bool evident = is_evident(*contest.At(parts));
-    // A table gets the maximum of the likelihood in any case, as from other tools.
-    if (!evident && !problem.is_vector()) continue;
-    outcome.candidate = *contest.At(parts);
-    if (!evident) outcome.rival = ToMixture(problem, leader);
-    break;
-  }
+  outcome.selection = std::move(rows);
   return outcome;
 }
 

@@ -1,4 +1,4 @@
-// From a finished contest to one model.
+// From a finished contest to the one model that is kept.
 #ifndef CORE_SOLVER_SELECT_SELECTION_H_
 #define CORE_SOLVER_SELECT_SELECTION_H_
 
@@ -7,12 +7,9 @@
 
 namespace mixsense {
 
-// The leader; or, with K given, the best model of that size if the samples support it. If they do
-// not, the outcome has fewer parts than were asked for.
+// Without a given K: the entry with the highest evidence, under its own noise or under free noise.
+// With one: the entry of that size, if the samples separate so many parts.
 Outcome Choose(const Contest& contest);
-
-// The candidate's log-likelihood and BIC in the user's units and weights.
-SelectionRow RowOf(const Problem& problem, const Candidate& candidate);
 
 }  // namespace mixsense
 

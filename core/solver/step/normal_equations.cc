@@ -1,32 +1,55 @@
 #include "core/solver/step/normal_equations.h"
 
+#include <cmath>
 #include <utility>
 
-#include "core/solver/select/ranks.h"
+#include "core/solver/step/conjugate_gradients.h"
 
 namespace mixsense {
 namespace {
 
-constexpr int kMostConjugateSteps = 40;
 // Keeps the system of a row without samples solvable, as a share of the mass.
 constexpr double kLeastDamping = 1e-7;
 
 }  // namespace
 
+// With noise of variance t in each entry, a value y is shrunk to the s with
+// s^2 y^2 = (y^2 - (n1 + n2) t)^2 - 4 n1 n2 t^2. This solves that for y.
+Vector Shrinkage(const Problem& problem, const Part& part) {
+  const double noise = 1 / part.precision();
+  const auto rows = static_cast<double>(problem.shape().rows);
+  const auto cols = static_cast<double>(problem.shape().cols);
+  const Array values = part.matrix.values;
+  const Array middle = values.square() / 2 + (rows + cols) * noise;
+  const Array plain =
+      (middle + (middle.square() - std::pow((rows - cols) * noise, 2)).sqrt()).sqrt();
+  return (plain - values).max(0.0);
+}
+
+double LargestByChance(const Problem& problem, const Vector& scores) {
+  Random random(0);
+  Vector signs(problem.count());
+  for (double& sign : signs) sign = random.Below(2) == 0 ? 1 : -1;
+  return LeadingSvd(problem.CorrelateLazily(scores.cwiseProduct(problem.HeldOf(signs))
+                                                .cwiseQuotient(problem.counts().cwiseSqrt())),
+                    1, kLanczosSteps)
+      .values[0];
+}
+
 NormalEquations::NormalEquations(const Problem& problem, const Part& part, Vector weights,
-                                 double ridge)
+                                 double ridge, bool by_lines)
     : problem_(problem),
       matrix_(part.matrix),
       weights_(std::move(weights)),
-      mass_(part.mass),
+      mass_(part.mass * part.stiffness),
       ridge_(ridge),
-      pulls_(Shrinkage(problem, part) * (part.mass * part.information)),
+      pulls_(Shrinkage(problem, part) * (mass_ * part.information)),
       on_right_(problem.Project(Side::kColumns, part.matrix.right)),
       on_left_(problem.Project(Side::kRows, part.matrix.left)) {
-  if (ridge > 0) pulls_.setZero();
+  if (ridge > 0 && problem.has_noise_level()) pulls_.setZero();
   const Array sizes = matrix_.values.cwiseMax(pulls_ / mass_).cwiseMax(1e-300);
   damping_ = pulls_.array() / sizes + ridge + kLeastDamping * mass_;
-  if (!problem.is_sparse()) return;
+  if (!by_lines) return;
   rows_.emplace(problem, Side::kRows, on_right_, weights_, damping_);
   cols_.emplace(problem, Side::kColumns, on_left_, weights_, damping_);
 }
@@ -64,45 +87,31 @@ Vector NormalEquations::Precondition(const Vector& gradient) const {
               gradient[gradient.size() - 1] / mass_);
 }
 
-NormalEquations::Solution NormalEquations::Solve(Vector gradient, double tolerance) const {
-  Vector solution = Vector::Zero(gradient.size());
-  Vector direction = Precondition(gradient);
-  double left = gradient.dot(direction);
-  const double enough = tolerance * left;
-  double gain = 0;
-  for (int step = 0; step < kMostConjugateSteps && left > enough; ++step) {
-    Vector image = Correlate(weights_.cwiseProduct(Predict(direction)));
-    image += Pack(PartOf(direction, Side::kRows) * damping_.asDiagonal(),
-                  PartOf(direction, Side::kColumns) * damping_.asDiagonal(), 0);
-    const double curvature = direction.dot(image);
-    if (!(curvature > 0)) break;
-    solution += left / curvature * direction;
-    gradient -= left / curvature * image;
-    gain += left * left / curvature;
-    const Vector next = Precondition(gradient);
-    const double before = std::exchange(left, gradient.dot(next));
-    direction = next + left / before * direction;
-  }
+NormalEquations::Solution NormalEquations::Solve(const Vector& gradient, double tolerance) const {
+  const auto times = [&](const Vector& change) -> Vector {
+    return Correlate(weights_.cwiseProduct(Predict(change))) +
+           Pack(PartOf(change, Side::kRows) * damping_.asDiagonal(),
+                PartOf(change, Side::kColumns) * damping_.asDiagonal(), 0);
+  };
+  const Vector solution = SolveByConjugateGradients(
+      times, [&](const Vector& residual) { return Precondition(residual); }, gradient, tolerance);
   return {{Beside(PartOf(solution, Side::kRows), matrix_.left),
            Beside(matrix_.right, PartOf(solution, Side::kColumns))},
           solution[solution.size() - 1],
-          gain};
+          solution.dot(gradient)};
 }
 
-NormalEquations::Solution NormalEquations::Step(const Vector& residuals) const {
-  // EM changes the weights after each step, so a rough solution serves as well as an exact one.
-  constexpr double kTolerance = 2e-3;
+NormalEquations::Solution NormalEquations::Step(const Vector& scores) const {
   const Vector pulls = pulls_ + ridge_ * matrix_.values;
-  return Solve(Correlate(weights_.cwiseProduct(residuals)) -
+  return Solve(Correlate(scores) -
                    Pack(matrix_.left * pulls.asDiagonal(), matrix_.right * pulls.asDiagonal(), 0),
-               kTolerance);
+               kStepTolerance);
 }
 
 NormalEquations::Solution NormalEquations::DrawError(Random& random) const {
-  constexpr double kTolerance = 1e-3;
   return Solve(Correlate(weights_.cwiseSqrt().cwiseProduct(
                    problem_.HeldOf(random.Normal(problem_.count(), 1)))),
-               kTolerance);
+               kErrorTolerance);
 }
 
 }  // namespace mixsense

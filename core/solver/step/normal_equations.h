@@ -14,6 +14,17 @@
 
 namespace mixsense {
 
+// Enough to find a singular value that stands out, even in a side of a million.
+inline constexpr int kLanczosSteps = 12;
+
+// By how much each of the part's singular values lies below that of a plain least-squares fit, if
+// they are shrunk as is best for a matrix in white noise (Gavish and Donoho).
+Vector Shrinkage(const Problem& problem, const Part& part);
+
+// The largest singular value that the sum of scores_i u_i v_i' has by chance, which is measured
+// with random signs: a few heavy samples, or rows, put it well above that of white noise.
+double LargestByChance(const Problem& problem, const Vector& scores);
+
 class NormalEquations {
  public:
   struct Solution {
@@ -22,13 +33,15 @@ class NormalEquations {
     double gain = 0;  // The fall in the weighted squares that it promises.
   };
 
-  // Refers to `problem` and `part`. `weights` are the samples' in this part.
-  NormalEquations(const Problem& problem, const Part& part, Vector weights, double ridge);
+  // Refers to `problem` and `part`. `weights` are the samples' in this part. With `by_lines`, each
+  // sample meets one row and one column, whose small systems then precondition.
+  NormalEquations(const Problem& problem, const Part& part, Vector weights, double ridge,
+                  bool by_lines);
 
   // The penalty beside the weighted squares is 2 pulls().dot(singular values) + the ridge's.
   const Vector& pulls() const { return pulls_; }
-  // The step for these residuals.
-  Solution Step(const Vector& residuals) const;
+  // The step for these weighted residuals.
+  Solution Step(const Vector& scores) const;
   // A random error of the estimate, as noise of variance 1 would cause it.
   Solution DrawError(Random& random) const;
 
@@ -40,7 +53,7 @@ class NormalEquations {
   Vector Predict(const Vector& change) const;
   Vector Correlate(const Vector& values) const;
   Vector Precondition(const Vector& gradient) const;
-  Solution Solve(Vector gradient, double tolerance) const;
+  Solution Solve(const Vector& gradient, double tolerance) const;
 
   const Problem& problem_;
   const Svd& matrix_;

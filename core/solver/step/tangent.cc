@@ -78,36 +78,4 @@ Svd Tangent::Retract(const Svd& matrix, const Vector& change, int rank) const {
       .Truncated(rank);
 }
 
-std::shared_ptr<const Curvature> Curvature::From(Tangent tangent, Matrix gram,
-                                                 const Problem& problem, const Vector& weights,
-                                                 double mass, double ridge) {
-  mass = std::max(mass, 1e-9);
-  std::optional<Cholesky> factor;
-  if (gram.size() > 0) {
-    const Eigen::Index last = gram.rows() - 1;
-    tangent.FixGauge(gram, mass);
-    gram.diagonal().head(last).array() += ridge;
-    if (!problem.coordinates().intercept) {
-      gram.row(last).setZero();
-      gram.col(last).setZero();
-      gram(last, last) = mass;
-    }
-    // Damping changes the step but not the optimum, and gets past a singular system.
-    for (int power = -13; power < 0 && !factor; power += 3) {
-      gram.diagonal().array() += std::pow(10.0, power) * mass;
-      factor = Cholesky::Of(gram);
-    }
-  }
-  return std::make_shared<const Curvature>(Curvature{
-      std::move(tangent), std::move(factor), weights.cast<float>(), problem.count(), mass, ridge});
-}
-
-Vector Curvature::Solve(const Vector& gradient) const {
-  return factor ? Vector(factor->Solve(gradient)) : Vector(gradient / (mass + ridge));
-}
-
-Matrix Curvature::Colour(Matrix noise) const {
-  return factor ? factor->Colour(std::move(noise)) : Matrix(noise / std::sqrt(mass + ridge));
-}
-
 }  // namespace mixsense

@@ -4,13 +4,8 @@
 #ifndef CORE_SOLVER_STEP_TANGENT_H_
 #define CORE_SOLVER_STEP_TANGENT_H_
 
-#include <memory>
-#include <optional>
-
-#include "core/algebra/cholesky.h"
 #include "core/algebra/decompositions.h"
 #include "core/samples/quadratic_passes.h"
-#include "core/solver/problem.h"
 
 namespace mixsense {
 
@@ -47,25 +42,6 @@ class Tangent {
   Eigen::Index rows_;
   Eigen::Index cols_;
   FactorPair pair_;
-};
-
-// The Gauss-Newton matrix H of one component's weighted squared residuals, factorized. It stays a
-// good guide while the component and its samples change little.
-struct Curvature {
-  Tangent tangent;
-  std::optional<Cholesky> factor;  // Without one, H is taken as mass * I, which white designs give.
-  Eigen::VectorXf weights;         // That the samples had in it.
-  int64_t samples;
-  double mass;
-  double ridge;
-
-  // `gram` is Problem::Grams for the tangent's pair, or empty. `mass` is the sum of the weights.
-  static std::shared_ptr<const Curvature> From(Tangent tangent, Matrix gram, const Problem& problem,
-                                               const Vector& weights, double mass, double ridge);
-
-  Vector Solve(const Vector& gradient) const;
-  // Columns of covariance H^-1, from columns of white noise.
-  Matrix Colour(Matrix noise) const;
 };
 
 }  // namespace mixsense

@@ -1,4 +1,4 @@
-#include "core/solver/search/vector_search.h"
+#include "core/solver/search/table_search.h"
 
 #include <algorithm>
 #include <cmath>
@@ -9,8 +9,11 @@
 #include "core/samples/map_merge.h"
 #include "core/samples/threads.h"
 #include "core/solver/em.h"
+#include "core/solver/search/attempt.h"
 #include "core/solver/search/moves.h"
 #include "core/solver/select/defects.h"
+#include "core/solver/step/conjugate_gradients.h"
+#include "core/solver/step/curvature.h"
 
 namespace mixsense {
 namespace {
@@ -28,25 +31,28 @@ constexpr int kTrialSteps = 12;
 void FitToWeights(const Problem& problem, const Matrix& weights, const std::vector<int>& chosen,
                   Random& random, Candidate& start) {
   // The ridge only matters where the few samples chosen leave the system singular.
-  MeasureCurvatures(problem, weights, chosen, 1e-6, start.parts);
+  MeasureCurvatures(problem, weights, chosen, 1e-6, 0, start.parts);
   const Matrix scores = problem.responses().asDiagonal() * weights;
   const std::vector<Matrix> gradients = problem.Correlate(scores);
   for (const int k : chosen) {
     Part& part = start.parts[k];
     const Tangent& tangent = part.curvature->tangent;
-    const Vector solution = part.curvature->Solve(tangent.Project(
-        gradients[k], problem.coordinates().intercept ? problem.Sum(scores.col(k)) : 0));
+    const Vector gradient = tangent.Project(
+        gradients[k], problem.coordinates().intercept ? problem.Sum(scores.col(k)) : 0);
+    const Vector solution =
+        SolveCurvature(problem, *part.curvature, tangent, weights.col(k), gradient, kStepTolerance);
     const FactorPair factors = tangent.Expand(solution);
     part.matrix = SvdOfProduct(factors.left, factors.right);
     part.intercept = solution[solution.size() - 1];
   }
   start.residuals = ResidualsOf(problem, start.parts);
   for (const int k : chosen) {
+    start.parts[k].weight = 1.0 / start.size();
+    if (!problem.has_noise_level()) continue;
     const double share = (0.3 + 0.9 * random.Uniform()) / (start.size() + 0.3);
     const auto nearest = static_cast<int64_t>(share * static_cast<double>(problem.count()));
     start.parts[k].variance =
         std::max(NthSmallest(problem.samples(), start.residuals.col(k).cwiseAbs2(), nearest), 1e-8);
-    start.parts[k].weight = 1.0 / start.size();
   }
   SetOutlierWeight(start.outliers.weight, start);
 }
@@ -68,20 +74,21 @@ Vector DrawWeights(const Problem& problem, const Vector& chances, int64_t count,
   return weights;
 }
 
-class VectorSearch {
+class TableSearch {
  public:
-  VectorSearch(Random& random, Contest& contest)
+  TableSearch(Random& random, Contest& contest)
       : problem_(contest.problem()), random_(random), contest_(contest), quiet_(contest.rules()) {
     quiet_.monitor.on_progress = nullptr;
   }
 
   void Run() {
-    if (!contest_.has_leader()) contest_.Try(RandomStart(problem_, 1, 1, random_), quiet_);
+    if (!contest_.has_leader()) Attempt(RandomStart(problem_, 1, 1, random_), quiet_, contest_);
     const int first = contest_.Leader().size();
     for (int parts = first; parts <= contest_.most_parts() && !contest_.stopped(); ++parts) {
       if (parts > 1 && problem_.mass() < parts * LeastMass(problem_, quiet_, 1)) return;
       if (parts > first && !contest_.given() && parts > contest_.Leader().size() + 2) return;
       if (parts > first && IsExact(contest_.Leader())) return;
+      contest_.NoteTried(parts);
       SearchSize(parts);
     }
   }
@@ -125,13 +132,13 @@ class VectorSearch {
           quiet_.outliers == OutlierMode::kOn ||
           (quiet_.outliers == OutlierMode::kAuto && (index + index / 4 + wave) % 2 == 1);
       SetOutlierWeight(robust ? std::max(start.outliers.weight, 0.01) : 0, start);
-      Polish(problem_, trial, start);
+      RunEm(problem_, trial, start);
       const std::optional<Defect> defect = FindDefect(problem_, quiet_, start);
       const bool lost =
           (defect && defect->kind == Defect::kCollapsed) || !std::isfinite(start.log_likelihood);
-      ranking[index] = {lost ? HUGE_VAL : -start.log_likelihood, index};
+      ranking[index] = {lost ? HUGE_VAL : -contest_.Score(start), index};
     });
-    // The class always adds likelihood, so starts with and without it are ranked apart.
+    // The class may not be kept, so starts with and without it are ranked apart.
     std::sort(ranking.begin(), ranking.end());
     std::vector<int> finalists;
     int places[2] = {std::max(width / 4, 1), std::max(width / 12, 1)};
@@ -141,23 +148,23 @@ class VectorSearch {
     }
     ForEachTask(problem_.samples(), static_cast<int64_t>(finalists.size()), [&](int64_t place) {
       Candidate& start = starts[finalists[place]];
-      (start.outliers.weight > 0 ? Settle : Polish)(problem_, quiet_, start);
+      (start.outliers.weight > 0 ? Settle : RunEm)(problem_, quiet_, start);
     });
     std::vector<double> scores;
     for (const int index : finalists) {
-      scores.push_back(Bic(problem_, starts[index]));
+      scores.push_back(contest_.Score(starts[index]));
       contest_.Offer(std::move(starts[index]));
     }
     const Candidate* best = contest_.At(parts);
     return best != nullptr && scores.size() > 1 &&
-           *std::max_element(scores.begin(), scores.end()) < Bic(problem_, *best) + 1;
+           *std::min_element(scores.begin(), scores.end()) > contest_.Score(*best) - 0.5;
   }
 
   Candidate MakeStart(int parts, int wave, int index, Random& random) const {
     const Candidate* parent = contest_.At(parts - 1);
     const Candidate* best = contest_.At(parts);
     if (parent != nullptr && wave == 0 && index == 0 && problem_.Unknowns(1) < 3000) {
-      return Split(problem_, *parent, BroadestPart(*parent));
+      return problem_.plan().split(problem_, *parent, BroadestPart(*parent), random);
     }
     Candidate start = RandomStart(problem_, parts, 1, random);
     Matrix weights = Matrix::Zero(problem_.held(), parts);
@@ -210,6 +217,6 @@ class VectorSearch {
 
 }  // namespace
 
-void SearchVectors(Random& random, Contest& contest) { VectorSearch(random, contest).Run(); }
+void SearchTables(bool, Random& random, Contest& contest) { TableSearch(random, contest).Run(); }
 
 }  // namespace mixsense

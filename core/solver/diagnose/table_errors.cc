@@ -1,0 +1,175 @@
+// A table has few enough unknowns for their whole covariance.
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "core/solver/diagnose/uncertainty.h"
+#include "core/solver/step/curvature.h"
+#include "core/solver/step/step.h"
+
+namespace mixsense {
+namespace {
+
+constexpr Eigen::Index kLargestWholeCovariance = 1500;
+
+// The information in the samples about all parameters of a mixture of vectors, by Louis's formula:
+// what known labels would give, less the covariance of the score under the posterior. Part k has
+// its coefficients, then the logarithms of its noise level and weight; its score is
+// (f slope, slope residual - 1, 1), where slope is that of its log density. Gates count as known.
+Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Candidate& candidate) {
+  const Tangent tangent(candidate.parts[0].matrix);
+  const Eigen::Index size = tangent.size();
+  const Eigen::Index block = size + 2;
+  const int count = candidate.size();
+  const Matrix& shares = candidate.posterior.responsibilities;
+  Vector precisions(count);
+  for (int k = 0; k < count; ++k) precisions[k] = 1 / candidate.parts[k].variance;
+  const Derivatives found =
+      Differentiate(candidate.residuals, problem.observed(), NoiseOf(problem, candidate));
+  const Matrix slopes = found.slopes * precisions.asDiagonal();
+  Matrix spreads = slopes.cwiseProduct(candidate.residuals).array() - 1;
+  if (!problem.has_noise_level()) spreads.setZero();
+
+  Matrix information = Matrix::Zero(count * block, count * block);
+  for (int k = 0; k < count; ++k) {
+    const Vector own = shares.col(k).cwiseProduct(problem.weights());
+    // Column j: the posterior covariance of belonging to k and to j, with its sign turned.
+    Matrix doubt = own.asDiagonal() * shares;
+    doubt.col(k) -= own;
+    doubt = (doubt.array().abs() < 1e-5).select(0.0, doubt);
+    const Matrix by_slope = slopes.col(k).asDiagonal() * doubt;
+    Matrix gram_weights = by_slope.cwiseProduct(slopes);
+    gram_weights.col(k) +=
+        (own.array() < 1e-7)
+            .select(0.0, own.cwiseProduct(found.curvatures.col(k)) * precisions[k])
+            .matrix();
+    const std::vector<Matrix> grams =
+        problem.Grams(std::vector(count - k, tangent.pair()), gram_weights.rightCols(count - k));
+    const Matrix mixed = Beside(by_slope.cwiseProduct(spreads), by_slope);
+    const std::vector<Matrix> sums = problem.Correlate(mixed);
+    for (int j = 0; j < count; ++j) {
+      if (j >= k) {
+        information.block(k * block, j * block, size, size) = grams[j - k];
+        information.block(j * block, k * block, size, size) = grams[j - k];
+      }
+      for (const int extra : {0, 1}) {
+        const Vector column =
+            tangent.Project(sums[extra * count + j], problem.Sum(mixed.col(extra * count + j)));
+        information.col(j * block + size + extra).segment(k * block, size) = column;
+        information.row(j * block + size + extra).segment(k * block, size) = column;
+      }
+      const Vector by_spread = doubt.col(j).cwiseProduct(spreads.col(k));
+      const double weight_k = candidate.parts[k].weight;
+      Matrix corner(2, 2);
+      corner << by_spread.dot(spreads.col(j)), by_spread.sum(), doubt.col(j).dot(spreads.col(j)),
+          doubt.col(j).sum();
+      corner = Total(problem.samples(), std::move(corner));
+      if (j == k) corner(0, 0) += 2 * candidate.parts[k].mass;
+      // Without an outlier class only the weights' ratios count; the constant fixes their scale.
+      corner(1, 1) += problem.mass() * (weight_k * ((j == k ? 1 : 0) - candidate.parts[j].weight) +
+                                        (candidate.outliers.weight > 0 ? 0 : 1));
+      information.block<2, 2>(k * block + size, j * block + size) = corner;
+    }
+    information.diagonal().segment(k * block, size - 1).array() += rules.penalty() * precisions[k];
+  }
+  for (int k = 0; k < count && !problem.coordinates().intercept; ++k) {
+    const Eigen::Index at = k * block + size - 1;
+    information.row(at).setZero();
+    information.col(at).setZero();
+    information(at, at) = 1;
+  }
+  return information;
+}
+
+// For each part, columns D of changes along its tangent whose covariance is D D'.
+std::vector<Matrix> ErrorDirections(const Problem& problem, const Rules& rules,
+                                    const Candidate& candidate) {
+  const Eigen::Index size = candidate.parts[0].curvature->tangent.size();
+  const Eigen::Index joint_size = candidate.size() * (size + 2);
+  std::optional<Cholesky> joint;
+  // Groups leave little doubt about labels, and Louis's formula would need their own scores.
+  if (problem.grouping().empty() && candidate.size() > 1 && joint_size <= kLargestWholeCovariance) {
+    joint = Cholesky::Of(ObservedInformation(problem, rules, candidate));
+  }
+  const Matrix all = joint ? joint->Colour(Matrix::Identity(joint_size, joint_size)) : Matrix();
+  std::vector<Matrix> directions;
+  for (int k = 0; k < candidate.size(); ++k) {
+    const Part& part = candidate.parts[k];
+    if (joint) {
+      directions.emplace_back(all.middleRows(k * (size + 2), size));
+    } else {
+      directions.emplace_back(part.curvature->factor->Colour(Matrix::Identity(size, size)) *
+                              std::sqrt(part.variance / part.information));
+    }
+    double inflation = Inflation(problem, part);
+    // The variance is the maximum-likelihood one, which is too small by this factor.
+    if (problem.has_noise_level() && rules.ridge == 0)
+      inflation *= part.mass / std::max(part.mass - problem.Unknowns(1), 0.1);
+    directions.back() *= std::sqrt(inflation);
+  }
+  return directions;
+}
+
+// From a change along the tangent to one of the user's coefficients, and then of the intercept.
+Matrix ForUser(const Coordinates& coordinates, const Matrix& changes) {
+  const SideMap& map = coordinates.cols.scales.size() > 1 ? coordinates.cols : coordinates.rows;
+  const SideMap& other = &map == &coordinates.rows ? coordinates.cols : coordinates.rows;
+  const Matrix entries = other.scales[0] * map.Outward(changes.topRows(changes.rows() - 1));
+  Matrix user = Matrix::Zero(entries.rows() + 1, changes.cols());
+  user.topRows(entries.rows()) = entries;
+  if (coordinates.intercept)
+    user.bottomRows(1) =
+        changes.bottomRows(1) - TransposeTimes(coordinates.center.reshaped(), entries);
+  return coordinates.response_scale * user;
+}
+
+// An error in few directions is often far above its root mean square. With this size, three times
+// it is passed less than once in 100,000 fits, and among many directions it is hardly larger.
+double SizeOfError(const Matrix& covariance) {
+  const auto entries = covariance.topLeftCorner(covariance.rows() - 1, covariance.rows() - 1);
+  return std::sqrt(std::max(entries.trace(), 0.0) + 1.5 * entries.norm());
+}
+
+}  // namespace
+
+void SetTableErrors(const Problem& problem, const Rules& rules, Candidate candidate,
+                    Mixture& mixture) {
+  const Coordinates& coordinates = problem.coordinates();
+  const Demand demand = DemandOf(problem, rules, candidate);
+  if (problem.Unknowns(1) > kLargestWholeCovariance)
+    return SetMatrixErrors(problem, rules, std::move(candidate), mixture);
+  std::vector<int> all(candidate.size());
+  std::iota(all.begin(), all.end(), 0);
+  MeasureCurvatures(problem, demand.weights, all, demand.penalty, 1e-7, candidate.parts);
+  for (const Part& part : candidate.parts) {
+    if (!part.curvature->factor)
+      return SetMatrixErrors(problem, rules, std::move(candidate), mixture);
+  }
+  const std::vector<Matrix> directions = ErrorDirections(problem, rules, candidate);
+  // The scores' own scatter gives errors that hold whatever the noise is: the sandwich.
+  Matrix squares = problem.counts().cwiseInverse().asDiagonal() * demand.scores.cwiseAbs2();
+  squares = (candidate.posterior.responsibilities.array() < 1e-3).select(0.0, squares);
+  const std::vector<Matrix> scatters = problem.Grams(
+      std::vector(candidate.size(), candidate.parts[0].curvature->tangent.pair()), squares);
+  for (int k = 0; k < candidate.size(); ++k) {
+    const Part& part = candidate.parts[k];
+    Component& component = mixture.components[k];
+    const Matrix user = ForUser(coordinates, directions[k]);
+    const Matrix covariance = TimesTranspose(user, user);
+    const Cholesky& factor = *part.curvature->factor;
+    const Matrix sandwich = ForUser(
+        coordinates,
+        ForUser(coordinates, factor.Solve(factor.Solve(scatters[k]).transpose())).transpose());
+    CoverError(std::max(SizeOfError(covariance), SizeOfError(sandwich) / part.information),
+               component);
+    const Vector errors = covariance.diagonal().cwiseSqrt();
+    component.standard_errors.assign(errors.begin(), errors.end() - 1);
+    if (coordinates.intercept) component.intercept_standard_error = errors[errors.size() - 1];
+    if (errors.size() - 1 <= kLargestCovariance) component.covariance = covariance;
+  }
+}
+
+}  // namespace mixsense

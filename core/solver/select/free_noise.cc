@@ -1,0 +1,313 @@
+#include "core/solver/select/free_noise.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+#include <utility>
+
+#include "core/algebra/cholesky.h"
+#include "core/solver/select/free_density.h"
+
+namespace mixsense {
+namespace {
+
+// A part's unknowns, in this order: the density's, the fan's, the log scale, and its line's
+// changes.
+constexpr int kShapes = FreeDensity::kParameterCount;
+constexpr int kFanCurves = 4;
+constexpr int kOptional = kShapes + kFanCurves;
+constexpr int kLineStart = kOptional + 1;
+// Each optional one is 0, or as likely Gaussian with this variance.
+constexpr double kShapeVariance = 0.4;
+constexpr int kMostRounds = 60;
+// The climb ends after two rounds that gain less log-likelihood than this.
+constexpr double kLeastRoundGain = 0.05;
+
+// The log of the spread is a sum of these curves of one covariate: a line, a power of the distance
+// to either end, and one of the distance to the middle.
+Matrix FanCurves(const Problem& problem, const Vector& covariate) {
+  Vector sorted = GatherRows(problem.samples(), covariate);
+  std::sort(sorted.begin(), sorted.end());
+  const Eigen::Index count = sorted.size();
+  const double spread = std::max((sorted[count * 9 / 10] - sorted[count / 10]) / 2.6, 1e-300);
+  Matrix curves(covariate.size(), kFanCurves);
+  for (Eigen::Index i = 0; i < covariate.size(); ++i) {
+    const auto [low, high] = std::equal_range(sorted.begin(), sorted.end(), covariate[i]);
+    const double place =
+        static_cast<double>((low - sorted.begin()) + (high - sorted.begin()) + 1) / (2 * count + 2);
+    const double score = std::clamp((covariate[i] - sorted[count / 2]) / spread, -3.0, 3.0);
+    curves.row(i) << score, place + 0.002, 1.002 - place, std::abs(score) + 0.05;
+  }
+  TakeLogarithms(curves.data() + curves.rows(), curves.size() - curves.rows());
+  curves.rightCols(kFanCurves - 1).array() += 0.7;  // About their mean.
+  return curves;
+}
+
+// The sum of weights x x', with the sum of weights x beside it.
+Matrix WeightedMoments(const Problem& problem, const Matrix& rows, const Vector& weights) {
+  return Total(problem.samples(), TransposeTimes(weights.asDiagonal() * rows,
+                                                 Beside(rows, Vector::Ones(rows.rows()))));
+}
+
+// How much of `values`, in weighted squares, the curves account for.
+double Explained(const Problem& problem, const Matrix& curves, const Array& values,
+                 const Vector& weights) {
+  const Matrix sums = WeightedMoments(problem, Beside(curves, values.matrix()), weights);
+  const Eigen::Index last = kFanCurves;
+  const Matrix scatter = sums.leftCols(last + 1) - sums.rightCols(1) *
+                                                       sums.rightCols(1).transpose() /
+                                                       std::max(problem.Sum(weights), 1e-9);
+  const std::optional<Cholesky> factor =
+      Cholesky::Of(scatter.topLeftCorner(last, last) + Matrix::Identity(last, last));
+  return factor
+             ? scatter.col(last).head(last).dot(factor->Solve(scatter.col(last).head(last)).col(0))
+             : 0;
+}
+
+// One part's noise, and the fit of it to weighted residuals.
+class PartNoise {
+ public:
+  // A response that was rounded counts as spread over its interval, so that no spike gains from it.
+  PartNoise(const Problem& problem, const Matrix& line, Matrix curves, Array residuals,
+            double variance)
+      : problem_(problem),
+        line_(line),
+        curves_(std::move(curves)),
+        residuals_(std::move(residuals)),
+        unknowns_(Vector::Zero(kLineStart + line.cols())) {
+    const double grid = problem.coordinates().ties.grid;
+    shifts_ = {0};
+    if (grid * grid > 0.01 * variance) shifts_ = {-grid / std::sqrt(8), 0, grid / std::sqrt(8)};
+    unit_ = std::sqrt(variance + (shifts_.size() > 1 ? grid * grid / 12 : 0));
+    unknowns_.head(kShapes) = FreeDensity().parameters;
+    logs_ = LogDensities(unknowns_);
+  }
+
+  const Array& logs() const { return logs_; }
+  double LogPrior() const { return LogPriorOf(unknowns_); }
+  Vector LineChange() const { return unit_ * unknowns_.tail(line_.cols()); }
+
+  // One step of Newton's method, with the scores' own covariance as the curvature.
+  void Improve(const Vector& weights) {
+    const Eigen::Index size = unknowns_.size();
+    Matrix sums = Matrix::Zero(size, size + 1);
+    for (const double shift : shifts_)
+      sums += WeightedMoments(problem_, Scores(shift), weights) / shifts_.size();
+    curvature_ = sums.leftCols(size);
+    curvature_.diagonal().array() += 1e-3;
+    curvature_.diagonal().head(kOptional).array() += 1 / kShapeVariance;
+    Vector gradient = sums.col(size);
+    gradient.head(kOptional) -= unknowns_.head(kOptional) / kShapeVariance;
+    const Vector lowest = FreeDensity::Lowest();
+    const Vector highest = FreeDensity::Highest();
+    Matrix held = curvature_;
+    for (int j = 0; j < kShapes; ++j) {
+      if (gradient[j] < 0 ? unknowns_[j] <= lowest[j] : unknowns_[j] >= highest[j])
+        held(j, j) *= 1e9;
+    }
+    const std::optional<Cholesky> factor = Cholesky::Of(std::move(held));
+    if (!factor) return;
+    const Vector step = factor->Solve(gradient);
+    double best = problem_.Sum(weights.array() * logs_) + LogPrior();
+    const auto attempt = [&](const Vector& change) {
+      Vector moved = unknowns_ + change;
+      moved.head(kShapes) = moved.head(kShapes).cwiseMax(lowest).cwiseMin(highest);
+      Array logs = LogDensities(moved);
+      const double value = problem_.Sum(weights.array() * logs) + LogPriorOf(moved);
+      if (!(value > best)) return false;
+      best = value;
+      unknowns_ = std::move(moved);
+      logs_ = std::move(logs);
+      return true;
+    };
+    // Far from the optimum that curvature is too high, so a good step is repeated, ever longer.
+    if (attempt(step)) {
+      for (int length = 1; length < 64 && attempt(length * step);) length *= 2;
+    } else {
+      for (int divisor = 3; divisor < 100 && !attempt(step / divisor);) divisor *= 3;
+    }
+  }
+
+  // Laplace's Occam factor for the optional unknowns, with each set to 0 where that is likelier.
+  // Adds to `worth` what each of the others is worth, by the name of its shape.
+  double Occam(double log_covariates, std::map<std::string, double>& worth) const {
+    const std::optional<Cholesky> factor = Cholesky::Of(curvature_);
+    if (!factor) return -HUGE_VAL;
+    Matrix covariance =
+        factor->Solve(Matrix::Identity(curvature_.rows(), kOptional)).topRows(kOptional);
+    Vector means = unknowns_.head(kOptional);
+    const auto occam_of = [&](int j) { return 0.5 * std::log(covariance(j, j) / kShapeVariance); };
+    const auto worth_of = [&](int j) {
+      return 0.5 * means[j] * means[j] / covariance(j, j) + occam_of(j);
+    };
+    std::vector<int> open(kOptional);
+    std::iota(open.begin(), open.end(), 0);
+    double occam = 0;
+    bool fans = false;
+    // The weakest goes first, and the others are then conditioned on its being 0.
+    while (!open.empty()) {
+      const auto weakest = std::min_element(
+          open.begin(), open.end(), [&](int a, int b) { return worth_of(a) < worth_of(b); });
+      const int j = *weakest;
+      open.erase(weakest);
+      const Vector column = covariance.col(j) / covariance(j, j);
+      occam += occam_of(j) + std::log((1 + std::exp(std::min(-worth_of(j), 50.0))) / 2);
+      if (worth_of(j) > 0) {
+        worth[NameOf(j)] += worth_of(j);
+        fans = fans || j >= kShapes;
+      }
+      if (worth_of(j) <= 0) means -= column * means[j];
+      covariance -= column * column.transpose() * covariance(j, j);
+    }
+    return occam - (fans ? log_covariates : 0);
+  }
+
+ private:
+  static double LogPriorOf(const Vector& unknowns) {
+    return -unknowns.head(kOptional).squaredNorm() / (2 * kShapeVariance);
+  }
+
+  const char* NameOf(int j) const {
+    if (j >= kShapes) return "fanning";
+    const double left = unknowns_[FreeDensity::kLeftPower];
+    const double right = unknowns_[FreeDensity::kRightPower];
+    if (j == FreeDensity::kSkew) return "skewed";
+    if (j == FreeDensity::kTail) return "heavy_tailed";
+    if (std::abs(left - right) > std::abs(left + right)) return "skewed";
+    return left + right > 0 ? "light_tailed" : "heavy_tailed";
+  }
+
+  // In units of `unit_`. A spread of less than a thousandth would be a spike.
+  Array LogScales(const Vector& unknowns) const {
+    return (Times(curves_, unknowns.segment(kShapes, kFanCurves)).array() + unknowns[kOptional])
+        .max(-7.0)
+        .min(7.0);
+  }
+
+  static Array Inverses(const Array& log_scales) {
+    Array inverses = -log_scales;
+    Exponentiate(inverses.data(), inverses.size());
+    return inverses;
+  }
+
+  Array Centered(const Vector& unknowns) const {
+    return residuals_ / unit_ - Times(line_, unknowns.tail(line_.cols())).array();
+  }
+
+  Array LogDensities(const Vector& unknowns) const {
+    const Array log_scales = LogScales(unknowns);
+    const Array inverses = Inverses(log_scales);
+    const Array centered = Centered(unknowns);
+    const FreeDensity density{unknowns.head(kShapes)};
+    Array logs = -log_scales - std::log(unit_);
+    for (const double shift : shifts_)
+      logs += density.LogAt((centered + shift / unit_) * inverses) / shifts_.size();
+    return logs;
+  }
+
+  Matrix Scores(double shift) const {
+    const Array inverses = Inverses(LogScales(unknowns_));
+    Eigen::ArrayXXd derivatives;
+    FreeDensity{unknowns_.head(kShapes)}.LogAt((Centered(unknowns_) + shift / unit_) * inverses,
+                                               &derivatives);
+    Matrix scores(line_.rows(), unknowns_.size());
+    scores.leftCols(kShapes) = derivatives.leftCols(kShapes);
+    scores.middleCols(kShapes, kFanCurves) =
+        curves_.array().colwise() * derivatives.col(FreeDensity::kLogScale);
+    scores.col(kOptional) = derivatives.col(FreeDensity::kLogScale);
+    scores.rightCols(line_.cols()) =
+        line_.array().colwise() * Array(derivatives.col(FreeDensity::kShift) * inverses);
+    return scores;
+  }
+
+  const Problem& problem_;
+  const Matrix& line_;
+  Matrix curves_;
+  Array residuals_;
+  std::vector<double> shifts_;
+  double unit_;
+  Vector unknowns_;
+  Array logs_;
+  Matrix curvature_;
+};
+
+}  // namespace
+
+FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
+  if (!problem.has_noise_level() || HasNoiselessPart(candidate)) return {};
+  const Matrix features = problem.Features();
+  const Matrix line = Beside(problem.WhiteFeatures(), Vector::Ones(problem.held()));
+  std::vector<Matrix> fans;
+  for (Eigen::Index j = 0; j < features.cols(); ++j)
+    fans.push_back(FanCurves(problem, features.col(j)));
+
+  FreeNoise found;
+  std::vector<PartNoise> parts;
+  double most_explained = 0;
+  for (int k = 0; k < candidate.size(); ++k) {
+    const Vector weights =
+        candidate.posterior.responsibilities.col(k).cwiseProduct(problem.weights());
+    const double variance = std::max(candidate.parts[k].mean_square, kNoiselessVariance);
+    Array sizes = candidate.residuals.col(k).array().square() / variance + 0.01;
+    TakeLogarithms(sizes.data(), sizes.size());
+    // The spread follows the part's prediction, or the feature that accounts for more of it.
+    Matrix curves = FanCurves(problem, problem.responses() - candidate.residuals.col(k));
+    double explained = 0.99 * Explained(problem, curves, sizes, weights);
+    std::optional<int64_t> feature;
+    for (Eigen::Index j = 0; j < features.cols(); ++j) {
+      if (const double own = Explained(problem, fans[j], sizes, weights); own > explained) {
+        explained = own;
+        feature = j;
+      }
+    }
+    if (explained > most_explained) found.feature = feature;
+    most_explained = std::max(most_explained, explained);
+    parts.emplace_back(problem, line, feature ? fans[*feature] : curves, candidate.residuals.col(k),
+                       variance);
+  }
+
+  NoiseModel noise = NoiseOf(problem, candidate);
+  std::vector<double> values;
+  while (true) {
+    Matrix logs(problem.held(), candidate.size());
+    double value = 0;
+    for (int k = 0; k < candidate.size(); ++k) {
+      logs.col(k) = parts[k].logs();
+      value += parts[k].LogPrior();
+    }
+    const Posterior posterior = PosteriorFromDensities(std::move(logs), problem.observed(), noise);
+    values.push_back(value + problem.WeightedSum(posterior.log_likelihoods));
+    const size_t rounds = values.size() - 1;
+    if (rounds == kMostRounds ||
+        (rounds >= 2 && !(values[rounds] - values[rounds - 2] > 2 * kLeastRoundGain)))
+      break;
+    ForEachTask(problem.samples(), candidate.size(), [&](int64_t k) {
+      parts[k].Improve(posterior.responsibilities.col(k).cwiseProduct(problem.weights()));
+    });
+    noise.gate = FitGate(problem.samples(), problem.observed().gates, problem.votes(),
+                         posterior.responsibilities, noise.gate);
+    if (noise.outliers.weight > 0) {
+      noise.outliers.weight =
+          std::max(problem.WeightedSum(posterior.outliers), 0.01) / problem.mass();
+      noise.gate.weights *= (1 - noise.outliers.weight) / noise.gate.weights.sum();
+    }
+  }
+
+  found.gain = values.back() - values.front();
+  std::map<std::string, double> worth;
+  for (const PartNoise& part : parts) {
+    found.gain += part.Occam(std::log1p(features.cols()), worth);
+    if (line.cols() > 1)
+      found.changes.emplace_back(part.LineChange()
+                                     .head(line.cols() - 1)
+                                     .reshaped(problem.shape().rows, problem.shape().cols));
+  }
+  if (!(found.gain > 0) || worth.empty()) return {};
+  found.shape = std::max_element(worth.begin(), worth.end(), [](const auto& a, const auto& b) {
+                  return a.second < b.second;
+                })->first;
+  return found;
+}
+
+}  // namespace mixsense

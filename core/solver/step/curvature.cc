@@ -1,0 +1,102 @@
+#include "core/solver/step/curvature.h"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
+#include "core/samples/threads.h"
+#include "core/solver/step/conjugate_gradients.h"
+
+namespace mixsense {
+namespace {
+
+// H takes size^2 operations for each sample, and conjugate gradients some hundred times the
+// design's entries. So H pays at a low rank, until it is too large to hold and factor.
+bool IsWorthForming(const Tangent& tangent, int rank) {
+  constexpr int kLowRank = 8;
+  return tangent.size() <= (rank <= kLowRank ? 4200 : 800);
+}
+
+std::optional<Cholesky> Factorize(const Problem& problem, const Tangent& tangent, Matrix gram,
+                                  double mass, double penalty) {
+  const Eigen::Index last = gram.rows() - 1;
+  tangent.FixGauge(gram, mass);
+  gram.diagonal().head(last).array() += penalty;
+  if (!problem.coordinates().intercept) {
+    gram.row(last).setZero();
+    gram.col(last).setZero();
+    gram(last, last) = mass;
+  }
+  // Damping changes the step but not the optimum, and gets past a singular system.
+  std::optional<Cholesky> factor;
+  for (int power = -13; power < 0 && !factor; power += 3) {
+    gram.diagonal().array() += std::pow(10.0, power) * mass;
+    factor = Cholesky::Of(gram);
+  }
+  return factor;
+}
+
+}  // namespace
+
+void MeasureCurvatures(const Problem& problem, const Matrix& weights,
+                       const std::vector<int>& chosen, double penalty, double least_share,
+                       std::vector<Part>& parts) {
+  if (chosen.empty()) return;
+  std::vector<FactorPair> pairs;
+  std::vector<int> slots;  // Each chosen part's place in `pairs`, or -1.
+  Matrix kept(weights.rows(), chosen.size());
+  const Vector masses =
+      Total(problem.samples(), weights.colwise().sum().transpose()).cwiseMax(1e-9);
+  for (const int k : chosen) {
+    const Tangent tangent(parts[k].matrix);
+    slots.push_back(IsWorthForming(tangent, parts[k].matrix.rank()) ? static_cast<int>(pairs.size())
+                                                                    : -1);
+    if (slots.back() < 0) continue;
+    pairs.push_back(tangent.pair());
+    const auto own = weights.col(k).array();
+    const double least = least_share * problem.Sum(own.square()) / masses[k];
+    kept.col(slots.back()) = (own < least).select(0.0, own);
+  }
+  kept.conservativeResize(Eigen::NoChange, static_cast<Eigen::Index>(pairs.size()));
+  std::vector<Matrix> grams = pairs.empty() ? std::vector<Matrix>() : problem.Grams(pairs, kept);
+  const auto factorize = [&](int64_t j) {
+    const int k = chosen[j];
+    const Tangent tangent(parts[k].matrix);
+    parts[k].curvature = std::make_shared<const Curvature>(Curvature{
+        tangent,
+        slots[j] < 0 ? std::nullopt
+                     : Factorize(problem, tangent, std::move(grams[slots[j]]), masses[k], penalty),
+        weights.col(k).cast<float>(), problem.count(), masses[k], penalty});
+  };
+  if (problem.Unknowns(1) > 50) {
+    ParallelFor(static_cast<int64_t>(chosen.size()), factorize);
+  } else {
+    for (int64_t j = 0; j < static_cast<int64_t>(chosen.size()); ++j) factorize(j);
+  }
+}
+
+Vector SolveCurvature(const Problem& problem, const Curvature& curvature, const Tangent& tangent,
+                      const Eigen::Ref<const Vector>& weights, const Vector& gradient,
+                      double tolerance) {
+  if (curvature.factor) return curvature.factor->Solve(gradient);
+  const Eigen::Index last = gradient.size() - 1;
+  const auto times = [&](const Vector& change) {
+    const FactorPair factors = tangent.Expand(change);
+    const std::vector<Matrix> formed = {TimesTranspose(factors.left, factors.right)};
+    const Vector values =
+        weights.array() *
+        (problem.Predict(formed, problem.coordinates().precision).array() + change[last]);
+    return tangent.Project(problem.Correlate(values)[0] + curvature.penalty * formed[0],
+                           problem.coordinates().intercept ? problem.Sum(values) : 0);
+  };
+  // The designs are white, so H is about the sum of the weights.
+  const auto precondition = [&](const Vector& residual) {
+    Vector scaled = residual / (curvature.mass + curvature.penalty);
+    scaled[last] = residual[last] / curvature.mass;
+    return scaled;
+  };
+  return SolveByConjugateGradients(times, precondition, gradient, tolerance);
+}
+
+}  // namespace mixsense

@@ -1,0 +1,37 @@
+// The Gauss-Newton matrix H of one component with dense designs, factorized. It stays a good guide
+// while the component and its samples change little.
+#ifndef CORE_SOLVER_STEP_CURVATURE_H_
+#define CORE_SOLVER_STEP_CURVATURE_H_
+
+#include <optional>
+#include <vector>
+
+#include "core/algebra/cholesky.h"
+#include "core/solver/candidate.h"
+
+namespace mixsense {
+
+struct Curvature {
+  Tangent tangent;
+  std::optional<Cholesky> factor;  // None where H costs more than the passes that replace it.
+  Eigen::VectorXf weights;         // That the samples had in it.
+  int64_t samples;
+  double mass;  // The sum of the weights.
+  double penalty;
+};
+
+// Gives each of the `chosen` parts the curvature of its column of `weights`, in one pass. Samples
+// below `least_share` of the mean weight are left out.
+void MeasureCurvatures(const Problem& problem, const Matrix& weights,
+                       const std::vector<int>& chosen, double penalty, double least_share,
+                       std::vector<Part>& parts);
+
+// H^-1 gradient for the part's curvature, in the basis of `tangent`. Without a factor it makes
+// passes with these weights.
+Vector SolveCurvature(const Problem& problem, const Curvature& curvature, const Tangent& tangent,
+                      const Eigen::Ref<const Vector>& weights, const Vector& gradient,
+                      double tolerance);
+
+}  // namespace mixsense
+
+#endif  // CORE_SOLVER_STEP_CURVATURE_H_
