@@ -97,7 +97,7 @@ v1::Dataset Dataset::Describe() const {
 absl::Status Dataset::CheckStoredResponses(Family family) const {
   if (HasNoiseLevel(family)) return absl::OkStatus();
   return About(samples_.Read(samples_.range(), [&](const Samples& samples, const Selection& found) {
-    return CheckResponses(family, samples, &found);
+    return CheckResponses(family, samples, found);
   }));
 }
 

@@ -161,14 +161,10 @@ Family FamilyOf(const v1::ModelOptions& options) {
   return known.ok() && known->family ? *known->family : Family::kGaussian;
 }
 
-absl::Status CheckResponses(Family family, const Samples& samples, const Selection* stored) {
+absl::Status CheckResponses(Family family, const Samples& samples, const Selection& stored) {
   const std::optional<ResponseFault> fault = FindResponseFault(family, samples);
   if (!fault) return absl::OkStatus();
-  if (stored == nullptr) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("sample ", fault->position, " (counting from 0): ", fault->reason));
-  }
-  const SampleRange number = stored->NumbersOf({fault->position, fault->position + 1});
+  const SampleRange number = stored.NumbersOf({fault->position, fault->position + 1});
   return absl::InvalidArgumentError(absl::StrCat(
       "stored sample ", number.begin, ": ", fault->reason, " A stored sample can be retracted."));
 }

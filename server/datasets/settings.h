@@ -30,10 +30,8 @@ absl::StatusOr<FitOptions> CheckedOptions(const v1::ModelOptions& options,
 
 // Gaussian, unless the options name another.
 Family FamilyOf(const v1::ModelOptions& options);
-// InvalidArgument for the first response that the family cannot give. It names the sample by its
-// number if the samples are `stored` ones, and else by its position.
-absl::Status CheckResponses(Family family, const Samples& samples,
-                            const Selection* stored = nullptr);
+// For stored samples, which the error names by their numbers in the dataset.
+absl::Status CheckResponses(Family family, const Samples& samples, const Selection& stored);
 
 absl::Status CheckRequestId(absl::string_view request_id);
 
