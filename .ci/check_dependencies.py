@@ -21,6 +21,7 @@ ALLOWED_FOLDERS: dict[str, list[str]] = {
                     "server/launcher", "server/datasets"],
     "server": ["core", "proto"],
     "client/formats": ["core"],
+    "client/model": ["core", "proto", "client/formats"],
     "client/cpp": ["core", "proto"],
     "client": ["core", "server/machine", "server/ranks", "proto", "server/pictures"],
 }
@@ -30,6 +31,7 @@ PROJECT_FOLDERS = ("core/", "proto/", "server/", "client/", "tests/")
 FORBIDDEN_LIBRARIES = {
     "core": "mpi\\.h|grpc|google/protobuf|sqlite|spdlog|fstream|filesystem|.*\\.pb\\.h",
     "server/store": "grpc",
+    "client/model": "grpc",
     "client/formats": "grpc|google/protobuf|.*\\.pb\\.h",
 }
 

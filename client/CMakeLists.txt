@@ -1,12 +1,16 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(TBB REQUIRED)
-pkg_check_modules(file_formats REQUIRED IMPORTED_TARGET libzip pugixml uchardet zlib)
+pkg_check_modules(file_formats REQUIRED IMPORTED_TARGET pugixml uchardet zlib)
+# These are loaded only when a file needs them, so the build takes their headers alone.
+pkg_check_modules(loaded_on_demand REQUIRED libzip liblzma libzstd matio)
 
-mixsense_library(client_formats FOLDER formats DEPS core_samples PkgConfig::file_formats)
+mixsense_library(client_formats FOLDER formats DEPS core_samples PkgConfig::file_formats
+                 ${CMAKE_DL_LIBS})
+mixsense_library(client_model FOLDER model DEPS client_formats proto_conversion core_solver)
+set_target_properties(client_model PROPERTIES POSITION_INDEPENDENT_CODE ON UNITY_BUILD ON)
 mixsense_library(client_cpp FOLDER cpp DEPS proto_conversion absl::time)
-mixsense_library(client_cli FOLDER cli DEPS client_cpp client_formats core_simulate core_solver
-                 pictures ranks)
+mixsense_library(client_cli FOLDER cli DEPS client_cpp client_model core_simulate pictures ranks)
 # Nothing in the commands themselves is hot, and they compile faster this way.
 target_compile_options(client_cli PRIVATE -O1)
 set_target_properties(client_cli PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)

@@ -51,5 +51,7 @@ set(CPACK_PACKAGE_DESCRIPTION "The streaming server mixsense-server and the mixs
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+# These are loaded when a file needs them, so the programs' own headers do not name them.
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libbz2-1.0, liblzma5, libmatio11, libzip4, libzstd1")
 set(CPACK_STRIP_FILES ON)
 include(CPack)

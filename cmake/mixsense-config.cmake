@@ -7,6 +7,6 @@ find_dependency(TBB)
 find_dependency(PkgConfig)
 pkg_check_modules(hwy REQUIRED IMPORTED_TARGET libhwy)
 pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++ protobuf)
-pkg_check_modules(file_formats REQUIRED IMPORTED_TARGET libzip pugixml uchardet zlib)
+pkg_check_modules(file_formats REQUIRED IMPORTED_TARGET pugixml uchardet zlib)
 
 include(${CMAKE_CURRENT_LIST_DIR}/mixsense-targets.cmake)

@@ -2,6 +2,8 @@
 
 #include <google/protobuf/util/time_util.h>
 
+#include <algorithm>
+#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "absl/strings/ascii.h"
@@ -58,7 +60,79 @@ ordered_json FieldToJson(const Message& message, const FieldDescriptor* field, i
   return nullptr;
 }
 
+// JSON has null for a number that is not finite.
+double NumberIn(const ordered_json& json) {
+  return json.is_null() ? std::nan("") : json.get<double>();
+}
+
+bool IsNumberList(const ordered_json& json) {
+  return json.is_array() && std::all_of(json.begin(), json.end(), [](const ordered_json& item) {
+           return item.is_number() || item.is_null();
+         });
+}
+
+// False if the value does not suit the field.
+bool SetField(const ordered_json& value, const FieldDescriptor* field, Message& message) {
+  const google::protobuf::Reflection& fields = *message.GetReflection();
+#define MIXSENSE_SET(Type, suits, converted)                             \
+  if (!(suits)) return false;                                            \
+  field->is_repeated() ? fields.Add##Type(&message, field, (converted))  \
+                       : fields.Set##Type(&message, field, (converted)); \
+  return true
+  switch (field->cpp_type()) {
+    case FieldDescriptor::CPPTYPE_INT32:
+      MIXSENSE_SET(Int32, value.is_number_integer(), value.get<int32_t>());
+    case FieldDescriptor::CPPTYPE_INT64:
+      MIXSENSE_SET(Int64, value.is_number_integer(), value.get<int64_t>());
+    case FieldDescriptor::CPPTYPE_DOUBLE:
+      MIXSENSE_SET(Double, value.is_number() || value.is_null(), NumberIn(value));
+    case FieldDescriptor::CPPTYPE_BOOL:
+      MIXSENSE_SET(Bool, value.is_boolean(), value.get<bool>());
+    case FieldDescriptor::CPPTYPE_STRING:
+      MIXSENSE_SET(String, value.is_string(), value.get<std::string>());
+    case FieldDescriptor::CPPTYPE_ENUM:
+      for (int i = 0; i < field->enum_type()->value_count(); ++i) {
+        const int number = field->enum_type()->value(i)->number();
+        if (value != Word(*field->enum_type(), number)) continue;
+        MIXSENSE_SET(EnumValue, true, number);
+      }
+      return false;
+    case FieldDescriptor::CPPTYPE_MESSAGE:
+      return FromJson(value, field->is_repeated() ? *fields.AddMessage(&message, field)
+                                                  : *fields.MutableMessage(&message, field))
+          .ok();
+    default:
+      return false;
+  }
+#undef MIXSENSE_SET
+}
+
 }  // namespace
+
+absl::Status FromJson(const ordered_json& json, Message& message) {
+  if (auto* array = dynamic_cast<v1::Array*>(&message); array != nullptr && IsNumberList(json)) {
+    Eigen::VectorXd values(json.size());
+    std::transform(json.begin(), json.end(), values.begin(), NumberIn);
+    *array = VectorToProto(values);
+    return absl::OkStatus();
+  }
+  auto* time = dynamic_cast<google::protobuf::Timestamp*>(&message);
+  if (time != nullptr && json.is_string() && TimeUtil::FromString(json.get<std::string>(), time)) {
+    return absl::OkStatus();
+  }
+  if (!json.is_object()) return absl::InvalidArgumentError("it is no JSON object");
+  for (auto item = json.begin(); item != json.end(); ++item) {
+    const FieldDescriptor* field = message.GetDescriptor()->FindFieldByName(item.key());
+    if (field == nullptr || item->is_null()) continue;
+    const auto set = [&](const ordered_json& value) { return SetField(value, field, message); };
+    if (field->is_repeated() ? item->is_array() && std::all_of(item->begin(), item->end(), set)
+                             : set(*item)) {
+      continue;
+    }
+    return absl::InvalidArgumentError("\"" + item.key() + "\" has a wrong value");
+  }
+  return absl::OkStatus();
+}
 
 ordered_json ToJson(const Message& message) {
   if (const auto* array = dynamic_cast<const v1::Array*>(&message)) return ArrayToJson(*array);
@@ -95,16 +169,24 @@ absl::StatusOr<ordered_json> EstimateToJson(const v1::Estimate& estimate,
   for (v1::Component& component : *brief.mutable_components()) {
     component.clear_left();
     component.clear_right();
+    component.clear_row_variances();
+    component.clear_col_variances();
+    component.clear_covariance();
   }
+  brief.clear_row_counts();
+  brief.clear_col_counts();
+  brief.clear_row_names();
+  brief.clear_col_names();
   ordered_json json = ToJson(brief);
+  json.erase("row_names");
+  json.erase("col_names");
   for (size_t k = 0; mixture.shape.is_vector() && k < mixture.components.size(); ++k) {
     const Eigen::MatrixXd matrix = mixture.components[k].Dense();
     json["components"][k]["coefficients"] =
         std::vector(matrix.data(), matrix.data() + matrix.size());
   }
-  const auto& names = dataset.feature_names();
-  json["feature_names"] = std::vector(names.begin(), names.end());
-  json["response_name"] = dataset.response_name();
+  const ordered_json settings = ToJson(dataset);
+  for (const char* key : kColumnKeys) json[key] = settings.at(key);
   return json;
 }
 

@@ -4,6 +4,7 @@
 #ifndef PROTO_JSON_H_
 #define PROTO_JSON_H_
 
+#include <array>
 #include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <vector>
@@ -14,11 +15,21 @@
 
 namespace mixsense {
 
+// The fields of a Dataset that estimate.json repeats.
+inline constexpr std::array kColumnKeys = {
+    "feature_names", "response_name", "kind",  "factors",    "gate_names", "trials_name",
+    "offset_name",   "counts_name",   "named", "row_column", "col_column"};
+
 // A number that is not known is null; a message that is not set is left out.
 nlohmann::ordered_json ToJson(const google::protobuf::Message& message);
 
-// What estimate.json holds: no factors, but the coefficients of a vector design, and the names of
-// the dataset's columns. The estimate needs its factors.
+// The inverse, for messages without a Duration or an array of several axes. Keys that the message
+// does not have are passed over. InvalidArgument, naming the key, for a value of the wrong kind.
+absl::Status FromJson(const nlohmann::ordered_json& json, google::protobuf::Message& message);
+
+// What estimate.json holds: nothing that grows with the rows and columns of a matrix, but the
+// coefficients of a vector design, and the names of the dataset's columns. The estimate needs its
+// factors.
 absl::StatusOr<nlohmann::ordered_json> EstimateToJson(const v1::Estimate& estimate,
                                                       const v1::Dataset& dataset);
 

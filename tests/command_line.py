@@ -62,3 +62,15 @@ def save_arrays(folder, **arrays):
     for name, array in arrays.items():
         np.save(Path(folder, name), array)
     return folder
+
+
+def exported(mixsense, path, *flags, **options):
+    """The samples that the command reads from a file: what a new dataset then exports."""
+    mixsense("ingest", "scratch", path, *flags, **options)
+    folder = mixsense.folder / "exported"
+    mixsense("export", "scratch", "--out", folder)
+    mixsense("delete", "scratch")
+    arrays = {file.stem: np.load(file) for file in folder.glob("*.npy")}
+    if (folder / "columns.json").exists():
+        arrays["columns"] = json.loads((folder / "columns.json").read_text())
+    return arrays

@@ -22,7 +22,8 @@ class BackupCommand : public ServerCommand {
     Print(absl::StrCat("Copied ", Counted(backup.dataset_count(), "dataset"), " with ",
                        Counted(backup.sample_count(), "sample"), " to ", backup.path(),
                        " on the server. To restore, start a server with that as --data-dir.\n"));
-    return ExitStatus::kDone;
+    for (const std::string& skipped : backup.skipped()) Warn("Left out of the copy: " + skipped);
+    return backup.skipped().empty() ? ExitStatus::kDone : ExitStatus::kFailed;
   }
 
   std::string name_;

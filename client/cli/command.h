@@ -27,6 +27,7 @@ std::unique_ptr<Command> MakePredict();
 std::unique_ptr<Command> MakeCreate();
 std::unique_ptr<Command> MakeUpdate();
 std::unique_ptr<Command> MakeIngest();
+std::unique_ptr<Command> MakeRetract();
 std::unique_ptr<Command> MakeRefine();
 std::unique_ptr<Command> MakeGet();
 std::unique_ptr<Command> MakeWatch();

@@ -3,6 +3,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "client/cli/result.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
@@ -60,6 +61,22 @@ class DescribeCommand : public ServerCommand {
     add("response_name", !dataset.response_name().empty(), dataset.response_name());
     add("feature_names", !dataset.feature_names().empty(),
         QuotedList({dataset.feature_names().begin(), dataset.feature_names().end()}));
+    for (const v1::Factor& factor : dataset.factors()) {
+      add("factor", true,
+          absl::StrCat(InQuotes(factor.name()), ": ",
+                       QuotedList({factor.levels().begin(), factor.levels().end()})));
+    }
+    add("gate_names", !dataset.gate_names().empty(),
+        QuotedList({dataset.gate_names().begin(), dataset.gate_names().end()}));
+    add("trials_name", !dataset.trials_name().empty(), dataset.trials_name());
+    add("offset_name", !dataset.offset_name().empty(), dataset.offset_name());
+    add("counts_name", !dataset.counts_name().empty(), dataset.counts_name());
+    add("named", dataset.named(), "yes");
+    add("row_column", !dataset.row_column().empty(), dataset.row_column());
+    add("col_column", !dataset.col_column().empty(), dataset.col_column());
+    add("samples", dataset.samples().end() > 0, RangesText({dataset.samples()}));
+    add("retracted", !dataset.retracted().empty(),
+        RangesText({dataset.retracted().begin(), dataset.retracted().end()}));
     // A damaged dataset has no moments, and is still worth describing.
     if (const auto moments = client.GetMoments(name_);
         moments.ok() && moments->sample_count() > 0) {

@@ -4,6 +4,7 @@
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/sample_folder.h"
+#include "client/model/model.h"
 
 namespace mixsense {
 namespace {
@@ -13,8 +14,7 @@ class ExportCommand : public ServerCommand {
     flags.Describe("export", "Save a dataset's samples as a folder that fit and ingest read",
                    {"mixsense export scans --out scans-copy"});
     flags.Positional("NAME", kDatasetHelp, name_);
-    flags
-        .Text("--out", "DIR", "Gets the designs, y.npy and any weights.npy and groups.npy", folder_)
+    flags.Text("--out", "DIR", "Gets the designs, y.npy, and any other arrays and names", folder_)
         .Required();
   }
 
@@ -22,16 +22,21 @@ class ExportCommand : public ServerCommand {
     ASSIGN_OR_RETURN(const v1::Dataset dataset, client.GetDataset(name_));
     CatchInterrupts();
     SampleFolderWriter writer(folder_);
-    RETURN_IF_ERROR(client.ReadSamples(name_, [&](const Samples& samples) {
+    const auto append = [&](const Samples& samples) {
       if (Interrupted()) return absl::CancelledError("interrupted; nothing was written.");
       ShowSampleProgress("Saving", writer.count(), dataset.sample_count());
       return writer.Append(samples);
-    }));
+    };
+    EntryNames entries;
+    RETURN_IF_ERROR(client.ReadSamples(name_, append, &entries));
     if (writer.count() == 0) {
       return absl::FailedPreconditionError("dataset " + InQuotes(name_) +
                                            " has no samples to export.");
     }
-    RETURN_IF_ERROR(writer.Commit());
+    Input names = NamesIn(dataset);
+    names.row_names = std::move(entries.rows);
+    names.col_names = std::move(entries.cols);
+    RETURN_IF_ERROR(writer.Commit(names));
     Print(absl::StrCat("Wrote ", Counted(writer.count(), "sample"), " to ", folder_, ".\n"));
     return ExitStatus::kDone;
   }

@@ -1,6 +1,4 @@
 // mixsense fit
-#include "core/solver/fit.h"
-
 #include <array>
 #include <string_view>
 
@@ -12,6 +10,8 @@
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/output_file.h"
+#include "client/model/fit_input.h"
+#include "client/model/folder.h"
 #include "core/samples/threads.h"
 #include "core/samples/validation.h"
 #include "proto/estimates.h"
@@ -28,9 +28,11 @@ std::string Fingerprint(const Samples& samples) {
   std::string text = absl::StrCat(ToString(samples.design().kind), ToString(samples.shape()), " ",
                                   SizeOf(block.type));
   for (const void* values :
-       std::array<const void*, 3>{block.responses, block.weights, block.groups}) {
+       std::array<const void*, 7>{block.responses, block.weights, block.groups, block.trials,
+                                  block.offsets, block.counts, block.gates}) {
+    const int64_t each = values == block.gates ? block.gate_count : 1;
     const std::string_view bytes(static_cast<const char*>(values),
-                                 values == nullptr ? 0 : block.count * sizeof(double));
+                                 values == nullptr ? 0 : block.count * each * sizeof(double));
     absl::StrAppend(&text, " ", std::hash<std::string_view>()(bytes));
   }
   return text;
@@ -42,6 +44,7 @@ class FitCommand : public Command {
     flags.Describe("fit", "Fit a file's samples, with no server",
                    {"mixsense fit data/ --out model",
                     "mixsense fit runs.csv --response yield --components 2 --json",
+                    "mixsense fit ratings.csv --row user --col film --response stars --out model",
                     "mpirun -n 4 mixsense fit data/ --out model"});
     flags.Positional("INPUT", kInputHelp, path_);
     result_.Declare(flags);
@@ -87,8 +90,8 @@ class FitCommand : public Command {
     const absl::Time start = absl::Now();
     ASSIGN_OR_RETURN(const Input input, Read(team));
     const std::string reading_time = TimeSince(start);
-    ASSIGN_OR_RETURN(FitOptions options, FromProto(model_options_));
-    options.feature_names = input.feature_names;
+    ASSIGN_OR_RETURN(const FitOptions options, FromProto(model_options_));
+    RETURN_IF_ERROR(At(InputName(path_), CheckFittable(input, options)));
     RETURN_IF_ERROR(ValidateOptions(options, input.samples.design()));
     RETURN_IF_ERROR(FirstFailure(team.get(), leads ? result_.Prepare() : absl::OkStatus()));
     if (leads) ShowNotes(input.notes);
@@ -97,10 +100,9 @@ class FitCommand : public Command {
     const Monitor monitor{.on_progress = [leads](const Progress& progress) {
       if (leads) ShowFitProgress(progress.stage, progress.iteration, progress.loss);
     }};
-    ASSIGN_OR_RETURN(const FitResult fit, Fit(input.samples, options, monitor));
+    ASSIGN_OR_RETURN(const FittedModel fit, FitInput(input, options, monitor));
     const std::string fitting_time = TimeSince(fit_start);
-    Model model{ToProto(fit.estimate), DatasetFor(input)};
-    model.estimate.set_version(1);
+    const Model& model = fit.model;
     // It reads samples, so every rank takes part.
     const absl::StatusOr<std::string> picture =
         report_.empty() ? "" : PictureJson(model.estimate, model.dataset, input.samples);

@@ -17,6 +17,8 @@ class GetCommand : public ServerCommand {
                 version_);
     flags.Value("--newer-than", "V", "Print and write nothing unless there is a higher version",
                 ParseLongCount, newer_than_);
+    flags.Text("--dataset-uid", "UID",
+               "That version's dataset_uid. A dataset made again since is newer", dataset_uid_);
   }
 
   absl::StatusOr<ExitStatus> RunWith(const Client& client) override {
@@ -26,7 +28,8 @@ class GetCommand : public ServerCommand {
     }
     if (version_ > 0)
       return absl::InvalidArgumentError("give --version or --newer-than, not both.");
-    ASSIGN_OR_RETURN(const auto estimate, client.GetEstimateIfNewer(name_, newer_than_));
+    ASSIGN_OR_RETURN(const auto estimate,
+                     client.GetEstimateIfNewer(name_, newer_than_, dataset_uid_));
     if (!estimate) {
       Remark(absl::StrCat("There is no version above ", newer_than_, "."));
       return ExitStatus::kDone;
@@ -39,6 +42,7 @@ class GetCommand : public ServerCommand {
   ResultFlags result_;
   int64_t version_ = 0;
   int64_t newer_than_ = 0;
+  std::string dataset_uid_;
 };
 
 }  // namespace

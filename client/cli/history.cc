@@ -1,7 +1,7 @@
 // mixsense history
-#include "client/cli/result.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
+#include "client/model/summary.h"
 #include "proto/json.h"
 
 namespace mixsense {

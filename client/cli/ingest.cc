@@ -7,12 +7,16 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "client/cli/result.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
+#include "client/cpp/batching.h"
 #include "client/formats/messages.h"
 #include "client/formats/table_stream.h"
+#include "client/model/fit_input.h"
 #include "core/samples/outer_kind.h"
 #include "proto/arrays.h"
+#include "proto/estimates.h"
 
 namespace mixsense {
 namespace {
@@ -27,6 +31,31 @@ bool InputIsEndless() {
   return fstat(STDIN_FILENO, &facts) != 0 || !S_ISREG(facts.st_mode);
 }
 
+// The names that a dataset lacks and the input has, and the options if --family changed them.
+std::vector<std::string> FieldsToLearn(const v1::Dataset& held, const v1::Dataset& wanted) {
+  std::vector<std::string> fields;
+  const auto learn = [&](const char* field, auto get) {
+    if ((held.*get)().empty() && !(wanted.*get)().empty()) fields.emplace_back(field);
+  };
+  if (held.feature_names().empty() && !wanted.feature_names().empty())
+    fields.emplace_back("feature_names");
+  if (held.factors().empty() && !wanted.factors().empty()) fields.emplace_back("factors");
+  learn("response_name", &v1::Dataset::response_name);
+  learn("trials_name", &v1::Dataset::trials_name);
+  learn("offset_name", &v1::Dataset::offset_name);
+  learn("counts_name", &v1::Dataset::counts_name);
+  learn("row_column", &v1::Dataset::row_column);
+  learn("col_column", &v1::Dataset::col_column);
+  if (held.options().family() != wanted.options().family()) fields.emplace_back("options");
+  return fields;
+}
+
+std::vector<std::string> NotesOn(const Input& input) {
+  std::vector<std::string> notes = input.notes;
+  if (!input.entries_advice.empty()) notes.push_back(input.entries_advice);
+  return notes;
+}
+
 class IngestCommand : public ServerCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Describe("ingest", "Send samples to a dataset, creating it if there is none",
@@ -38,6 +67,7 @@ class IngestCommand : public ServerCommand {
                options_.request_id);
     flags.Value("--skip", "N", "Pass over the samples that an interrupted upload stored",
                 ParseLongCount, options_.skip);
+    AddFamilyFlag(flags, model_options_);
     AddTableFlags(flags, input_options_);
   }
 
@@ -46,9 +76,12 @@ class IngestCommand : public ServerCommand {
     const absl::StatusOr<v1::Dataset> found = client.GetDataset(name_);
     if (found.ok()) {
       dataset_ = *found;
-      ExpectColumns(*found, input_options_);
-      ASSIGN_OR_RETURN(const Design design, DesignFromProto(found->kind(), found->shape()));
-      input_options_.required_kind = design.kind;
+      ExpectDataset(*found, input_options_);
+      input_options_.required_kind = DesignKind::kEntry;
+      if (!found->named()) {
+        ASSIGN_OR_RETURN(const Design design, DesignFromProto(found->kind(), found->shape()));
+        input_options_.required_kind = design.kind;
+      }
     } else if (!absl::IsNotFound(found.status())) {
       return found.status();
     }
@@ -60,26 +93,77 @@ class IngestCommand : public ServerCommand {
                            ? ""
                            : absl::StrCat("; it had ", result.duplicates, " more of them already"),
                        ".\n"));
+    ShowRange(result.samples);
     return ExitStatus::kDone;
+  }
+
+  void ShowRange(const std::vector<SampleRange>& stored) const {
+    if (stored.empty()) return;
+    std::vector<v1::SampleRange> ranges(stored.size());
+    for (size_t i = 0; i < stored.size(); ++i) {
+      ranges[i].set_begin(stored[i].begin);
+      ranges[i].set_end(stored[i].end);
+    }
+    Print(absl::StrCat("They are the samples ", RangesText(ranges), ". To undo: mixsense retract ",
+                       name_,
+                       ranges.size() == 1 ? " --samples " + RangesText(ranges)
+                                          : " --request-id " + Argument(options_.request_id),
+                       "\n"));
+  }
+
+  absl::Status Unsuited(const std::string& held, const std::string& found) const {
+    return absl::InvalidArgumentError(absl::StrCat("dataset ", InQuotes(name_), " ", held, ", but ",
+                                                   found, ". Nothing was stored."));
+  }
+
+  absl::Status CheckSuits(const Input& input) const {
+    const Input held = NamesIn(*dataset_);
+    const std::string source = InputName(path_);
+    if (held.columns.named && !input.columns.named) {
+      return Unsuited("holds entries with names",
+                      source + " has no row_names.npy and col_names.npy");
+    }
+    if (!held.columns.named && FromProto(dataset_->shape()) != input.samples.shape()) {
+      return Unsuited("holds " + ToString(FromProto(dataset_->shape())) + " designs",
+                      "those in " + source + " are " + ToString(input.samples.shape()));
+    }
+    const auto gates = [](const Input& of) {
+      return of.columns.gate_names.empty() ? "no gates"
+                                           : "the gates " + QuotedList(of.columns.gate_names);
+    };
+    if (held.columns.gate_names.size() != input.columns.gate_names.size()) {
+      return Unsuited("was created with " + gates(held), source + " gives " + gates(input));
+    }
+    // Arrays cannot be matched to the levels by name, so theirs must be the same.
+    for (const Factor& factor : input.columns.factors) {
+      for (const Factor& known : held.columns.factors) {
+        if (known.name != factor.name || known.levels == factor.levels) continue;
+        return Unsuited(
+            "has the levels " + QuotedList(known.levels) + " of " + InQuotes(known.name),
+            source + " has " + QuotedList(factor.levels));
+      }
+    }
+    return absl::OkStatus();
   }
 
   // Makes sure that there is a dataset, that it suits the input, and that it knows its columns.
   absl::Status PrepareDataset(const Client& client, const Input& input) {
-    const v1::Dataset wanted = DatasetFor(input);
+    const v1::ModelOptions model =
+        Overlay(dataset_.value_or(v1::Dataset()).options(), model_options_);
+    ASSIGN_OR_RETURN(const FitOptions options, FromProto(model));
+    RETURN_IF_ERROR(At(InputName(path_), CheckResponses(input, options.family)));
+    v1::Dataset wanted = DatasetFor(input);
+    if (model.ByteSizeLong() > 0) *wanted.mutable_options() = model;
+    if (wanted.named()) wanted.clear_shape();
     if (!dataset_) {
       absl::StatusOr<v1::Dataset> created = client.CreateDataset(name_, wanted);
       if (absl::IsAlreadyExists(created.status())) created = client.GetDataset(name_);
       ASSIGN_OR_RETURN(dataset_, created);
     }
-    if (FromProto(dataset_->shape()) != input.samples.shape()) {
-      return absl::InvalidArgumentError(absl::StrCat(
-          "dataset ", InQuotes(name_), " holds ", ToString(FromProto(dataset_->shape())),
-          " designs, but those in ", InputName(path_), " are ", ToString(input.samples.shape()),
-          ". Nothing was stored."));
-    }
-    if (dataset_->feature_names().empty() && !wanted.feature_names().empty()) {
-      ASSIGN_OR_RETURN(dataset_,
-                       client.UpdateDataset(name_, wanted, {"feature_names", "response_name"}));
+    RETURN_IF_ERROR(CheckSuits(input));
+    const std::vector<std::string> fields = FieldsToLearn(*dataset_, wanted);
+    if (!fields.empty()) {
+      ASSIGN_OR_RETURN(dataset_, client.UpdateDataset(name_, wanted, fields));
     }
     return absl::OkStatus();
   }
@@ -87,7 +171,8 @@ class IngestCommand : public ServerCommand {
   absl::StatusOr<IngestResult> SendFile(const Client& client) {
     ASSIGN_OR_RETURN(const Input input, ReadInput(path_, input_options_));
     RETURN_IF_ERROR(PrepareDataset(client, input));
-    ShowNotes(input.notes);
+    ShowNotes(NotesOn(input));
+    options_.names = {input.row_names, input.col_names};
     if (options_.request_id.empty()) options_.request_id = NewRequestId();
     int64_t stored = options_.skip;
     options_.on_progress = [&](int64_t count) {
@@ -110,10 +195,13 @@ class IngestCommand : public ServerCommand {
       return absl::InvalidArgumentError(
           "--request-id needs a file, since a pipe's batches differ from run to run. Use --skip.");
     }
+    options_.request_id = NewRequestId();
     CatchInterrupts();
     TableStream stream(STDIN_FILENO, input_options_, Interrupted());
     const absl::Status status = Drain(client, stream);
-    if (status.ok()) return IngestResult{.added = std::max(stored_ - options_.skip, int64_t{0})};
+    if (status.ok())
+      return IngestResult{.added = std::max(stored_ - options_.skip, int64_t{0}),
+                          .samples = ranges_};
     if (stored_ == 0 && in_flight_ == 0) return status;
     std::string advice = absl::StrCat("The first ", stored_, " samples are stored");
     if (in_flight_ > 0) {
@@ -130,7 +218,7 @@ class IngestCommand : public ServerCommand {
       RETURN_IF_ERROR(At(InputName(path_), next.status()));
       if (!next->has_value()) return absl::OkStatus();
       const Input& input = **next;
-      for (const std::string& note : input.notes) {
+      for (const std::string& note : NotesOn(input)) {
         if (shown.insert(note).second) ShowNotes({note});
       }
       if (shown.size() > kRememberedNotes) shown.clear();
@@ -139,17 +227,23 @@ class IngestCommand : public ServerCommand {
       const int64_t end = stored_ + count;
       stored_ += skipped;
       if (skipped == count) continue;
-      if (!dataset_ && !input_options_.shape && IsSparse(input.samples.design())) {
+      if (!dataset_ && !input_options_.shape && !input.columns.named && !input.matrix &&
+          IsSparse(input.samples.design())) {
         return absl::InvalidArgumentError(
             "the first entries in a pipe do not show the shape of their matrix. Give --shape.");
       }
       RETURN_IF_ERROR(PrepareDataset(client, input));
       IngestOptions options;
+      options.request_id = options_.request_id;
+      options.sent_before = stored_ - options_.skip;
+      options.names = {input.row_names, input.col_names};
       options.on_progress = [&](int64_t done) { stored_ = end - count + skipped + done; };
-      const absl::Status status =
-          client.Ingest(name_, input.samples.Slice(skipped, count), options).status();
+      const absl::StatusOr<IngestResult> result =
+          client.Ingest(name_, input.samples.Slice(skipped, count), options);
+      const absl::Status& status = result.status();
       if (absl::IsUnavailable(status) || absl::IsCancelled(status)) in_flight_ = end - stored_;
       RETURN_IF_ERROR(status);
+      for (const SampleRange& range : result->samples) AppendRange(range, ranges_);
       ShowProgress("Stored " + Counted(stored_, "sample"));
     }
   }
@@ -161,10 +255,12 @@ class IngestCommand : public ServerCommand {
   std::string path_;
   IngestOptions options_;
   InputOptions input_options_;
+  v1::ModelOptions model_options_;
   std::optional<v1::Dataset> dataset_;
   // Of a stream: the samples known to be stored, and those whose fate is unknown.
   int64_t stored_ = 0;
   int64_t in_flight_ = 0;
+  std::vector<SampleRange> ranges_;
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include "absl/strings/str_format.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
+#include "client/formats/messages.h"
 #include "proto/json.h"
 #include "proto/names.h"
 

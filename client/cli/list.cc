@@ -2,6 +2,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
+#include "client/formats/messages.h"
 #include "proto/arrays.h"
 #include "proto/json.h"
 #include "proto/names.h"

@@ -87,8 +87,8 @@ absl::StatusOr<ExitStatus> Dispatch(int argc, char** argv) {
   app.require_subcommand(0, 1)->footer(kOverview + 1);
   std::list<DeclaredCommand> commands;
   for (const auto make : {MakeSimulate, MakeFit, MakePredict, MakeCreate, MakeUpdate, MakeIngest,
-                          MakeRefine, MakeGet, MakeWatch, MakeHistory, MakeDescribe, MakeList,
-                          MakeJobs, MakeCancel, MakeExport, MakeBackup, MakeDelete}) {
+                          MakeRetract, MakeRefine, MakeGet, MakeWatch, MakeHistory, MakeDescribe,
+                          MakeList, MakeJobs, MakeCancel, MakeExport, MakeBackup, MakeDelete}) {
     commands.emplace_back().command = make();
     Register(app, absl::MakeSpan(argv, argc), commands.back());
   }

@@ -1,44 +1,23 @@
 // mixsense predict
-#include <charconv>
 #include <cmath>
 #include <filesystem>
-#include <limits>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/command.h"
+#include "client/cli/prediction_files.h"
 #include "client/cli/result.h"
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
-#include "client/formats/npy.h"
+#include "client/model/fit_input.h"
+#include "client/model/folder.h"
 #include "core/model/prediction.h"
 #include "proto/json.h"
 
 namespace mixsense {
 namespace {
-
-constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
-
-// One row for each sample.
-struct PredictionTable {
-  void Add(std::string name, Eigen::VectorXd values) {
-    names.push_back(std::move(name));
-    columns.push_back(std::move(values));
-  }
-
-  std::vector<std::string> names;
-  std::vector<Eigen::VectorXd> columns;
-};
-
-// One value for each row of the input, unknown for those that were skipped.
-Eigen::VectorXd ByInputRow(const Eigen::VectorXd& values, const Input& input) {
-  if (input.rows.empty()) return values;
-  Eigen::VectorXd spread = Eigen::VectorXd::Constant(input.row_count, kUnknown);
-  spread(input.rows) = values;
-  return spread;
-}
 
 // The positions of the samples that have a response.
 std::vector<int64_t> Answered(const Input& input) {
@@ -55,6 +34,11 @@ std::vector<int64_t> Answered(const Input& input) {
   return answered;
 }
 
+// A provisional estimate has no noise levels.
+bool CanClassify(const Mixture& mixture) {
+  return !HasNoiseLevel(mixture.family) || mixture.components[0].noise_sd;
+}
+
 // A view of both, valid while they are.
 Samples Joined(const Samples& first, const Samples& second) {
   std::vector<SampleBlock> blocks = first.blocks();
@@ -69,13 +53,14 @@ absl::StatusOr<Prediction> PredictInput(const Mixture& mixture, const Input& inp
                                         const Samples& known) {
   ASSIGN_OR_RETURN(Prediction prediction, Predict(mixture, input.samples, known));
   if (!input.samples.has_groups() || answered.empty() || input.unanswered.empty() ||
-      !mixture.components[0].noise_sd) {
+      !CanClassify(mixture)) {
     return prediction;
   }
   ASSIGN_OR_RETURN(const Prediction informed,
                    Predict(mixture, input.samples.Select(input.unanswered),
                            Joined(input.samples.Select(answered), known)));
   prediction.mean(input.unanswered) = informed.mean;
+  if (informed.sd.size() > 0) prediction.sd(input.unanswered) = informed.sd;
   return prediction;
 }
 
@@ -100,36 +85,15 @@ absl::Status AddPosteriors(const Mixture& mixture, const Input& input,
   return absl::OkStatus();
 }
 
-// The names are this program's own, so no cell can become a spreadsheet's formula.
-absl::Status WriteCsv(const std::string& path, PredictionTable table, const Input& input) {
-  ASSIGN_OR_RETURN(OutputFile file, OutputFile::Create(path));
-  std::string line;
-  for (size_t i = 0; i < table.names.size(); ++i) {
-    line += table.names[i] + ",";
-    table.columns[i] = ByInputRow(table.columns[i], input);
-  }
-  line.back() = '\n';
-  RETURN_IF_ERROR(file.Append(line));
-  for (int64_t row = 0; row < input.row_count; ++row) {
-    line.clear();
-    for (const Eigen::VectorXd& column : table.columns) {
-      char digits[32];
-      if (!std::isnan(column[row])) {
-        line.append(digits, std::to_chars(digits, std::end(digits), column[row]).ptr);
-      }
-      line += ',';
-    }
-    line.back() = '\n';
-    RETURN_IF_ERROR(file.Append(line));
-  }
-  return file.Commit();
-}
-
+// With trials, the mean is a share of them.
 void RemarkOnError(const Eigen::VectorXd& mean, const Input& input) {
   Eigen::VectorXd errors = mean;
   Eigen::Index at = 0;
   for (const SampleBlock& block : input.samples.blocks()) {
-    for (int64_t i = 0; i < block.count; ++i) errors[at++] -= block.responses[i];
+    for (int64_t i = 0; i < block.count; ++i, ++at) {
+      const double trials = block.trials == nullptr ? 1 : block.trials[i];
+      errors[at] = trials == 0 ? 0 : errors[at] - block.responses[i] / trials;
+    }
   }
   errors(input.unanswered).setZero();
   const int64_t answered = errors.size() - std::ssize(input.unanswered);
@@ -143,7 +107,8 @@ class PredictCommand : public Command {
     flags.Describe("predict", "Apply a model to new samples",
                    {"mixsense predict model/ new.csv --out predictions.csv",
                     "mixsense predict scans new/ --out means.npy",
-                    "mixsense predict model/ new.csv --group patient --known visits.csv"});
+                    "mixsense predict model/ new.csv --group patient --known visits.csv",
+                    "mixsense predict model/ holes.csv --matrix --out filled.csv"});
     flags.Positional("MODEL", "A folder written by --out, or a dataset's name", model_name_);
     flags.Positional("INPUT", kInputHelp, path_);
     flags.Text("--out", "FILE",
@@ -157,15 +122,18 @@ class PredictCommand : public Command {
   absl::StatusOr<ExitStatus> Run() override {
     ASSIGN_OR_RETURN(const Model model, LoadModel());
     ASSIGN_OR_RETURN(const Mixture mixture, MixtureOf(model));
-    ExpectColumns(model.dataset, input_options_);
-    InputOptions options = input_options_;
-    options.needs_response = false;
-    ASSIGN_OR_RETURN(const Input input, ReadInput(path_, options));
-    ASSIGN_OR_RETURN(const Samples known, ReadKnown(input.samples.design()));
+    ExpectModel(model, input_options_);
+    ASSIGN_OR_RETURN(Input input, Read(path_, mixture, false));
+    ASSIGN_OR_RETURN(const Samples known, ReadKnown(mixture, input));
     const std::vector<int64_t> answered = Answered(input);
     const absl::StatusOr<Prediction> prediction = PredictInput(mixture, input, answered, known);
     RETURN_IF_ERROR(At(InputName(path_), prediction.status()));
     ShowNotes(input.notes);
+    if (!prediction->unseen.empty()) {
+      ShowNotes({absl::StrCat("The model has not seen the row or the column of ",
+                              Counted(std::ssize(prediction->unseen), "sample"),
+                              ". Each is predicted from what is known of the other.")});
+    }
     if (!IsTrusted(model.estimate)) {
       Warn(absl::StrCat("The model's status is ",
                         Word(*v1::EstimateStatus_descriptor(), model.estimate.status()), "."));
@@ -190,9 +158,35 @@ class PredictCommand : public Command {
                                             model.status().message()));
   }
 
-  absl::StatusOr<Samples> ReadKnown(const Design& design) const {
+  absl::StatusOr<Input> Read(const std::string& path, const Mixture& mixture,
+                             bool needs_response) const {
+    InputOptions options = input_options_;
+    options.needs_response = needs_response;
+    ASSIGN_OR_RETURN(Input input, ReadInput(path, options));
+    const std::vector<std::string>& gates = options.expected_columns.gate_names;
+    if (input.samples.gate_count() != std::ssize(gates)) {
+      return absl::InvalidArgumentError(
+          absl::StrCat(InputName(path), " gives ", Counted(input.samples.gate_count(), "gate"),
+                       ", but the model has ", gates.empty() ? "none" : QuotedList(gates),
+                       ". Give the same, with --gate or as gates.npy."));
+    }
+    RETURN_IF_ERROR(At(InputName(path), CheckResponses(input, mixture.family)));
+    return input;
+  }
+
+  // Entries of both come to count in one matrix, which holds those that the model has not seen.
+  absl::StatusOr<Samples> ReadKnown(const Mixture& mixture, Input& input) {
     if (known_path_.empty()) return Samples();
-    ASSIGN_OR_RETURN(const Input known, ReadInput(known_path_, input_options_));
+    const bool has_entries = input.samples.design().kind == DesignKind::kEntry;
+    if (has_entries) input_options_.expected_shape = input.samples.shape();
+    if (input.columns.named) {
+      input_options_.expected_row_names = input.row_names;
+      input_options_.expected_col_names = input.col_names;
+    }
+    ASSIGN_OR_RETURN(const Input known, Read(known_path_, mixture, true));
+    if (input.columns.named && known.columns.named)
+      input.samples = input.samples.Reshaped(known.samples.shape());
+    const Design& design = input.samples.design();
     if (const Design found = known.samples.design(); found != design) {
       return absl::InvalidArgumentError(absl::StrCat(
           InputName(known_path_), " holds ", ToString(found.shape), " ", ToString(found.kind),
@@ -205,17 +199,25 @@ class PredictCommand : public Command {
 
   absl::Status Write(const Mixture& mixture, const Input& input, const Prediction& prediction,
                      const std::vector<int64_t>& answered, const Samples& known) const {
-    if (absl::EndsWithIgnoreCase(out_, ".npy")) {
-      return WriteNpy(out_, {input.row_count}, ByInputRow(prediction.mean, input).data());
-    }
+    if (input.matrix) return WriteFilledMatrix(out_, prediction.mean, input);
+    if (NamesArray(out_)) return WriteMeans(out_, prediction.mean, input);
     PredictionTable table;
     table.Add("mean", prediction.mean);
     for (size_t k = 0; k < mixture.components.size(); ++k) {
       table.Add(absl::StrCat("prediction_", mixture.components[k].id),
                 prediction.by_component.col(k));
     }
-    if (!answered.empty() && mixture.components[0].noise_sd) {
+    if (!answered.empty() && CanClassify(mixture)) {
       RETURN_IF_ERROR(AddPosteriors(mixture, input, answered, known, table));
+    }
+    const int64_t count = input.samples.count();
+    table.Add("sd", prediction.sd.size() == count
+                        ? prediction.sd
+                        : Eigen::VectorXd::Constant(count, kUnknown).eval());
+    if (input.samples.design().kind == DesignKind::kEntry) {
+      Eigen::VectorXd unseen = Eigen::VectorXd::Zero(count);
+      unseen(prediction.unseen).setOnes();
+      table.Add("unseen", std::move(unseen));
     }
     return WriteCsv(out_, std::move(table), input);
   }

@@ -3,12 +3,17 @@
 #define CLIENT_CLI_RESULT_H_
 
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "client/cli/command.h"
-#include "client/cli/model.h"
+#include "client/cpp/client.h"
+#include "client/model/model.h"
 
 namespace mixsense {
+
+// Version 0 is the newest.
+absl::StatusOr<Model> FetchModel(const Client& client, const std::string& dataset, int64_t version);
 
 // --out and --json.
 class ResultFlags {
@@ -29,8 +34,8 @@ class ResultFlags {
 
 bool IsTrusted(const v1::Estimate& estimate);
 
-// One line on a version, for lists of them.
-std::string VersionLine(const v1::Estimate& estimate);
+// "0:600, 900:950", each as --samples takes it. Many are cut short.
+std::string RangesText(const std::vector<v1::SampleRange>& ranges);
 
 }  // namespace mixsense
 

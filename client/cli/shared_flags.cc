@@ -10,7 +10,6 @@
 #include "absl/time/time.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
-#include "proto/arrays.h"
 #include "proto/estimates.h"
 
 namespace mixsense {
@@ -44,6 +43,12 @@ std::string FirstToken(absl::string_view text) {
 
 }  // namespace
 
+void AddFamilyFlag(Flags& flags, v1::ModelOptions& options) {
+  flags.Call("--family", "auto|gaussian|student|binomial|poisson",
+             "How y is distributed. Default: auto, which is gaussian or student", ParseFamilyOption,
+             [&](std::optional<Family> family) { options.set_family(ToProto(family)); });
+}
+
 void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
   flags.group = "Model";
   flags.Call("--components", "K", "The number of components. Default: chosen from the data",
@@ -54,9 +59,7 @@ void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
              });
   flags.Call("--method", "auto|paper", "Default: auto", ParseMethod,
              [&](Method method) { options.set_method(ToProto(method)); });
-  flags.Call("--family", "auto|gaussian|student|binomial|poisson",
-             "How y is distributed. Default: auto, which is gaussian or student", ParseFamilyOption,
-             [&](std::optional<Family> family) { options.set_family(ToProto(family)); });
+  AddFamilyFlag(flags, options);
   flags.Switch("--no-intercept", "Fit no intercepts", [&] { options.set_intercept(false); });
   flags.Call("--outliers", "auto|on|off",
              "Whether outliers get a class of their own. Default: auto", ParseOutlierMode,
@@ -79,33 +82,33 @@ void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
                [&] { options.set_split_samples(true); });
 }
 
+void AddColumnFlags(Flags& flags, InputOptions& options) {
+  flags.Text("--trials", "COLUMN", "y counts successes out of so many. Default: 1", options.trials);
+  flags.Text("--offset", "COLUMN", "Added to the linear predictor. Default: none", options.offset);
+  flags.Text("--counts", "COLUMN", "A row stands for so many samples. Default: 1", options.counts);
+  flags.Value("--gate", "A,B,...", "The components' weights depend on these. Default: none",
+              ParseNames, options.gate);
+  flags.Text("--row", "COLUMN", "With --col: y is the entry in the row of this name", options.row);
+  flags.Text("--col", "COLUMN", "The name of that entry's column", options.col);
+}
+
 void AddTableFlags(Flags& flags, InputOptions& options) {
   flags.group = "Table";
   flags.Text("--response", "COLUMN", "The column that holds y. Default: y", options.response);
-  flags.Value("--features", "A,B,...", "Default: the other numeric columns", ParseNames,
-              options.features);
+  flags.Value("--features", "A,B,...", "Text becomes a factor. Default: the other numeric columns",
+              ParseNames, options.features);
+  flags.Value("--factors", "A,B,...", "Columns whose numbers stand for categories", ParseNames,
+              options.factors);
   flags.Text("--weights", "COLUMN", "The samples' weights. Default: none", options.weights);
   flags.Text("--group", "COLUMN", "Rows that agree in it share a component. Default: none",
              options.group);
+  AddColumnFlags(flags, options);
+  flags.Switch("--matrix", "INPUT is the matrix itself, with empty cells or NaN as holes",
+               options.matrix);
   flags.Value("--shape", "N1xN2", "Default: from row and col, or names like a_3_7, else p x 1",
               ParseShape, options.shape);
   flags.Value("--decimal-mark", "point|comma", "Default: what the table's numbers show",
               ParseDecimalMark, options.decimal_mark);
-}
-
-void ExpectColumns(const v1::Dataset& dataset, InputOptions& options) {
-  options.expected_shape = FromProto(dataset.shape());
-  options.expected_features.assign(dataset.feature_names().begin(), dataset.feature_names().end());
-  options.expected_response = dataset.response_name();
-}
-
-v1::Dataset DatasetFor(const Input& input) {
-  v1::Dataset dataset;
-  *dataset.mutable_shape() = ToProto(input.samples.shape());
-  dataset.set_kind(ToProto(input.samples.design().kind));
-  dataset.mutable_feature_names()->Assign(input.feature_names.begin(), input.feature_names.end());
-  dataset.set_response_name(input.response_name);
-  return dataset;
 }
 
 void AddPolicyFlags(Flags& flags, v1::Dataset& dataset, std::vector<std::string>& fields) {

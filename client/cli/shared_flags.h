@@ -12,7 +12,8 @@
 
 namespace mixsense {
 
-inline constexpr char kInputHelp[] = "A table (CSV, TSV, xlsx, or -), an .npz, or a folder of .npy";
+inline constexpr char kInputHelp[] =
+    "A table (CSV, TSV, xlsx, or -), .npz, .mat, .mtx, or a folder of .npy";
 inline constexpr char kKindHelp[] = "What a design is made of: dense (default), rank_one or entry";
 inline constexpr char kDatasetHelp[] = "The dataset";
 
@@ -20,12 +21,11 @@ inline constexpr char kDatasetHelp[] = "The dataset";
 void AddModelFlags(Flags& flags, v1::ModelOptions& options);
 
 void AddTableFlags(Flags& flags, InputOptions& options);
+// Those of them whose columns a dataset remembers by name.
+void AddColumnFlags(Flags& flags, InputOptions& options);
 
-// Makes `options` look for the dataset's columns, where no flag says otherwise.
-void ExpectColumns(const v1::Dataset& dataset, InputOptions& options);
-
-// A dataset with the input's design and columns.
-v1::Dataset DatasetFor(const Input& input);
+// One of the model flags.
+void AddFamilyFlag(Flags& flags, v1::ModelOptions& options);
 
 // A dataset's retention and refresh. Adds the name of each field that it sets to `fields`.
 void AddPolicyFlags(Flags& flags, v1::Dataset& dataset, std::vector<std::string>& fields);

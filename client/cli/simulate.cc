@@ -1,15 +1,16 @@
 // mixsense simulate
 #include <algorithm>
+#include <cstdio>
 #include <filesystem>
 
 #include "absl/strings/str_format.h"
 #include "client/cli/command.h"
-#include "client/cli/model.h"
 #include "client/cli/shared_flags.h"
 #include "client/cli/terminal.h"
 #include "client/formats/messages.h"
 #include "client/formats/npy.h"
 #include "client/formats/sample_folder.h"
+#include "client/model/folder.h"
 #include "core/simulate/planted.h"
 
 namespace mixsense {
@@ -38,13 +39,20 @@ class SimulateCommand : public Command {
                 ParseCounts, ranks_);
     flags.Value("--component-weights", "W,W,...", "In any scale. Default: equal", ParseAmounts,
                 options_.weights);
-    flags.Value("--noise", "SD", "The noise's standard deviation. Default: 0", ParseAmount,
-                options_.noise_sd);
+    flags.Value("--family", "gaussian|student|binomial|poisson",
+                "How y is distributed. Default: gaussian", ParseFamily, options_.family);
+    flags.Value("--noise", "SD", "The noise's standard deviation, or student's scale. Default: 0",
+                ParseAmount, options_.noise_sd);
+    flags.Value("--trials", "N", "Binomial: y counts successes out of so many. Default: 1",
+                ParseLongCount, trials_);
     flags.Value("--seed", "S", "Default: 0", ParseSeed, options_.seed);
   }
 
   absl::StatusOr<ExitStatus> Run() override {
     if (count_ == 0) return absl::InvalidArgumentError("--samples: give at least 1.");
+    if (trials_ == 0 || (trials_ > 1 && options_.family != Family::kBinomial)) {
+      return absl::InvalidArgumentError("--trials: give at least 1, and --family binomial.");
+    }
     if (options_.shape.is_vector()) options_.rank = {1};
     if (!ranks_.empty()) options_.rank = ranks_;
     const int listed = std::max(ranks_.size(), options_.weights.size());
@@ -53,7 +61,7 @@ class SimulateCommand : public Command {
     RETURN_IF_ERROR(CheckSpace());
     ASSIGN_OR_RETURN(const Mixture truth, PlantMixture(options_));
     RETURN_IF_ERROR(WriteSamples(truth));
-    RETURN_IF_ERROR(WriteMatrices(folder_ + "/truth.npy", truth));
+    RETURN_IF_ERROR(WriteTruth(truth));
     Print(absl::StrFormat("Wrote %s of shape %s from %s to %s.\n", Counted(count_, "sample"),
                           ToString(truth.shape), Counted(options_.components, "component"),
                           folder_));
@@ -61,9 +69,9 @@ class SimulateCommand : public Command {
   }
 
  private:
-  // Of the design, y, the label and the group.
+  // Of the design, y, the label, the group and the trials.
   int64_t BytesEach() const {
-    int64_t bytes = group_size_ > 0 ? 24 : 16;
+    int64_t bytes = 16 + (group_size_ > 0 ? 8 : 0) + (trials_ > 1 ? 8 : 0);
     for (const DesignArray& array : ArraysOf({options_.kind, options_.shape})) {
       bytes += array.length * (array.is_index ? 8 : 4);
     }
@@ -71,14 +79,28 @@ class SimulateCommand : public Command {
   }
 
   absl::Status CheckSpace() const {
+    const bool whole = AreWrittenWhole(options_.components, options_.shape);
     const double needed = static_cast<double>(BytesEach()) * count_ +
-                          8.0 * options_.shape.size() * options_.components;
+                          (whole ? 8.0 * options_.shape.size() * options_.components : 0);
     std::error_code ignored;
     const double free = std::filesystem::space(folder_, ignored).available;
     if (needed <= free) return absl::OkStatus();
     return absl::InvalidArgumentError(absl::StrFormat(
         "%s: the samples need %.3g GB, but only %.3g GB are free. Ask for fewer or smaller ones.",
         folder_, needed / 1e9, free / 1e9));
+  }
+
+  absl::Status WriteTruth(const Mixture& truth) const {
+    for (const char* file : {"/truth.npy", "/truth_left.npy", "/truth_right.npy"}) {
+      std::remove((folder_ + file).c_str());
+    }
+    if (AreWrittenWhole(options_.components, truth.shape)) {
+      return WriteMatrices(folder_ + "/truth.npy", truth);
+    }
+    ShowNotes(
+        {"truth.npy would exceed 8 GiB, so its factors were written in its place. Matrix k is "
+         "truth_left[k] @ truth_right[k].T."});
+    return WriteFactors(folder_ + "/truth_", truth);
   }
 
   absl::Status WriteSamples(const Mixture& truth) const {
@@ -89,8 +111,9 @@ class SimulateCommand : public Command {
     for (int64_t begin = 0; begin < count_; begin += step) {
       if (Interrupted()) return absl::CancelledError("interrupted; nothing was written.");
       ShowSampleProgress("Drawing", begin, count_);
-      const LabelledSamples drawn = DrawSamples(truth, begin, std::min(step, count_ - begin),
-                                                options_.seed, {options_.kind, group_size_});
+      const LabelledSamples drawn =
+          DrawSamples(truth, begin, std::min(step, count_ - begin), options_.seed,
+                      {options_.kind, group_size_, trials_});
       RETURN_IF_ERROR(samples.Append(drawn.samples));
       RETURN_IF_ERROR(labels.Append(drawn.labels.data(), std::ssize(drawn.labels)));
     }
@@ -103,6 +126,7 @@ class SimulateCommand : public Command {
   std::vector<int> ranks_;
   int64_t count_ = 0;
   int64_t group_size_ = 0;
+  int64_t trials_ = 1;
   std::string folder_;
 };
 

@@ -19,10 +19,6 @@ constexpr char kEraseLine[] = "\r\033[K";
 std::atomic<bool> interrupted = false;
 bool progress_is_shown = false;
 
-size_t Characters(const std::string& text) {
-  return std::count_if(text.begin(), text.end(), [](char c) { return (c & 0xC0) != 0x80; });
-}
-
 }  // namespace
 
 void Print(const std::string& text) {
@@ -68,22 +64,6 @@ void ClearProgress() {
 
 std::string TimeSince(absl::Time start) {
   return absl::StrFormat("%.3f s", absl::ToDoubleSeconds(absl::Now() - start));
-}
-
-std::string Tabulate(const std::vector<std::vector<std::string>>& rows) {
-  std::vector<size_t> widths;
-  for (const auto& row : rows) {
-    widths.resize(std::max(widths.size(), row.size()));
-    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], Characters(row[i]));
-  }
-  std::string text;
-  for (const auto& row : rows) {
-    for (size_t i = 0; i < row.size(); ++i) {
-      text.append(Printable(row[i])).append(widths[i] - Characters(row[i]) + 2, ' ');
-    }
-    text.erase(text.find_last_not_of(' ') + 1).push_back('\n');
-  }
-  return text;
 }
 
 void CatchInterrupts() {

@@ -28,9 +28,6 @@ void ClearProgress();
 // "0.42 s"
 std::string TimeSince(absl::Time start);
 
-// Lines with each column as wide as its widest cell.
-std::string Tabulate(const std::vector<std::vector<std::string>>& rows);
-
 // From here on, a first SIGINT or SIGTERM only sets Interrupted(); a second ends the process.
 void CatchInterrupts();
 const std::atomic<bool>& Interrupted();

@@ -2,9 +2,9 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "client/cli/result.h"
 #include "client/cli/server_command.h"
 #include "client/cli/terminal.h"
+#include "client/model/summary.h"
 #include "proto/json.h"
 
 namespace mixsense {

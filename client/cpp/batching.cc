@@ -5,6 +5,7 @@
 
 #include "core/samples/outer_kind.h"
 #include "core/samples/validation.h"
+#include "proto/batches.h"
 
 namespace mixsense {
 namespace {
@@ -13,8 +14,9 @@ namespace {
 // the socket and the disk.
 constexpr int64_t kBatchBytes = 2 << 20;
 
-int64_t SamplesPerBatch(const Design& design, ScalarType type) {
-  const int64_t bytes_each = design.width() * SizeOf(type) + 2 * sizeof(double);
+int64_t SamplesPerBatch(const Samples& samples, ScalarType type) {
+  const int64_t bytes_each =
+      samples.design().width() * SizeOf(type) + (2 + samples.gate_count()) * sizeof(double);
   return std::max<int64_t>(kBatchBytes / bytes_each, 1);
 }
 
@@ -31,18 +33,37 @@ std::vector<std::pair<int64_t, int64_t>> ByGroup(const Samples& samples) {
 
 }  // namespace
 
-absl::Status CheckSendable(const Samples& samples) {
-  return IsSparse(samples.design()) ? ValidateSamples(samples) : absl::OkStatus();
+absl::Status CheckSendable(const Samples& samples, const EntryNames& names) {
+  const bool named = !names.rows.empty() || !names.cols.empty();
+  if (samples.count() == 0 || (!named && !IsSparse(samples.design()))) return absl::OkStatus();
+  if (!IsSparse(samples.design())) {
+    return absl::InvalidArgumentError("only entries have names of rows and columns. Give none.");
+  }
+  return ValidateSamples(named ? samples.Reshaped({std::ssize(names.rows), std::ssize(names.cols)})
+                               : samples);
+}
+
+void FillBatch(const Samples& samples, const EntryNames& names, v1::Batch* batch) {
+  ToProto(samples, batch);
+  if (!names.rows.empty()) NameEntries(names.rows, names.cols, batch);
+}
+
+void AppendRange(SampleRange range, std::vector<SampleRange>& ranges) {
+  if (!ranges.empty() && ranges.back().end == range.begin) {
+    ranges.back().end = range.end;
+  } else {
+    ranges.push_back(range);
+  }
 }
 
 int64_t BatchSize(const Samples& samples, int64_t begin) {
   const ScalarType type = samples.BlockAt(begin, begin + 1).type;
-  return samples.BlockAt(begin, begin + SamplesPerBatch(samples.design(), type)).count;
+  return samples.BlockAt(begin, begin + SamplesPerBatch(samples, type)).count;
 }
 
 std::vector<RequestPart> SplitByGroup(const Samples& samples, const Samples& known,
                                       GroupCuts cuts) {
-  const int64_t most = SamplesPerBatch(samples.design(), ScalarType::kFloat64);
+  const int64_t most = SamplesPerBatch(samples, ScalarType::kFloat64);
   const auto known_members = ByGroup(known);
   std::vector<RequestPart> parts;
   int64_t previous = kNoGroup;

@@ -6,12 +6,20 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "client/cpp/client.h"
 #include "core/samples/samples.h"
 
 namespace mixsense {
 
 // InvalidArgument for an index that is no position, which the wire's int64 could turn into one.
-absl::Status CheckSendable(const Samples& samples);
+// With names, a position is one in their lists.
+absl::Status CheckSendable(const Samples& samples, const EntryNames& names = {});
+
+// Copies the samples, with the names that they use.
+void FillBatch(const Samples& samples, const EntryNames& names, v1::Batch* batch);
+
+// Adds a range, as part of the last one if it goes on from there.
+void AppendRange(SampleRange range, std::vector<SampleRange>& ranges);
 
 // The size of the upload's batch that starts at sample `begin`; it lies within one block. The cuts
 // depend on the samples alone, so a repeated upload repeats its batches.

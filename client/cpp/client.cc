@@ -1,13 +1,18 @@
 #include "client/cpp/client.h"
 
+#include <algorithm>
+#include <array>
 #include <random>
 #include <type_traits>
 #include <utility>
 
+#include "absl/container/flat_hash_map.h"
 #include "absl/strings/str_cat.h"
 #include "client/cpp/batching.h"
 #include "client/cpp/connection.h"
 #include "client/cpp/upload.h"
+#include "core/samples/map_merge.h"
+#include "core/samples/validation.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 #include "proto/batches.h"
@@ -66,15 +71,31 @@ absl::Status PlaceRows(const v1::Array& for_components, const v1::Array& for_sam
   return absl::OkStatus();
 }
 
+absl::Status PlaceDoubts(const v1::PredictResponse& reply, const std::vector<int64_t>& positions,
+                         PredictResult& result) {
+  const absl::Status mismatch = absl::InternalError("the server's reply does not match the batch.");
+  for (const int64_t at : reply.unseen()) {
+    if (at < 0 || at >= std::ssize(positions)) return mismatch;
+    result.unseen.push_back(positions[at]);
+  }
+  if (!reply.has_sd()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const Eigen::VectorXd sd, VectorFromProto(reply.sd(), "the reply"));
+  if (sd.size() != std::ssize(positions)) return mismatch;
+  result.sd.resize(result.mean.size());
+  result.sd(positions) = sd;
+  return absl::OkStatus();
+}
+
 // Sends the samples part by part to one version. Only Predict takes `known`, and only there may a
 // group be cut.
 template <typename Result, typename Request, typename Response>
 absl::StatusOr<Result> GatherReplies(Connection& connection, Rpc<Request, Response> rpc,
                                      const std::string& dataset, const Samples& samples,
-                                     const Samples& known, int64_t version) {
+                                     const Samples& known, int64_t version,
+                                     const EntryNames& names) {
   constexpr bool kPredicts = std::is_same_v<Result, PredictResult>;
-  RETURN_IF_ERROR(CheckSendable(samples));
-  RETURN_IF_ERROR(CheckSendable(known));
+  RETURN_IF_ERROR(CheckSendable(samples, names));
+  RETURN_IF_ERROR(CheckSendable(known, names));
   Result result;
   result.version = version;
   for (const RequestPart& part :
@@ -82,9 +103,9 @@ absl::StatusOr<Result> GatherReplies(Connection& connection, Rpc<Request, Respon
     Request request;
     request.set_dataset(DatasetName(dataset));
     request.set_version(result.version);
-    ToProto(samples.Select(part.samples), request.mutable_batch());
+    FillBatch(samples.Select(part.samples), names, request.mutable_batch());
     if constexpr (kPredicts) {
-      if (!part.known.empty()) ToProto(known.Select(part.known), request.mutable_known());
+      if (!part.known.empty()) FillBatch(known.Select(part.known), names, request.mutable_known());
     }
     ASSIGN_OR_RETURN(const Response reply, Call(connection, rpc, request));
     result.version = reply.version();
@@ -92,13 +113,53 @@ absl::StatusOr<Result> GatherReplies(Connection& connection, Rpc<Request, Respon
     if constexpr (kPredicts) {
       RETURN_IF_ERROR(PlaceRows(reply.by_component(), reply.mean(), part.samples, samples.count(),
                                 result.by_component, result.mean));
+      RETURN_IF_ERROR(PlaceDoubts(reply, part.samples, result));
     } else {
       RETURN_IF_ERROR(PlaceRows(reply.responsibilities(), reply.log_likelihoods(), part.samples,
                                 samples.count(), result.responsibilities, result.log_likelihoods));
     }
   }
+  if constexpr (kPredicts) std::sort(result.unseen.begin(), result.unseen.end());
   return result;
 }
+
+// Gives the entries of batch after batch, each with lists of its own, positions in common lists.
+class NameMerger {
+ public:
+  explicit NameMerger(EntryNames& names) : names_(names = {}) {}
+
+  absl::StatusOr<Samples> Merge(const v1::Batch& batch, const Samples& samples) {
+    RETURN_IF_ERROR(ValidateSamples(samples));
+    const std::array positions = {Place(batch.row_names(), rows_, names_.rows),
+                                  Place(batch.col_names(), cols_, names_.cols)};
+    std::vector<double> indices(2 * samples.count());
+    WithDesigns(samples.blocks()[0], [&](const auto* own) {
+      for (size_t i = 0; i < indices.size(); ++i)
+        indices[i] = positions[i % 2][static_cast<size_t>(own[i])];
+    });
+    return samples.WithDesigns(
+        {DesignKind::kEntry, {std::ssize(names_.rows), std::ssize(names_.cols)}},
+        std::move(indices));
+  }
+
+ private:
+  using Positions = absl::flat_hash_map<std::string, int32_t>;
+
+  static std::vector<int32_t> Place(const google::protobuf::RepeatedPtrField<std::string>& own,
+                                    Positions& known, std::vector<std::string>& all) {
+    std::vector<int32_t> positions;
+    for (const std::string& name : own) {
+      const auto [found, is_new] = known.try_emplace(name, all.size());
+      if (is_new) all.push_back(name);
+      positions.push_back(found->second);
+    }
+    return positions;
+  }
+
+  EntryNames& names_;
+  Positions rows_;
+  Positions cols_;
+};
 
 template <typename Request>
 Request Naming(const std::string& name) {
@@ -164,17 +225,39 @@ absl::StatusOr<IngestResult> Client::Ingest(const std::string& dataset, const Sa
   return Upload(*connection_, DatasetName(dataset), samples, options);
 }
 
+absl::StatusOr<v1::RetractSamplesResponse> Client::RetractSamples(const std::string& dataset,
+                                                                  SampleRange samples) const {
+  auto request = About<v1::RetractSamplesRequest>(dataset);
+  request.mutable_samples()->set_begin(samples.begin);
+  request.mutable_samples()->set_end(samples.end);
+  return Call(*connection_, &Stub::RetractSamples, request);
+}
+
+absl::StatusOr<v1::RetractSamplesResponse> Client::RetractSamples(
+    const std::string& dataset, const std::string& request_id) const {
+  auto request = About<v1::RetractSamplesRequest>(dataset);
+  request.set_request_id(request_id);
+  return Call(*connection_, &Stub::RetractSamples, request);
+}
+
 absl::Status Client::ReadSamples(const std::string& dataset,
-                                 const std::function<absl::Status(const Samples&)>& consume) const {
+                                 const std::function<absl::Status(const Samples&)>& consume,
+                                 EntryNames* names) const {
   ASSIGN_OR_RETURN(const v1::Dataset facts, GetDataset(dataset));
-  ASSIGN_OR_RETURN(const Design design, DesignFromProto(facts.kind(), facts.shape()));
+  Design design{DesignKind::kEntry, {}};
+  if (!facts.named()) {
+    ASSIGN_OR_RETURN(design, DesignFromProto(facts.kind(), facts.shape()));
+  }
+  EntryNames unwanted;
+  NameMerger merger(names == nullptr ? unwanted : *names);
   auto request = About<v1::ReadSamplesRequest>(dataset);
   return connection_->Retry([&](bool& progressed) {
     const auto context = connection_->NewContext();
     const auto reader = connection_->stub().ReadSamples(context.get(), request);
     absl::Status status;
     for (v1::ReadSamplesResponse response; status.ok() && reader->Read(&response);) {
-      const absl::StatusOr<Samples> batch = ViewBatch(response.batch(), design);
+      absl::StatusOr<Samples> batch = ViewBatch(response.batch(), design);
+      if (batch.ok() && facts.named()) batch = merger.Merge(response.batch(), *batch);
       status = batch.ok() ? consume(*batch) : batch.status();
       request.set_begin(response.samples().end());
       progressed = true;
@@ -232,10 +315,11 @@ absl::StatusOr<v1::Estimate> Client::GetEstimate(const std::string& dataset,
   return std::move(*response.mutable_estimate());
 }
 
-absl::StatusOr<std::optional<v1::Estimate>> Client::GetEstimateIfNewer(const std::string& dataset,
-                                                                       int64_t version) const {
+absl::StatusOr<std::optional<v1::Estimate>> Client::GetEstimateIfNewer(
+    const std::string& dataset, int64_t version, const std::string& dataset_uid) const {
   auto request = About<v1::GetEstimateRequest>(dataset);
   request.set_newer_than(version);
+  request.set_dataset_uid(dataset_uid);
   ASSIGN_OR_RETURN(auto response, Call(*connection_, &Stub::GetEstimate, request));
   if (!response.has_estimate()) return std::nullopt;
   return std::move(*response.mutable_estimate());
@@ -252,8 +336,9 @@ absl::Status Client::WatchEstimates(const std::string& dataset, int64_t newer_th
                                     v1::EstimateView view,
                                     const std::function<bool(const v1::Estimate&)>& consume) const {
   // A watch may stay silent, so this call is what proves that the server is there.
-  RETURN_IF_ERROR(GetDataset(dataset).status());
+  ASSIGN_OR_RETURN(const v1::Dataset facts, GetDataset(dataset));
   auto request = About<v1::WatchEstimatesRequest>(dataset);
+  request.set_dataset_uid(facts.uid());
   request.set_newer_than(newer_than);
   request.set_view(view);
   const auto attempt = [&](bool& progressed) {
@@ -262,6 +347,7 @@ absl::Status Client::WatchEstimates(const std::string& dataset, int64_t newer_th
     bool wanted = true;
     for (v1::Estimate estimate; wanted && reader->Read(&estimate);) {
       request.set_newer_than(estimate.version());
+      request.set_dataset_uid(estimate.dataset_uid());
       progressed = true;
       wanted = consume(estimate);
     }
@@ -276,19 +362,20 @@ absl::Status Client::WatchEstimates(const std::string& dataset, int64_t newer_th
 }
 
 absl::StatusOr<PredictResult> Client::Predict(const std::string& dataset, const Samples& samples,
-                                              int64_t version, const Samples& known) const {
+                                              int64_t version, const Samples& known,
+                                              const EntryNames& names) const {
   if (known.count() > 0 && !(known.has_groups() && samples.has_groups())) {
     return absl::InvalidArgumentError(
         "known samples help only the other members of their groups. Give groups for both.");
   }
   return GatherReplies<PredictResult>(*connection_, &Stub::Predict, dataset, samples, known,
-                                      version);
+                                      version, names);
 }
 
 absl::StatusOr<ClassifyResult> Client::Classify(const std::string& dataset, const Samples& samples,
-                                                int64_t version) const {
-  return GatherReplies<ClassifyResult>(*connection_, &Stub::Classify, dataset, samples, {},
-                                       version);
+                                                int64_t version, const EntryNames& names) const {
+  return GatherReplies<ClassifyResult>(*connection_, &Stub::Classify, dataset, samples, {}, version,
+                                       names);
 }
 
 absl::StatusOr<v1::BackupResponse> Client::Backup(const std::string& backup_id) const {

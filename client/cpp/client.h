@@ -19,6 +19,12 @@ namespace mixsense {
 
 class Connection;
 
+// For a dataset of entries with names: what the indices of some samples stand for.
+struct EntryNames {
+  std::vector<std::string> rows = {};
+  std::vector<std::string> cols = {};
+};
+
 struct IngestOptions {
   // Names this upload; each batch's request id is made from it. Repeating an upload under its id
   // stores nothing twice. Empty: a new id.
@@ -27,11 +33,15 @@ struct IngestOptions {
   int64_t skip = 0;
   // Told how many of the samples are on the server's disk, after each batch. Optional.
   std::function<void(int64_t stored)> on_progress;
+  EntryNames names = {};
+  // For an upload in several calls under one id: how many samples the earlier calls sent.
+  int64_t sent_before = 0;
 };
 
 struct IngestResult {
   int64_t added = 0;
-  int64_t duplicates = 0;  // Samples that an earlier request had stored.
+  int64_t duplicates = 0;                 // Samples that an earlier request had stored.
+  std::vector<SampleRange> samples = {};  // The numbers of both kinds in the dataset.
 };
 
 // The fields of PredictResponse and ClassifyResponse, for all the samples.
@@ -40,6 +50,8 @@ struct PredictResult {
   std::vector<int64_t> component_ids;
   Eigen::MatrixXd by_component;
   Eigen::VectorXd mean;
+  Eigen::VectorXd sd = {};  // Empty for a provisional estimate.
+  std::vector<int64_t> unseen = {};
 };
 
 struct ClassifyResult {
@@ -73,9 +85,16 @@ class Client {
   // the samples that `on_progress` reported are stored, and later ones may be.
   absl::StatusOr<IngestResult> Ingest(const std::string& dataset, const Samples& samples,
                                       IngestOptions options = {}) const;
-  // Gives `consume` the samples batch by batch; its first error ends the call.
+  // By their numbers, or by the id of their upload.
+  absl::StatusOr<v1::RetractSamplesResponse> RetractSamples(const std::string& dataset,
+                                                            SampleRange samples) const;
+  absl::StatusOr<v1::RetractSamplesResponse> RetractSamples(const std::string& dataset,
+                                                            const std::string& request_id) const;
+  // Gives `consume` the samples batch by batch; its first error ends the call. Entries with names
+  // count in `names`, which grow from batch to batch.
   absl::Status ReadSamples(const std::string& dataset,
-                           const std::function<absl::Status(const Samples&)>& consume) const;
+                           const std::function<absl::Status(const Samples&)>& consume,
+                           EntryNames* names = nullptr) const;
   absl::StatusOr<v1::Moments> GetMoments(const std::string& dataset, bool full = false) const;
 
   absl::StatusOr<v1::Job> Refine(const std::string& dataset,
@@ -91,21 +110,24 @@ class Client {
 
   // Version 0 is the newest.
   absl::StatusOr<v1::Estimate> GetEstimate(const std::string& dataset, int64_t version = 0) const;
-  // The newest estimate if its version is above `version`, else nothing.
-  absl::StatusOr<std::optional<v1::Estimate>> GetEstimateIfNewer(const std::string& dataset,
-                                                                 int64_t version) const;
+  // The newest estimate if its version is above `version`, else nothing. With that version's
+  // `dataset_uid`, any estimate of a dataset that was made again is newer.
+  absl::StatusOr<std::optional<v1::Estimate>> GetEstimateIfNewer(
+      const std::string& dataset, int64_t version, const std::string& dataset_uid = "") const;
   absl::StatusOr<std::vector<v1::Estimate>> ListEstimates(const std::string& dataset) const;
   // Gives `consume` estimates above `newer_than` until it returns false. Waits out a restart of
-  // the server however long that takes, and repeats no version.
+  // the server however long that takes, and repeats no version. If the dataset was made again
+  // meanwhile, its versions start anew.
   absl::Status WatchEstimates(const std::string& dataset, int64_t newer_than, v1::EstimateView view,
                               const std::function<bool(const v1::Estimate&)>& consume) const;
   // All samples meet the same version; 0 is the newest. `known` are samples with responses, which
   // tell the component of the other members of their groups.
   absl::StatusOr<PredictResult> Predict(const std::string& dataset, const Samples& samples,
-                                        int64_t version = 0, const Samples& known = {}) const;
+                                        int64_t version = 0, const Samples& known = {},
+                                        const EntryNames& names = {}) const;
   // Each group goes in one request, wherever its members lie.
   absl::StatusOr<ClassifyResult> Classify(const std::string& dataset, const Samples& samples,
-                                          int64_t version = 0) const;
+                                          int64_t version = 0, const EntryNames& names = {}) const;
 
   absl::StatusOr<v1::BackupResponse> Backup(const std::string& backup_id) const;
 

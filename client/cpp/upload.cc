@@ -31,8 +31,9 @@ void AppendFieldHead(int field, size_t size, std::string& out) {
   out.append(head.data(), end);
 }
 
-grpc::ByteBuffer EncodeByCopy(v1::IngestRequest request, const Samples& samples) {
-  ToProto(samples, request.mutable_batch());
+grpc::ByteBuffer EncodeByCopy(v1::IngestRequest request, const Samples& samples,
+                              const EntryNames& names) {
+  FillBatch(samples, names, request.mutable_batch());
   const grpc::Slice slice(request.SerializeAsString());
   return {&slice, 1};
 }
@@ -126,16 +127,17 @@ class Attempt {
     const Samples batch = samples_.Slice(sent_, sent_ + BatchSize(samples_, sent_));
     v1::IngestRequest request;
     request.set_dataset(dataset_);
-    request.set_request_id(absl::StrCat(options_.request_id, ":", sent_));
-    stream_->Write(
-        batch.design().is_dense() ? EncodeInPlace(request, batch) : EncodeByCopy(request, batch),
-        &writing_);
+    request.set_request_id(absl::StrCat(options_.request_id, ":", options_.sent_before + sent_));
+    stream_->Write(batch.design().is_dense() ? EncodeInPlace(request, batch)
+                                             : EncodeByCopy(request, batch, options_.names),
+                   &writing_);
     sent_ += batch.count();
   }
 
   void Acknowledge() {
     (response_.duplicate() ? result_.duplicates : result_.added) +=
         response_.samples().end() - response_.samples().begin();
+    AppendRange({response_.samples().begin(), response_.samples().end()}, result_.samples);
     if (options_.on_progress) options_.on_progress(stored());
     reading_ = true;
     stream_->Read(&response_, &reading_);
@@ -160,7 +162,7 @@ class Attempt {
 
 absl::StatusOr<IngestResult> Upload(Connection& connection, const std::string& dataset,
                                     const Samples& samples, const IngestOptions& options) {
-  RETURN_IF_ERROR(CheckSendable(samples));
+  RETURN_IF_ERROR(CheckSendable(samples, options.names));
   int64_t cut = 0;
   while (cut < std::min(options.skip, samples.count())) cut += BatchSize(samples, cut);
   if (cut != options.skip) {

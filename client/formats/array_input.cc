@@ -1,13 +1,17 @@
 #include "client/formats/array_input.h"
 
 #include <algorithm>
+#include <array>
 #include <memory>
 #include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "client/formats/array_designs.h"
+#include "client/formats/columns_file.h"
+#include "client/formats/matrix_input.h"
 #include "client/formats/messages.h"
+#include "client/formats/names.h"
 #include "client/formats/npy.h"
 #include "core/samples/design_arrays.h"
 #include "core/samples/validation.h"
@@ -23,6 +27,10 @@ struct SampleArrays {
   NpyArray responses;
   NpyArray weights;
   Labels groups;
+  NpyArray trials;
+  NpyArray offsets;
+  NpyArray counts;
+  NpyArray gates;
 };
 
 bool Holds(const std::vector<std::string>& names, const std::string& name) {
@@ -32,7 +40,8 @@ bool Holds(const std::vector<std::string>& names, const std::string& name) {
 absl::Status Lacks(const std::vector<std::string>& names, const std::string& name) {
   return absl::InvalidArgumentError(
       absl::StrCat("has no ", name, ". It holds ", names.empty() ? "nothing" : QuotedList(names),
-                   "; save the designs as A, as u and v, or as index, and the responses as y."));
+                   "; save the designs as A, as u and v, or as index, and the responses as y. For "
+                   "one matrix with NaN for its holes, give --matrix."));
 }
 
 absl::StatusOr<DesignKind> KindOfFiles(const std::vector<std::string>& names) {
@@ -81,24 +90,76 @@ absl::Status ReadPerSample(const std::vector<std::string>& names, ReadMember rea
       " has the shape ", TupleText(values.shape), ". It needs one number for each sample."));
 }
 
-}  // namespace
+absl::StatusOr<NpyArray> ParseDoubles(const Bytes& file) {
+  return ParseNpy(file, Widening::kFloat64);
+}
 
-absl::StatusOr<Input> ReadArrays(const std::vector<std::string>& names, ReadMember read,
-                                 const InputOptions& options) {
-  ASSIGN_OR_RETURN(const DesignKind kind, KindOfFiles(names));
-  RETURN_IF_ERROR(CheckKind(kind, options));
-  if (options.needs_response && !Holds(names, "y.npy")) return Lacks(names, "y.npy");
-  if (!options.features.empty() || !options.weights.empty() || !options.group.empty() ||
-      (options.needs_response && !options.response.empty() && options.response != "y")) {
-    return absl::InvalidArgumentError(
-        "holds arrays, but --response, --features, --weights and --group name the columns of a "
-        "table. Leave them out: y.npy, weights.npy and groups.npy are used.");
+absl::Status CheckNoColumnFlags(const InputOptions& options) {
+  if (options.features.empty() && options.gate.empty() && options.factors.empty() &&
+      (options.weights + options.group + options.trials + options.offset + options.counts +
+       options.row + options.col)
+          .empty() &&
+      (!options.needs_response || options.response.empty() || options.response == "y")) {
+    return absl::OkStatus();
   }
+  return absl::InvalidArgumentError(
+      "holds arrays, but flags such as --response and --features name the columns of a table. "
+      "Leave "
+      "them out: the arrays y, weights, groups, trials, offsets, counts and gates are used.");
+}
 
+absl::StatusOr<Input> ReadOnlyArray(std::vector<std::string> names, ReadMember read,
+                                    const InputOptions& options) {
+  std::erase_if(names, [](const std::string& name) { return !name.ends_with(".npy"); });
+  if (names.size() != 1) {
+    return absl::InvalidArgumentError(absl::StrCat("holds ", Counted(std::ssize(names), "array"),
+                                                   ", but --matrix takes one. Save it alone."));
+  }
+  ASSIGN_OR_RETURN(const NpyArray array, ReadWith(read, names[0], ParseDoubles));
+  return ReadMatrix(array, options);
+}
+
+absl::Status ReadGates(ReadMember read, int64_t count, const InputOptions& options, NpyArray& gates,
+                       std::vector<std::string>& names) {
+  ASSIGN_OR_RETURN(gates, ReadWith(read, "gates.npy", ParseDoubles));
+  if (gates.shape.size() == 1) gates.shape.push_back(1);
+  if (gates.shape.size() != 2 || gates.shape[0] != count || gates.shape[1] == 0) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("gates.npy has the shape ", TupleText(gates.shape),
+                     ". It needs a row for each of the ", Counted(count, "sample"), "."));
+  }
+  names = options.expected_columns.gate_names;
+  if (std::ssize(names) == gates.shape[1]) return absl::OkStatus();
+  names.clear();
+  while (std::ssize(names) < gates.shape[1])
+    names.push_back(absl::StrCat("gate", names.size() + 1));
+  return absl::OkStatus();
+}
+
+// Makes the indices count in lists that start with the expected names.
+void PlaceNames(const InputOptions& options, Input& input) {
+  std::array<std::vector<int32_t>, 2> positions;
+  for (const int side : {0, 1}) {
+    std::vector<std::string>& own = side == 0 ? input.row_names : input.col_names;
+    Dictionary all(side == 0 ? options.expected_row_names : options.expected_col_names);
+    for (const std::string& name : own) positions[side].push_back(all.Code(name));
+    own = all.texts();
+  }
+  std::vector<double> indices(2 * input.samples.count());
+  WithDesigns(input.samples.blocks()[0], [&](const auto* records) {
+    for (size_t i = 0; i < indices.size(); ++i) {
+      indices[i] = positions[i % 2][static_cast<size_t>(records[i])];
+    }
+  });
+  input.samples =
+      input.samples.WithDesigns({DesignKind::kEntry, ShapeOfNames(input)}, std::move(indices));
+}
+
+absl::StatusOr<Input> ReadSamples(DesignKind kind, const std::vector<std::string>& names,
+                                  ReadMember read, const InputOptions& options) {
   const auto as_stored = [&](const Bytes& file) {
     return ParseNpy(file, Widening::kAsStored, options.team);
   };
-  const auto as_doubles = [](const Bytes& file) { return ParseNpy(file, Widening::kFloat64); };
   std::vector<NpyArray> parts;
   for (const std::string& name : DesignFiles(kind)) {
     ASSIGN_OR_RETURN(parts.emplace_back(), ReadWith(read, name, as_stored));
@@ -106,20 +167,76 @@ absl::StatusOr<Input> ReadArrays(const std::vector<std::string>& names, ReadMemb
   const auto arrays = std::make_shared<SampleArrays>();
   ASSIGN_OR_RETURN(arrays->designs, JoinDesignArrays(kind, std::move(parts), options));
   const Records& designs = arrays->designs;
-  RETURN_IF_ERROR(ReadPerSample(names, read, "y.npy", designs, as_doubles, arrays->responses));
-  RETURN_IF_ERROR(ReadPerSample(names, read, "weights.npy", designs, as_doubles, arrays->weights));
+  for (const auto& [name, array] :
+       {std::pair("y.npy", &arrays->responses), std::pair("weights.npy", &arrays->weights),
+        std::pair("trials.npy", &arrays->trials), std::pair("offsets.npy", &arrays->offsets),
+        std::pair("counts.npy", &arrays->counts)}) {
+    RETURN_IF_ERROR(ReadPerSample(names, read, name, designs, ParseDoubles, *array));
+  }
   RETURN_IF_ERROR(ReadPerSample(names, read, "groups.npy", designs, ParseLabels, arrays->groups));
+  Input input;
+  if (Holds(names, "gates.npy")) {
+    RETURN_IF_ERROR(
+        ReadGates(read, designs.count, options, arrays->gates, input.columns.gate_names));
+  }
   const std::vector<int64_t>& groups = arrays->groups.values;
   const SampleBlock block{.count = designs.count,
                           .type = designs.type,
                           .designs = designs.data.view.data(),
                           .responses = arrays->responses.doubles(),
                           .weights = arrays->weights.doubles(),
-                          .groups = groups.empty() ? nullptr : groups.data()};
-  Input input;
+                          .groups = groups.empty() ? nullptr : groups.data(),
+                          .trials = arrays->trials.doubles(),
+                          .offsets = arrays->offsets.doubles(),
+                          .counts = arrays->counts.doubles(),
+                          .gates = arrays->gates.doubles(),
+                          .gate_count = std::ssize(input.columns.gate_names)};
   input.samples = Samples(designs.design, {block}, arrays);
   input.row_count = designs.count;
   if (options.team == nullptr) RETURN_IF_ERROR(ValidateSamples(input.samples));
+  return input;
+}
+
+absl::StatusOr<Input> ReadNamedEntries(const std::vector<std::string>& names, ReadMember read,
+                                       const InputOptions& options) {
+  ASSIGN_OR_RETURN(std::vector<std::string> rows, ReadWith(read, "row_names.npy", ParseNameArray));
+  ASSIGN_OR_RETURN(std::vector<std::string> cols, ReadWith(read, "col_names.npy", ParseNameArray));
+  InputOptions within_names;
+  within_names.shape =
+      Shape{std::max<int64_t>(std::ssize(rows), 2), std::max<int64_t>(std::ssize(cols), 2)};
+  within_names.expected_columns = options.expected_columns;
+  ASSIGN_OR_RETURN(Input input, ReadSamples(DesignKind::kEntry, names, read, within_names));
+  const Shape named{std::ssize(rows), std::ssize(cols)};
+  if (named != input.samples.shape()) {
+    RETURN_IF_ERROR(ValidateSamples(input.samples.Reshaped(named)));
+  }
+  input.row_names = std::move(rows);
+  input.col_names = std::move(cols);
+  input.columns.named = true;
+  PlaceNames(options, input);
+  return input;
+}
+
+}  // namespace
+
+absl::StatusOr<Input> ReadArrays(const std::vector<std::string>& names, ReadMember read,
+                                 const InputOptions& options) {
+  if (options.matrix) return ReadOnlyArray(names, read, options);
+  ASSIGN_OR_RETURN(const DesignKind kind, KindOfFiles(names));
+  RETURN_IF_ERROR(CheckKind(kind, options));
+  if (options.needs_response && !Holds(names, "y.npy")) return Lacks(names, "y.npy");
+  RETURN_IF_ERROR(CheckNoColumnFlags(options));
+  if (!options.expected_columns.offset_name.empty() && !Holds(names, "offsets.npy")) {
+    return absl::InvalidArgumentError("has no offsets.npy, but the model has an offset. Add it.");
+  }
+  const bool named = kind == DesignKind::kEntry && Holds(names, "row_names.npy") &&
+                     (options.expected_columns.named || !options.expected_shape);
+  ASSIGN_OR_RETURN(Input input, named ? ReadNamedEntries(names, read, options)
+                                      : ReadSamples(kind, names, read, options));
+  if (Holds(names, kColumnsFile)) {
+    ASSIGN_OR_RETURN(const Bytes text, read(kColumnsFile));
+    RETURN_IF_ERROR(At(kColumnsFile, ParseColumns(text.view, input)));
+  }
   return input;
 }
 

@@ -4,8 +4,6 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#define ZLIB_CONST
-#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -27,8 +25,6 @@ constexpr int64_t kHugePage = 2 << 20;
 constexpr int64_t kPopulateStep = 16 * kHugePage;
 // What a pipe holds.
 constexpr int64_t kReadStep = 64 << 10;
-
-int64_t PhysicalMemory() { return sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE); }
 
 absl::Status ReadFailure() {
   return absl::InvalidArgumentError(absl::StrCat("cannot be read: ", std::strerror(errno), "."));
@@ -58,6 +54,8 @@ absl::StatusOr<Bytes> ReadToEnd(int descriptor) {
 }
 
 }  // namespace
+
+int64_t PhysicalMemory() { return sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE); }
 
 Bytes Bytes::Own(std::string text) {
   const auto owner = std::make_shared<const std::string>(std::move(text));
@@ -125,38 +123,6 @@ absl::StatusOr<bool> ReadSome(int descriptor, std::string& text) {
   if (count < 0) return ReadFailure();
   text.append(piece.data(), count);
   return count > 0;
-}
-
-absl::StatusOr<Bytes> Gunzip(Bytes bytes) {
-  if (!bytes.view.starts_with("\x1f\x8b")) return bytes;
-  z_stream stream = {};
-  constexpr int kExpectGzipHeader = 16;
-  if (inflateInit2(&stream, MAX_WBITS + kExpectGzipHeader) != Z_OK) {
-    return absl::ResourceExhaustedError("cannot be unpacked: out of memory.");
-  }
-  const absl::Cleanup closer = [&stream] { inflateEnd(&stream); };
-  const auto limit = static_cast<size_t>(PhysicalMemory() / 4);
-  std::string text;
-  std::array<char, kReadStep> piece;
-  for (std::string_view rest = bytes.view; text.size() < limit;) {
-    const auto offered = static_cast<uInt>(std::min<size_t>(rest.size(), kHugePage));
-    stream.next_in = reinterpret_cast<const Bytef*>(rest.data());
-    stream.avail_in = offered;
-    stream.next_out = reinterpret_cast<Bytef*>(piece.data());
-    stream.avail_out = piece.size();
-    const int result = inflate(&stream, Z_NO_FLUSH);
-    if (result != Z_OK && result != Z_STREAM_END) {
-      return absl::InvalidArgumentError("the gzip data is cut off or damaged. Copy it again.");
-    }
-    rest.remove_prefix(offered - stream.avail_in);
-    text.append(piece.data(), piece.size() - stream.avail_out);
-    if (result == Z_STREAM_END) {
-      if (rest.empty()) return Bytes::Own(std::move(text));
-      inflateReset(&stream);  // Another member follows.
-    }
-  }
-  return absl::ResourceExhaustedError(
-      "unpacks to more than a quarter of this machine's memory. Unpack it to a file first.");
 }
 
 }  // namespace mixsense

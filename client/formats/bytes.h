@@ -20,6 +20,8 @@ struct Bytes {
   bool is_mapped = false;  // Then what is discarded can be read again.
 };
 
+int64_t PhysicalMemory();
+
 // Uninitialised memory, aligned for any scalar and on huge pages where they help.
 // ResourceExhausted if `size` is more than the machine has.
 absl::StatusOr<std::shared_ptr<char>> Allocate(int64_t size);
@@ -39,9 +41,6 @@ void Discard(std::string_view part);
 
 // Appends what one read of `descriptor` gives, waiting for it. False at the end of the input.
 absl::StatusOr<bool> ReadSome(int descriptor, std::string& text);
-
-// Unpacks gzip data; returns anything else as it is.
-absl::StatusOr<Bytes> Gunzip(Bytes bytes);
 
 }  // namespace mixsense
 

@@ -2,6 +2,7 @@
 #ifndef CLIENT_FORMATS_CELL_H_
 #define CLIENT_FORMATS_CELL_H_
 
+#include <string>
 #include <string_view>
 
 namespace mixsense {
@@ -14,6 +15,8 @@ struct Cell {
 
   Kind kind = Kind::kText;
   double value = 0;  // Of a number; it may be infinite.
+  // It was written as more than a plain number or a word for a missing value: "$5", "TRUE", ".".
+  bool is_interpreted = false;
 };
 
 // Without the spaces around it, no-break spaces included.
@@ -22,6 +25,10 @@ std::string_view Trim(std::string_view text);
 // Whether a trimmed cell is empty, or says NA, N/A, #N/A, NaN, null or None in any case.
 bool IsMissing(std::string_view text);
 
+// The shortest text that gives the number back, with a whole one in digits alone.
+std::string NumberText(double number);
+
+// Also reads amounts of money, percentages, true and false, and a lone point for a missing value.
 Cell ParseCell(std::string_view text, DecimalMark mark);
 
 }  // namespace mixsense

@@ -1,38 +1,55 @@
-// Deciding which columns of a table are the design, the response, the weights and the groups.
+// Deciding which columns of a table are the design, the response, the weights and so on.
 #ifndef CLIENT_FORMATS_COLUMN_ROLES_H_
 #define CLIENT_FORMATS_COLUMN_ROLES_H_
 
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "client/formats/input.h"
 #include "client/formats/table.h"
-#include "client/formats/table_layout.h"
 
 namespace mixsense {
 
 struct ColumnRoles {
   std::vector<std::string> names;  // Of all columns, each present and unique.
-  std::vector<int> features;       // In the order of a record.
+  std::vector<int> features;       // In the order of a record. Of entries: the row and the column.
+  std::vector<int> gates;
+  // The features and gates whose cells are names: factors, or the row and column of named entries.
+  std::set<int> categories;
   DesignKind kind = DesignKind::kDense;
-  Shape shape;  // Of dense designs. That of entries depends on their values.
+  std::optional<Shape> shape;  // If the columns' names arrange them as a matrix.
   std::optional<int> response;
   std::optional<int> weights;
   std::optional<int> group;
+  std::optional<int> trials;
+  std::optional<int> offset;
+  std::optional<int> counts;
 
+  bool is_named() const { return kind == DesignKind::kEntry && !categories.empty(); }
   // Every column with a role that needs numbers.
-  std::vector<int> Used() const;
+  std::vector<int> Numeric() const;
+  // Every column without a role.
+  std::vector<int> LeftOut() const;
 };
 
-std::string ResponseName(const InputOptions& options);
+// A column that the table should have, by which its header can be told.
+std::string KnownColumn(const InputOptions& options);
 
-// Each column that it picks holds only finite numbers and missing cells; else InvalidArgument names
-// the first cell at fault. A note names each column that it leaves out by itself.
-absl::StatusOr<ColumnRoles> AssignRoles(const TableLayout& layout, const Table& table,
-                                        const InputOptions& options,
+// The columns behind these features, with each factor's once in place of its levels.
+std::vector<std::string> ColumnsBehind(const std::vector<std::string>& feature_names,
+                                       const std::vector<Factor>& factors);
+
+// A note names each column that it leaves out by itself.
+absl::StatusOr<ColumnRoles> AssignRoles(const Table& table, const InputOptions& options,
                                         std::vector<std::string>& notes);
+
+// InvalidArgument, naming the first cell at fault, unless these columns hold only finite numbers
+// and missing cells. Notes the cells that were not plain numbers.
+absl::Status CheckCells(const Table& table, const std::vector<std::string>& names,
+                        const std::vector<int>& columns, std::vector<std::string>& notes);
 
 }  // namespace mixsense
 

@@ -4,6 +4,7 @@
 #include <uchardet/uchardet.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <bit>
 #include <cstdint>
@@ -124,6 +125,25 @@ std::string GuessCodePage(std::string_view text) {
 
 }  // namespace
 
+void AppendUtf8(uint32_t code, std::string& text) {
+  constexpr std::array<uint32_t, 4> kLeads = {0, 0xC0, 0xE0, 0xF0};
+  int rest = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  text += static_cast<char>(kLeads[rest] | code >> (6 * rest));
+  while (rest-- > 0) text += static_cast<char>(0x80 | (code >> (6 * rest) & 0x3F));
+}
+
+std::u32string CodePoints(std::string_view utf8) {
+  std::u32string codes;
+  while (!utf8.empty()) {
+    const size_t length = SequenceLength(utf8);
+    char32_t code = length == 0 ? 0xFFFD : utf8[0] & (length == 1 ? 0x7F : 0x7F >> length);
+    for (size_t i = 1; i < length; ++i) code = code << 6 | (utf8[i] & 0x3F);
+    codes += code;
+    utf8.remove_prefix(std::max<size_t>(length, 1));
+  }
+  return codes;
+}
+
 absl::StatusOr<Bytes> DecodeText(Bytes bytes, std::vector<std::string>& notes) {
   if (const std::optional<std::string> wide = WideEncoding(bytes.view)) {
     std::optional<std::string> text = ToUtf8(bytes.view, *wide);
@@ -134,10 +154,11 @@ absl::StatusOr<Bytes> DecodeText(Bytes bytes, std::vector<std::string>& notes) {
     bytes = Bytes::Own(*std::move(text));
   }
   if (const size_t zero = bytes.view.substr(0, kSniffedBytes).find('\0'); zero != bytes.view.npos) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "is in no format that can be read: line ", LineAt(bytes.view, zero),
-        " has a zero byte, so it is not text. Give a CSV, TSV, .xlsx or .npz file, or a folder of "
-        ".npy files."));
+    return absl::InvalidArgumentError(
+        absl::StrCat("is in no format that can be read: line ", LineAt(bytes.view, zero),
+                     " has a zero byte, so it is not text. Give a CSV, TSV, .xlsx, .mat or .npz "
+                     "file, or a folder "
+                     "of .npy files."));
   }
   if (bytes.view.starts_with("\xEF\xBB\xBF")) bytes.view.remove_prefix(3);
   if (IsAscii(bytes.view) || ToUtf8(bytes.view, "UTF-8")) return bytes;

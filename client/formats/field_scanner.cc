@@ -17,6 +17,11 @@ bool IsPadding(char c, char separator) { return c == ' ' || (c == '\t' && separa
 FieldScanner::FieldScanner(std::string_view text, char separator, int64_t first_line)
     : rest_(text), separator_(separator), line_(first_line) {}
 
+bool FieldScanner::AtSeparator(size_t position) const {
+  if (rest_[position] != separator_) return separator_ == ' ' && rest_[position] == '\t';
+  return separator_ != ':' || rest_.substr(position).starts_with("::");
+}
+
 void FieldScanner::SkipBlanks() {
   while (!done() && IsPadding(rest_[0], separator_)) rest_.remove_prefix(1);
 }
@@ -39,10 +44,7 @@ std::string_view FieldScanner::NextField() {
     line_ += CountLineEnds(rest_.substr(0, end));
   }
   const size_t quoted = end;
-  while (end < rest_.size() && rest_[end] != separator_ && !IsLineEnd(rest_[end]) &&
-         !(separator_ == ' ' && rest_[end] == '\t')) {
-    ++end;
-  }
+  while (end < rest_.size() && !AtSeparator(end) && !IsLineEnd(rest_[end])) ++end;
   const std::string_view field = rest_.substr(0, end);
   rest_.remove_prefix(end);
   const bool wholly_quoted =
@@ -56,7 +58,7 @@ const std::vector<std::string_view>& FieldScanner::NextRecord() {
     fields_.push_back(NextField());
     SkipBlanks();
     if (done() || IsLineEnd(rest_[0])) break;
-    if (separator_ != ' ') rest_.remove_prefix(1);
+    if (separator_ != ' ') rest_.remove_prefix(separator_ == ':' ? 2 : 1);
   }
   SkipLineEnd();
   return fields_;
@@ -69,6 +71,7 @@ bool FieldScanner::NextNumbers(double* values, int64_t count, char decimal_mark)
   const char* const end = at + rest_.size();
   for (int64_t i = 0; i < count; ++i) {
     if (i > 0 && (at == end || *at++ != separator_)) return false;
+    if (i > 0 && separator_ == ':' && (at == end || *at++ != ':')) return false;
     while (at != end && *at == ' ') ++at;
     const auto [stop, error] = fast_float::from_chars_advanced(at, end, values[i], format);
     if (error != std::errc() || !std::isfinite(values[i])) return false;

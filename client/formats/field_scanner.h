@@ -10,7 +10,8 @@
 namespace mixsense {
 
 // Lines end in LF, CRLF or CR. A field in double quotes may hold separators, line ends and doubled
-// quotes. With a space as the separator, any run of spaces and tabs separates.
+// quotes. With a space as the separator, any run of spaces and tabs separates. With a colon, two
+// colons do.
 class FieldScanner {
  public:
   FieldScanner(std::string_view text, char separator, int64_t first_line = 1);
@@ -31,6 +32,7 @@ class FieldScanner {
 
  private:
   std::string_view NextField();
+  bool AtSeparator(size_t position) const;
   void SkipBlanks();
   void SkipLineEnd();
 

@@ -14,6 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "client/formats/encoding.h"
 #include "client/formats/group_label.h"
 #include "client/formats/messages.h"
 #include "core/samples/threads.h"
@@ -169,13 +170,6 @@ absl::StatusOr<NpyArray> ReadAs(const NpyHeader& header, const Bytes& file, Wide
              : Convert<Stored, double>(header, file, team);
 }
 
-void AppendUtf8(uint32_t code, std::string& text) {
-  constexpr std::array<uint32_t, 4> kLeads = {0, 0xC0, 0xE0, 0xF0};
-  int rest = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-  text += static_cast<char>(kLeads[rest] | code >> (6 * rest));
-  while (rest-- > 0) text += static_cast<char>(0x80 | (code >> (6 * rest) & 0x3F));
-}
-
 // Strings of `length` bytes or code points, padded with zeros.
 std::string StringAt(const NpyHeader& header, bool unicode, int64_t length, int64_t position) {
   std::string text;
@@ -189,23 +183,44 @@ std::string StringAt(const NpyHeader& header, bool unicode, int64_t length, int6
   return text.erase(text.find_last_not_of('\0') + 1);
 }
 
-template <typename LabelAt>
-absl::StatusOr<Labels> ReadLabels(const NpyHeader& header, int64_t bytes_each, LabelAt label_at) {
+template <typename ValueOf>
+auto ReadEach(const NpyHeader& header, int64_t bytes_each, ValueOf value_of)
+    -> absl::StatusOr<std::vector<decltype(value_of(0))>> {
   const int64_t count = Product(header.shape);
   RETURN_IF_ERROR(CheckDataSize(header, std::min(count, std::ssize(header.data) + 1) * bytes_each));
-  Labels labels{header.shape, std::vector<int64_t>(count)};
-  for (int64_t i = 0; i < count; ++i) labels.values[i] = label_at(i);
-  return labels;
+  std::vector<decltype(value_of(0))> values(count);
+  for (int64_t i = 0; i < count; ++i) values[i] = value_of(i);
+  return values;
+}
+
+// Gives `of_text` each string and 64-bit integer, and `of_number` each value of another type, all
+// of which are exact in a double.
+template <typename OfText, typename OfNumber>
+auto ReadNames(const Bytes& file, const NpyHeader& header, OfText of_text, OfNumber of_number)
+    -> absl::StatusOr<std::vector<decltype(of_number(0))>> {
+  const std::string type = TypeOf(header);
+  if (type == "i8" || type == "u8") {
+    return ReadEach(header, 8, [&](int64_t i) {
+      return of_text(type == "i8" ? absl::StrCat(ValueAt<int64_t>(header, i))
+                                  : absl::StrCat(ValueAt<uint64_t>(header, i)));
+    });
+  }
+  const bool unicode = type.starts_with('U');
+  if (int length = 0; (unicode || type.starts_with('S')) &&
+                      absl::SimpleAtoi(type.substr(1), &length) && length > 0 &&
+                      length <= kLongestLabel) {
+    return ReadEach(header, int64_t{length} * (unicode ? 4 : 1),
+                    [&](int64_t i) { return of_text(StringAt(header, unicode, length, i)); });
+  }
+  ASSIGN_OR_RETURN(const NpyArray numbers, ParseNpy(file, Widening::kFloat64));
+  std::vector<decltype(of_number(0))> values(Product(numbers.shape));
+  std::transform(numbers.doubles(), numbers.doubles() + values.size(), values.begin(), of_number);
+  return values;
 }
 
 template <typename T>
 std::string HeaderBytes(const std::vector<int64_t>& shape) {
-  std::string header(kMagic);
-  header += {1, 0, kWrittenHeaderSize - 10, 0};
-  absl::StrAppend(&header, "{'descr': '<", std::is_integral_v<T> ? "i" : "f", sizeof(T),
-                  "', 'fortran_order': False, 'shape': ", TupleText(shape), "}");
-  header.resize(kWrittenHeaderSize - 1, ' ');
-  return header + "\n";
+  return NpyHeaderBytes(absl::StrCat(std::is_integral_v<T> ? "i" : "f", sizeof(T)), shape);
 }
 
 template <typename T>
@@ -217,6 +232,13 @@ std::string_view BytesOf(const T* values, int64_t count) {
 
 std::string TupleText(const std::vector<int64_t>& shape) {
   return absl::StrCat("(", absl::StrJoin(shape, ", "), shape.size() == 1 ? ",)" : ")");
+}
+
+absl::Status RefuseComplexNumbers() {
+  return absl::InvalidArgumentError(
+      "holds complex numbers. Keep both parts: put a design's real and imaginary part side by "
+      "side, as in numpy.concatenate([A.real, A.imag], axis=-1), and fit y.real and y.imag in "
+      "turn.");
 }
 
 absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening, const Team* team) {
@@ -233,6 +255,7 @@ absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening, const Te
   if (type == "u2") return ReadAs<uint16_t>(header, file, widening, team);
   if (type == "u4") return ReadAs<uint32_t>(header, file, widening, team);
   if (type == "u8") return ReadAs<uint64_t>(header, file, widening, team);
+  if (type.starts_with('c')) return RefuseComplexNumbers();
   return absl::InvalidArgumentError(absl::StrCat(
       type.starts_with('O') ? "holds pickled Python objects, which are never loaded"
                             : "holds values of the type " + InQuotes(header.descriptor),
@@ -241,28 +264,45 @@ absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening, const Te
 
 absl::StatusOr<Labels> ParseLabels(const Bytes& file) {
   ASSIGN_OR_RETURN(const NpyHeader header, ParseNpyHeader(file.view));
-  const std::string type = TypeOf(header);
-  if (type == "i8") {
-    return ReadLabels(header, 8, [&](int64_t i) { return ValueAt<int64_t>(header, i); });
+  Labels labels{header.shape, {}};
+  if (TypeOf(header) == "i8") {
+    ASSIGN_OR_RETURN(labels.values,
+                     ReadEach(header, 8, [&](int64_t i) { return ValueAt<int64_t>(header, i); }));
+    return labels;
   }
-  if (type == "u8") {
-    return ReadLabels(header, 8, [&](int64_t i) {
-      return GroupLabel(absl::StrCat(ValueAt<uint64_t>(header, i)));
-    });
-  }
-  const bool unicode = type.starts_with('U');
-  if (int length = 0; (unicode || type.starts_with('S')) &&
-                      absl::SimpleAtoi(type.substr(1), &length) && length > 0 &&
-                      length <= kLongestLabel) {
-    return ReadLabels(header, int64_t{length} * (unicode ? 4 : 1),
-                      [&](int64_t i) { return GroupLabel(StringAt(header, unicode, length, i)); });
-  }
-  // Every other type is exact in a double.
-  ASSIGN_OR_RETURN(const NpyArray numbers, ParseNpy(file, Widening::kFloat64));
-  Labels labels{numbers.shape, std::vector<int64_t>(Product(numbers.shape))};
-  std::transform(numbers.doubles(), numbers.doubles() + labels.values.size(), labels.values.begin(),
-                 [](double number) { return GroupLabel(number); });
+  const auto label = [](auto name) { return GroupLabel(name); };
+  const auto label_of_number = [](double number) { return GroupLabel(number); };
+  ASSIGN_OR_RETURN(labels.values, ReadNames(file, header, label, label_of_number));
   return labels;
+}
+
+absl::StatusOr<std::vector<std::string>> ParseNameArray(const Bytes& file) {
+  ASSIGN_OR_RETURN(const NpyHeader header, ParseNpyHeader(file.view));
+  return ReadNames(
+      file, header, [](std::string text) { return text; },
+      [](double number) { return NumberText(number); });
+}
+
+std::string NpyHeaderBytes(const std::string& type, const std::vector<int64_t>& shape) {
+  std::string header(kMagic);
+  header += {1, 0, kWrittenHeaderSize - 10, 0};
+  absl::StrAppend(&header, "{'descr': '<", type,
+                  "', 'fortran_order': False, 'shape': ", TupleText(shape), "}");
+  header.resize(kWrittenHeaderSize - 1, ' ');
+  return header + "\n";
+}
+
+absl::Status WriteNameArray(const std::string& path, const std::vector<std::string>& names) {
+  size_t length = 1;
+  for (const std::string& name : names) length = std::max(length, CodePoints(name).size());
+  ASSIGN_OR_RETURN(OutputFile file, OutputFile::Create(path));
+  RETURN_IF_ERROR(file.Append(NpyHeaderBytes(absl::StrCat("U", length), {std::ssize(names)})));
+  for (const std::string& name : names) {
+    std::u32string codes = CodePoints(name);
+    codes.resize(length);
+    RETURN_IF_ERROR(file.Append(BytesOf(codes.data(), std::ssize(codes))));
+  }
+  return file.Commit();
 }
 
 template <typename T>

@@ -45,6 +45,16 @@ struct Labels {
 // Reads the names of groups, which are numbers of any type or strings. See GroupLabel.
 absl::StatusOr<Labels> ParseLabels(const Bytes& file);
 
+// Reads the names of rows or columns, which are numbers of any type or strings.
+absl::StatusOr<std::vector<std::string>> ParseNameArray(const Bytes& file);
+absl::Status WriteNameArray(const std::string& path, const std::vector<std::string>& names);
+
+// InvalidArgument, with a way to make them real that loses nothing.
+absl::Status RefuseComplexNumbers();
+
+// What precedes the row-major values of an array with up to three axes. `type` is "f8", say.
+std::string NpyHeaderBytes(const std::string& type, const std::vector<int64_t>& shape);
+
 // Writes an array whose length is known only at the end. T is float, double or int64_t.
 template <typename T>
 class NpyWriter {

@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "client/formats/array_designs.h"
+#include "client/formats/columns_file.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -89,12 +90,18 @@ absl::Status SampleFolderWriter::Append(const Samples& samples) {
     for (DesignFile& file : designs_) RETURN_IF_ERROR(file.Append(block, samples.design().width()));
     AppendOptional(block.weights, block.count, count(), 1.0, weights_);
     AppendOptional(block.groups, block.count, count(), kNoGroup, groups_);
+    AppendOptional(block.trials, block.count, count(), 1.0, extras_.trials);
+    AppendOptional(block.offsets, block.count, count(), 0.0, extras_.offsets);
+    AppendOptional(block.counts, block.count, count(), 1.0, extras_.counts);
+    gate_count_ = block.gate_count;
+    AppendOptional(block.gates, block.count * gate_count_, count() * gate_count_, 0.0,
+                   extras_.gates);
     responses_.insert(responses_.end(), block.responses, block.responses + block.count);
   }
   return absl::OkStatus();
 }
 
-absl::Status SampleFolderWriter::Commit() {
+absl::Status SampleFolderWriter::Commit(const Input& names) {
   for (DesignFile& file : designs_) RETURN_IF_ERROR(file.Commit());
   for (const DesignKind other : kDesignKinds) {
     if (other == kind_) continue;
@@ -102,7 +109,22 @@ absl::Status SampleFolderWriter::Commit() {
   }
   RETURN_IF_ERROR(WriteNpy(folder_ + "/y.npy", {count()}, responses_.data()));
   RETURN_IF_ERROR(WriteOptional(folder_ + "/weights.npy", count(), 1.0, weights_));
-  return WriteOptional(folder_ + "/groups.npy", count(), kNoGroup, groups_);
+  RETURN_IF_ERROR(WriteOptional(folder_ + "/groups.npy", count(), kNoGroup, groups_));
+  RETURN_IF_ERROR(WriteOptional(folder_ + "/trials.npy", count(), 1.0, extras_.trials));
+  RETURN_IF_ERROR(WriteOptional(folder_ + "/offsets.npy", count(), 0.0, extras_.offsets));
+  RETURN_IF_ERROR(WriteOptional(folder_ + "/counts.npy", count(), 1.0, extras_.counts));
+  for (const char* name : {"gates.npy", "row_names.npy", "col_names.npy", kColumnsFile}) {
+    std::remove((folder_ + "/" + name).c_str());
+  }
+  if (gate_count_ > 0) {
+    RETURN_IF_ERROR(WriteNpy(folder_ + "/gates.npy", {count(), gate_count_}, extras_.gates.data()));
+  }
+  if (names.columns.named) {
+    RETURN_IF_ERROR(WriteNameArray(folder_ + "/row_names.npy", names.row_names));
+    RETURN_IF_ERROR(WriteNameArray(folder_ + "/col_names.npy", names.col_names));
+  }
+  const std::string columns = ColumnsText(names);
+  return columns.empty() ? absl::OkStatus() : WriteFile(folder_ + "/" + kColumnsFile, columns);
 }
 
 }  // namespace mixsense

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "client/formats/input.h"
 #include "client/formats/npy.h"
 #include "core/samples/design_arrays.h"
 #include "core/samples/samples.h"
@@ -25,7 +26,8 @@ class SampleFolderWriter {
   // All samples must have one design, and responses.
   absl::Status Append(const Samples& samples);
   // Needs at least one sample. Removes the arrays that earlier samples left in the folder.
-  absl::Status Commit();
+  // `names` has no samples, only what their columns, rows and features are called.
+  absl::Status Commit(const Input& names = {});
   int64_t count() const { return std::ssize(responses_); }
 
  private:
@@ -48,9 +50,11 @@ class SampleFolderWriter {
   DesignKind kind_ = DesignKind::kDense;
   std::deque<DesignFile> designs_;
   std::vector<double> responses_;
-  // Both end at the last sample that has one.
+  // These end at the last sample that has one.
   std::vector<double> weights_;
   std::vector<int64_t> groups_;
+  SampleExtras extras_;
+  int64_t gate_count_ = 0;
 };
 
 }  // namespace mixsense

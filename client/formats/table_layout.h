@@ -8,25 +8,26 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/formats/table.h"
+#include "client/formats/table_edges.h"
 
 namespace mixsense {
 
 struct TableLayout {
   char separator = ',';
-  bool has_header = false;
-  // Trimmed, and empty for a column without a name. Without a header: x1, x2, ...
-  std::vector<std::string> names;
+  TableHead head;
+  std::vector<bool> is_numeric;  // For each column, by the first rows.
+  bool keeps_empty_rows = false;
   std::string_view body;  // The rows, within the text.
   int64_t body_line = 1;  // The line on which they begin.
 };
 
-// Whether two column names differ only in letter case and spacing.
-bool SameName(std::string_view a, std::string_view b);
-
-// Looks at the first lines and the last. Where several lines could be the header, one that has a
-// column named `expected` wins. Adds a note for whatever it passes over.
-absl::StatusOr<TableLayout> DetectLayout(std::string_view text, std::string_view expected,
+// Looks at the first lines. Adds a note for whatever it passes over.
+absl::StatusOr<TableLayout> DetectLayout(std::string_view text, const TableClues& clues,
                                          std::vector<std::string>& notes);
+
+// Takes totals and footnotes off the end of the body, with a note.
+void TrimBody(const TableClues& clues, TableLayout& layout, std::vector<std::string>& notes);
 
 }  // namespace mixsense
 

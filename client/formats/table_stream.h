@@ -3,9 +3,11 @@
 #define CLIENT_FORMATS_TABLE_STREAM_H_
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "absl/status/statusor.h"
 #include "client/formats/input.h"
@@ -13,8 +15,10 @@
 
 namespace mixsense {
 
-// The first rows settle the layout and the columns' roles for all that follow. Input that cannot
-// be read line by line (gzip, a workbook, UTF-16) is read to its end and comes as one piece.
+// The first rows settle the layout and the columns' roles for all that follow. If they leave those
+// open, with a column that has no value yet or a factor's levels, they wait some seconds for more.
+// Input that cannot be read line by line (compressed, a workbook, UTF-16, a matrix) is read to its
+// end and comes as one piece.
 class TableStream {
  public:
   TableStream(int descriptor, InputOptions options, const std::atomic<bool>& cancelled);
@@ -26,6 +30,7 @@ class TableStream {
  private:
   absl::Status Gather();
   size_t WholeRecords() const;
+  bool SettlesColumns(std::string_view text);
   absl::StatusOr<Input> Parse(std::string text);
 
   int descriptor_;
@@ -33,6 +38,7 @@ class TableStream {
   const std::atomic<bool>& cancelled_;
   std::string pending_;
   bool ended_ = false;
+  std::optional<std::chrono::steady_clock::time_point> settle_by_;
   std::optional<TableLayout> layout_;  // Its `body_line` is that of `pending_`.
 };
 

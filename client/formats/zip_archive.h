@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "client/formats/bytes.h"
+#include "client/formats/shared_library.h"
 
 struct zip;
 
@@ -20,14 +21,18 @@ class ZipArchive {
   static absl::StatusOr<ZipArchive> Open(Bytes bytes);
 
   std::vector<std::string> Names() const;
+  // A name may be given in any letter case.
   bool Has(const std::string& name) const;
   // Unpacks a member and verifies its checksum.
   absl::StatusOr<Bytes> Read(const std::string& name) const;
+  // The same, within the limit of CheckInflatedSize.
+  absl::StatusOr<Bytes> ReadText(const std::string& name) const;
 
  private:
-  ZipArchive(Bytes bytes, zip* archive);
+  ZipArchive(Bytes bytes, SharedLibrary libzip, zip* archive);
 
   Bytes bytes_;
+  SharedLibrary libzip_;
   std::shared_ptr<zip> archive_;
 };
 

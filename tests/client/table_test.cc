@@ -104,6 +104,13 @@ INSTANTIATE_TEST_SUITE_P(
         {"RowNamesOfR", "\"x\" \"y\"\n\"1\" 1.5 2000.25\n\"2\" -2 3\n", "row index"},
         {"TextColumn", "who,x,y\n\"a,\n\"\"b\"\"\",1.5,2000.25\n5\" nail,-2,3\n", "text: \"who\""},
         {"EmptyColumn", "x,z,y\n1.5,,2000.25\n-2,NA,3\n", "no values: \"z\""},
+        {"TwoColons", "x::when::y\n1.5::12:30::2000.25\n-2::1:00::3\n", "text: \"when\""},
+        {"LabelsWithNumbers", "plot\tx\ty\nPlot 1\t1.5\t2000.25\nPlot 2\t-2\t3\n", "\"plot\""},
+        {"LabelsWithoutHeader", "Plot 1 2\t1.5\t2000.25\nPlot 2 2\t-2\t3\n", "no header"},
+        {"TabsAndSpaces", "t\tx y\n\"a\"\t1.5 2000.25\n\"b\"\t-2 3\n", "text: \"t\""},
+        {"Footnotes", "x,y\n1.5,2000.25\n-2,3\n* Estimated\n\nSource: us, 2024\n", "line 4 on"},
+        {"Money", "x,y\n150%,\"$2,000.25\"\n($2),3 \u20AC\n", "\"150%\" was read as 1.5"},
+        {"PointForMissing", "x,y\n1.5,2000.25\n.,1\n-2,3\n", "\".\" was read as missing"},
         {"MissingCells", "x,y\n1.5,2000.25\n,1\n7,n/a\n-2,3\nNaN,0\n", "3 of 5 rows"},
     }),
     NameOf);
@@ -144,6 +151,35 @@ TEST(Table, KeepsUtf8NamesDespiteAStrayByte) {
   ASSERT_THAT(Values(input), ElementsAre(1, 2, 3, 4));
   EXPECT_THAT(input->feature_names, ElementsAre("größe"));
   EXPECT_THAT(input->notes, Contains(HasSubstr("1 byte, the first on line 3")));
+}
+
+TEST(Table, ReadsTrueAndFalseAsOneAndZero) {
+  EXPECT_THAT(Values(Parse("x,y\nTrue,2\nFALSE,3\n")), ElementsAre(1, 2, 0, 3));
+}
+
+TEST(Table, TellsAHeaderOfNumbersFromARow) {
+  for (const char* header : {"0,1,2\n", "1,2,3\n", "2019,2020,2022\n"}) {
+    EXPECT_THAT(Values(Parse(header + "0.5,7,1.5\n2.5,8,3.5\n"s)),
+                ElementsAre(0.5, 7, 1.5, 2.5, 8, 3.5));
+  }
+  EXPECT_THAT(Values(Parse("0,1,2,3,4\n9,0,0,7,1\n")), ElementsAre(9, 0, 0, 7, 1));
+  EXPECT_THAT(Values(Parse("1,2,3\n4,5,6.5\n")), ElementsAre(1, 2, 3, 4, 5, 6.5));
+  EXPECT_THAT(Values(Parse("1990,1995\n1980,2001\n")), ElementsAre(1990, 1995, 1980, 2001));
+}
+
+TEST(Table, FindsLevelsAcrossChunks) {
+  InputOptions options;
+  options.features = {"site"};
+  std::string text = "site,y\n";
+  std::vector<double> expected;
+  for (int row = 0; row < 200'000; ++row) {
+    const int level = row < 150'000 ? 2 - row % 2 : row % 3;
+    absl::StrAppend(&text, "site ", level, ",", row, row % 999 == 0 ? "\n\nNA,1\n" : "\n");
+    expected.insert(expected.end(), {level == 1 ? 1.0 : 0, level == 2 ? 1.0 : 0, 1.0 * row});
+  }
+  const absl::StatusOr<Input> input = Parse(text, options);
+  ASSERT_TRUE(Values(input) == expected);
+  EXPECT_EQ(LineOf(*input, 199'999), std::count(text.begin(), text.end(), '\n'));
 }
 
 TEST(Table, TakesTheDecimalMarkThatIsGiven) {

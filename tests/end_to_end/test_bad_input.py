@@ -25,13 +25,18 @@ def with_value(array, index, value):
     (dict(A=DESIGNS, y=with_value(RESPONSES, 7, np.inf)), "sample 7"),
     (dict(A=DESIGNS, y=RESPONSES, weights=with_value(np.ones(50), 3, -1)), "sample 3"),
     (dict(A=DESIGNS.astype(object), y=RESPONSES), "A.npy: holds pickled Python objects"),
-    (dict(A=DESIGNS.astype(complex), y=RESPONSES), 'A.npy: holds values of the type "<c16"'),
+    (dict(A=DESIGNS.astype(complex), y=RESPONSES), "A.npy: holds complex numbers. Keep both parts"),
 ])
 def test_bad_arrays_are_named_and_nothing_is_stored(mixsense, tmp_path, arrays, says):
     save_arrays(tmp_path / "data", **arrays)
     assert says in mixsense.refusal("fit", "data")
     assert says in mixsense.refusal("ingest", "scans", "data")
     assert mixsense.json("list") == []
+
+
+def test_a_design_beyond_the_limit_is_refused(offline, tmp_path):
+    save_arrays(tmp_path / "data", A=np.zeros((2, 2049, 2049), "i1"), y=[1, 2])
+    assert "at most 4,194,304 numbers" in offline.refusal("fit", "data")
 
 
 @pytest.mark.parametrize("size, says", [(3, "not a .npy"), (40, "header"), (999, "is cut off")])

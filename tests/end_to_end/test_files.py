@@ -1,13 +1,19 @@
 """Files that NumPy, pandas and openpyxl write. Delimited text is in tests/client/table_test.cc."""
 
+import bz2
 import datetime
 import gzip
 import json
+import lzma
+import shlex
+import subprocess
+import sys
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import zstandard
 
 from command_line import save_arrays
 
@@ -55,13 +61,33 @@ def test_npz_is_read_and_its_damage_is_found(offline, read, tmp_path, save):
         assert "damaged" in offline.refusal("fit", "data.npz")
 
 
-def test_gzip_is_read_and_its_damage_is_found(offline, read, tmp_path):
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zstandard.compress])
+def test_compressed_text_is_read_and_its_damage_is_found(offline, read, tmp_path, pack):
     text = TABLE.to_csv().encode()
-    packed = gzip.compress(text[:70]) + gzip.compress(text[70:])
-    (tmp_path / "data.gz").write_bytes(packed)
-    np.testing.assert_array_equal(read("data.gz", says="row index"), DESIGNS / 4)
-    (tmp_path / "data.gz").write_bytes(packed[:-5])
-    assert "cut off" in offline.refusal("fit", "data.gz")
+    packed = pack(text[:70]) + pack(text[70:])
+    (tmp_path / "data").write_bytes(packed)
+    np.testing.assert_array_equal(read("data", says="row index"), DESIGNS / 4)
+    (tmp_path / "data").write_bytes(packed[:-5])
+    assert "cut off" in offline.refusal("fit", "data")
+
+
+def test_a_small_file_may_not_unpack_beyond_the_limit(offline, tmp_path):
+    (tmp_path / "data.zst").write_bytes(zstandard.compress(b"1,2\n" * 2**20) * 65)
+    assert "unpacks to more than 256 MiB" in offline.refusal("fit", "data.zst")
+
+
+def test_a_foreign_format_is_named_with_a_command_that_converts_it(offline, read, tmp_path):
+    for version in [114, 117]:
+        TABLE.to_stata(tmp_path / "old data.dta", version=version, write_index=False)
+        refusal = offline.refusal("fit", "old data.dta")
+        assert "is a Stata file" in refusal
+    command = shlex.split(refusal.split("Convert it with: ")[1])
+    subprocess.run([sys.executable, *command[1:]], cwd=tmp_path, check=True)
+    np.testing.assert_array_equal(read("table.csv"), DESIGNS / 4)
+    for start, name in [(b"PAR1\x15\4", "Parquet"), (b"\x89HDF\r\n\x1a\n", "HDF5"),
+                        (b"\xd0\xcf\x11\xe0\xa1\xb1", ".xls")]:
+        (tmp_path / "data").write_bytes(start + bytes(100))
+        assert name in offline.refusal("fit", "data")
 
 
 def test_standard_input(read):

@@ -65,7 +65,7 @@ def test_later_tables_are_matched_by_name(mixsense, lines_table, tmp_path):
     assert np.load(tmp_path / "copy/A.npy")[-1].ravel().tolist() == [1, 1]
     mixsense("refine", "lines", "--out", "model")
     assert (mixsense("predict", "lines", "lines.csv").stdout.splitlines()[0]
-            == "mean,prediction_1,prediction_2,responsibility_1,responsibility_2,component")
+            == "mean,prediction_1,prediction_2,responsibility_1,responsibility_2,component,sd")
     mixsense("predict", "lines", "lines.csv", "--out", "served.npy")
     mixsense("predict", "model", "lines.csv", "--out", "saved.npy")
     np.testing.assert_allclose(np.load(tmp_path / "served.npy"), np.load(tmp_path / "saved.npy"))

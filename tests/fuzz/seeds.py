@@ -21,6 +21,9 @@ def table(folder):
             dict(sep="\t", encoding="cp1252", lineterminator="\r"), dict(compression="gzip")]):
         frame.to_csv(folder / f"{index}.csv", **options)
     frame.to_excel(folder / "book.xlsx")
+    for index, lines in enumerate(["coordinate real symmetric\n% a\n3 3 2\n1 1 2.5\n3 2 -1",
+                                   "array integer general\n2 2\n1\n2\n3\n4"]):
+        (folder / f"{index}.mtx").write_text(f"%%MatrixMarket matrix {lines}\n")
     np.savez(folder / "arrays.npz", A=np.ones((2, 2)), y=np.ones(2))
 
 

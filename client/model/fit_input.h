@@ -1,0 +1,34 @@
+// Fitting the samples of a file, and what only the file can add to the findings.
+#ifndef CLIENT_MODEL_FIT_INPUT_H_
+#define CLIENT_MODEL_FIT_INPUT_H_
+
+#include <Eigen/Core>
+#include <optional>
+
+#include "absl/status/statusor.h"
+#include "client/formats/input.h"
+#include "client/model/model.h"
+#include "core/model/family.h"
+#include "core/samples/monitor.h"
+#include "core/solver/options.h"
+
+namespace mixsense {
+
+struct FittedModel {
+  Model model;
+  Eigen::MatrixXd responsibilities;  // N x K.
+};
+
+// InvalidArgument, with the line or the sample, for a response that the family cannot give.
+absl::Status CheckResponses(const Input& input, std::optional<Family> family);
+
+// All that can be refused before the work starts.
+absl::Status CheckFittable(const Input& input, const FitOptions& options);
+
+// Checks that too. Findings that name samples also name their lines.
+absl::StatusOr<FittedModel> FitInput(const Input& input, FitOptions options,
+                                     const Monitor& monitor = {});
+
+}  // namespace mixsense
+
+#endif  // CLIENT_MODEL_FIT_INPUT_H_
