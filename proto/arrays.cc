@@ -7,8 +7,10 @@
 #include <string>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/strip.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -32,11 +34,19 @@ constexpr std::array kKinds = {std::pair{DesignKind::kDense, v1::DESIGN_KIND_DEN
                                std::pair{DesignKind::kRankOne, v1::DESIGN_KIND_RANK_ONE},
                                std::pair{DesignKind::kEntry, v1::DESIGN_KIND_ENTRY}};
 
-int64_t BytesPerElement(v1::ScalarType type) { return type == v1::SCALAR_TYPE_FLOAT32 ? 4 : 8; }
+constexpr std::array kScalarTypes = {std::pair{ScalarType::kFloat32, v1::SCALAR_TYPE_FLOAT32},
+                                     std::pair{ScalarType::kFloat64, v1::SCALAR_TYPE_FLOAT64},
+                                     std::pair{ScalarType::kUint8, v1::SCALAR_TYPE_UINT8},
+                                     std::pair{ScalarType::kInt8, v1::SCALAR_TYPE_INT8},
+                                     std::pair{ScalarType::kFloat16, v1::SCALAR_TYPE_FLOAT16}};
 
-const char* TypeName(v1::ScalarType type) {
-  if (type == v1::SCALAR_TYPE_INT64) return "int64";
-  return type == v1::SCALAR_TYPE_FLOAT32 ? "float32" : "float64";
+int64_t BytesPerElement(v1::ScalarType type) {
+  const std::optional<ScalarType> of_designs = FromProto(type);
+  return of_designs ? SizeOf(*of_designs) : sizeof(int64_t);
+}
+
+std::string TypeName(v1::ScalarType type) {
+  return absl::AsciiStrToLower(absl::StripPrefix(v1::ScalarType_Name(type), "SCALAR_TYPE_"));
 }
 
 double* ResizeDoubles(const std::vector<int64_t>& shape, v1::Array& array) {
@@ -65,7 +75,9 @@ char* Resize(v1::ScalarType type, const std::vector<int64_t>& shape, v1::Array* 
 
 absl::Status CheckArray(const v1::Array& array, absl::string_view field) {
   if (array.type() == v1::SCALAR_TYPE_UNSPECIFIED || !v1::ScalarType_IsValid(array.type())) {
-    return Malformed("\"", field, "\" has no known type. Set it to float32, float64 or int64.");
+    return Malformed(
+        "\"", field,
+        "\" has no known type. Set it to float32, float64, int64, uint8, int8 or float16.");
   }
   if (array.shape().empty() || array.shape_size() > kMaxAxes) {
     return Malformed("\"", field, "\" has ", array.shape_size(),
@@ -105,6 +117,20 @@ v1::Shape ToProto(Shape shape) {
 }
 
 Shape FromProto(const v1::Shape& shape) { return {.rows = shape.rows(), .cols = shape.cols()}; }
+
+v1::ScalarType ToProto(ScalarType type) {
+  for (const auto& [core, wire] : kScalarTypes) {
+    if (core == type) return wire;
+  }
+  return v1::SCALAR_TYPE_UNSPECIFIED;
+}
+
+std::optional<ScalarType> FromProto(v1::ScalarType type) {
+  for (const auto& [core, wire] : kScalarTypes) {
+    if (wire == type) return core;
+  }
+  return std::nullopt;
+}
 
 v1::DesignKind ToProto(DesignKind kind) {
   for (const auto& [core, wire] : kKinds) {

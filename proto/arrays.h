@@ -5,6 +5,7 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -17,6 +18,10 @@ namespace mixsense {
 
 v1::Shape ToProto(Shape shape);
 Shape FromProto(const v1::Shape& shape);
+
+v1::ScalarType ToProto(ScalarType type);
+// Empty for a type that no design has.
+std::optional<ScalarType> FromProto(v1::ScalarType type);
 
 v1::DesignKind ToProto(DesignKind kind);
 absl::StatusOr<Design> DesignFromProto(v1::DesignKind kind, const v1::Shape& shape);

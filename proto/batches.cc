@@ -18,9 +18,9 @@ namespace {
 using google::protobuf::FieldDescriptor;
 
 template <typename T>
-constexpr v1::ScalarType kWireType = std::is_same_v<T, float>    ? v1::SCALAR_TYPE_FLOAT32
-                                     : std::is_same_v<T, double> ? v1::SCALAR_TYPE_FLOAT64
-                                                                 : v1::SCALAR_TYPE_INT64;
+v1::ScalarType WireType() {
+  return std::is_same_v<T, int64_t> ? v1::SCALAR_TYPE_INT64 : ToProto(kScalarTypeOf<T>);
+}
 
 template <typename... Parts>
 absl::Status BadBatch(const Parts&... parts) {
@@ -48,7 +48,7 @@ void FillDesignArray(const Samples& samples, const DesignArray& array, v1::Batch
       static_cast<v1::Array*>(v1::Batch::GetReflection()->MutableMessage(batch, FieldOf(array)));
   std::vector<int64_t> shape = array.sides;
   shape.insert(shape.begin(), samples.count());
-  auto* values = reinterpret_cast<T*>(Resize(kWireType<T>, shape, message));
+  auto* values = reinterpret_cast<T*>(Resize(WireType<T>(), shape, message));
   for (const SampleBlock& block : samples.blocks()) {
     UnpackArray(array, block, samples.design().width(), values);
     values += block.count * array.length;
@@ -64,7 +64,7 @@ void FillPerSample(const Samples& samples, const T* SampleBlock::*member, T abse
                   [&](const SampleBlock& block) { return block.*member == nullptr; })) {
     return;
   }
-  auto* values = reinterpret_cast<T*>(Resize(kWireType<T>, {samples.count()}, (batch->*field)()));
+  auto* values = reinterpret_cast<T*>(Resize(WireType<T>(), {samples.count()}, (batch->*field)()));
   for (const SampleBlock& block : blocks) {
     values = block.*member == nullptr ? std::fill_n(values, block.count, absent)
                                       : std::copy_n(block.*member, block.count, values);
@@ -102,7 +102,9 @@ absl::Status CheckDesignArray(const v1::Array& sent, const v1::Array& first,
   RETURN_IF_ERROR(CheckArray(sent, field));
   if (array.is_index != (sent.type() == v1::SCALAR_TYPE_INT64) || sent.type() != first.type()) {
     return BadBatch("\"", field, "\" has the wrong type. Send ",
-                    array.is_index ? "int64." : "all designs as float32, or all as float64.");
+                    array.is_index
+                        ? "int64."
+                        : "all designs in one type: float32, float64, uint8, int8 or float16.");
   }
   const std::vector<int64_t> sides(sent.shape().begin() + 1, sent.shape().end());
   if ((sides == array.sides || sides == std::vector{array.length}) &&
@@ -128,7 +130,7 @@ void PackRecords(const v1::Batch& batch, const Design& design, SampleBlock& bloc
     PackArray(array, ElementsOf<T>(Sent(batch, array)), block.count, design.width(),
               kept->first.data());
   }
-  block.type = std::is_same_v<Scalar, float> ? ScalarType::kFloat32 : ScalarType::kFloat64;
+  block.type = kScalarTypeOf<Scalar>;
   block.designs = kept->first.data();
   owner = kept;
 }
@@ -143,7 +145,7 @@ bool IndicesFitFloats(const v1::Array& index) {
 template <typename T>
 absl::Status ViewPerSample(const v1::Array& array, int64_t count, absl::string_view field,
                            const T*& values) {
-  RETURN_IF_ERROR(CheckArray(array, kWireType<T>, 1, field));
+  RETURN_IF_ERROR(CheckArray(array, WireType<T>(), 1, field));
   if (array.shape(0) != count) {
     return BadBatch("the batch has ", count, " designs but ", array.shape(0), " ", field,
                     ". Send one for each design.");
@@ -217,10 +219,8 @@ void ToProto(const Samples& samples, v1::Batch* batch) {
   for (const DesignArray& array : ArraysOf(samples.design())) {
     if (array.is_index) {
       FillDesignArray<int64_t>(samples, array, batch);
-    } else if (samples.all_float32()) {
-      FillDesignArray<float>(samples, array, batch);
     } else {
-      FillDesignArray<double>(samples, array, batch);
+      WithScalar(samples.type(), [&]<typename T>(T) { FillDesignArray<T>(samples, array, batch); });
     }
   }
 }
@@ -233,9 +233,8 @@ absl::StatusOr<Samples> ViewBatch(const v1::Batch& batch, const Design& design,
   for (const DesignArray& array : arrays) {
     RETURN_IF_ERROR(CheckDesignArray(Sent(batch, array), first, array, design));
   }
-  const bool narrow = first.type() == v1::SCALAR_TYPE_FLOAT32;
   SampleBlock block{.count = first.shape(0),
-                    .type = narrow ? ScalarType::kFloat32 : ScalarType::kFloat64,
+                    .type = FromProto(first.type()).value_or(ScalarType::kFloat64),
                     .designs = first.data().data()};
   if (block.count == 0) return BadBatch("the batch has no samples. Send at least one.");
   RETURN_IF_ERROR(ViewOptionalArrays(batch, block));
@@ -243,7 +242,7 @@ absl::StatusOr<Samples> ViewBatch(const v1::Batch& batch, const Design& design,
     (IndicesFitFloats(first) ? PackRecords<int64_t, float>
                              : PackRecords<int64_t, double>)(batch, design, block, owner);
   } else if (arrays.size() > 1) {
-    (narrow ? PackRecords<float, float> : PackRecords<double, double>)(batch, design, block, owner);
+    WithScalar(block.type, [&]<typename T>(T) { PackRecords<T, T>(batch, design, block, owner); });
   }
   const bool named = arrays[0].is_index && !batch.row_names().empty();
   const Shape shape = named ? Shape{batch.row_names_size(), batch.col_names_size()} : design.shape;

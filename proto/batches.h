@@ -12,7 +12,7 @@
 
 namespace mixsense {
 
-// Overwrites `batch` with a copy of the samples. The designs are float64 if any block's are; if any
+// Overwrites `batch` with a copy of the samples. The designs have the samples' type(); if any
 // block has weights, groups or another optional array, the others get its default. Indices must be
 // whole numbers.
 void ToProto(const Samples& samples, v1::Batch* batch);

@@ -45,8 +45,7 @@ grpc::ByteBuffer EncodeInPlace(const v1::IngestRequest& request, const Samples& 
   v1::Batch batch;
   ToProtoWithoutDesigns(samples, &batch);
   v1::Array designs;
-  Resize(samples.all_float32() ? v1::SCALAR_TYPE_FLOAT32 : v1::SCALAR_TYPE_FLOAT64,
-         {0, samples.shape().rows, samples.shape().cols}, &designs);
+  Resize(ToProto(block.type), {0, samples.shape().rows, samples.shape().cols}, &designs);
   designs.set_shape(0, block.count);
 
   const size_t size = block.count * samples.design().width() * SizeOf(block.type);

@@ -36,8 +36,20 @@ template <typename D, typename T>
 HWY_INLINE hn::Vec<D> LoadAs(D d, const T* from) {
   if constexpr (std::is_same_v<T, hn::TFromD<D>>) {
     return hn::LoadU(d, from);
+  } else if constexpr (std::is_same_v<T, float>) {
+    return hn::PromoteTo(d, hn::LoadU(hn::Rebind<float, D>(), from));
+  } else if constexpr (std::is_integral_v<T>) {
+    const auto whole = hn::PromoteTo(hn::Rebind<int32_t, D>(), hn::LoadU(hn::Rebind<T, D>(), from));
+    if constexpr (std::is_same_v<hn::TFromD<D>, float>) {
+      return hn::ConvertTo(d, whole);
+    } else {
+      return hn::PromoteTo(d, whole);
+    }
+  } else if constexpr (std::is_same_v<hn::TFromD<D>, float>) {
+    const auto* halves = reinterpret_cast<const hwy::float16_t*>(from);
+    return hn::PromoteTo(d, hn::LoadU(hn::Rebind<hwy::float16_t, D>(), halves));
   } else {
-    return hn::PromoteTo(d, hn::LoadU(hn::Rebind<T, D>(), from));
+    return hn::PromoteTo(d, LoadAs(hn::Rebind<float, D>(), from));
   }
 }
 
@@ -183,11 +195,11 @@ void Add(Rows<const A> a, Rows<const T> weights, Rows<T> out, bool lower) {
   constexpr int64_t kLine = 64 / sizeof(A);
   constexpr int64_t kAhead = 8 * kLine;
   int64_t at = 0;
-  for (; at + kWidth <= a.length; at += kWidth) {
+  for (int64_t fetched = 0; at + kWidth <= a.length; at += kWidth) {
     // Long rows come from memory, and the processor does not foresee this walk across them.
-    for (int64_t i = 0; !lower && a.length > 4 * kAhead && i < a.count; ++i) {
-      for (int64_t line = 0; line < kWidth; line += kLine) {
-        __builtin_prefetch(a.row(i) + std::min(at + line + kAhead, a.length - 1));
+    for (; !lower && a.length > 4 * kAhead && fetched < at + kWidth; fetched += kLine) {
+      for (int64_t i = 0; i < a.count; ++i) {
+        __builtin_prefetch(a.row(i) + std::min(fetched + kAhead, a.length - 1));
       }
     }
     AddStrip<kTileColumns>(a, weights, out, lower ? at : 0, at);
@@ -200,6 +212,16 @@ void Add(Rows<const A> a, Rows<const T> weights, Rows<T> out, bool lower) {
     const int64_t lanes = std::min(kLanes<T>, a.length - at);
     AddStrip<1>(a, weights, out, lower ? at : 0, at + lanes - kLanes<T>, lanes);
   }
+}
+
+template <typename A>
+void Copy(const A* values, int64_t count, float* out) {
+  const hn::ScalableTag<float> d;
+  int64_t at = 0;
+  for (; at + kLanes<float> <= count; at += kLanes<float>) {
+    hn::StoreU(LoadAs(d, values + at), d, out + at);
+  }
+  std::copy(values + at, values + count, out + at);
 }
 
 // Reads several stretches at once, which keeps more requests to memory in flight.
@@ -244,21 +266,6 @@ void Transform(double* values, int64_t count) {
   }
 }
 
-// Highway dispatches on plain names, not on templates.
-void DotFloat(Rows<const float> a, Rows<const float> b, Rows<float> out) { Dot(a, b, out); }
-void DotMixed(Rows<const float> a, Rows<const double> b, Rows<double> out) { Dot(a, b, out); }
-void DotDouble(Rows<const double> a, Rows<const double> b, Rows<double> out) { Dot(a, b, out); }
-void AddFloat(Rows<const float> a, Rows<const float> weights, Rows<float> out, bool lower) {
-  Add(a, weights, out, lower);
-}
-void AddMixed(Rows<const float> a, Rows<const double> weights, Rows<double> out) {
-  Add(a, weights, out, false);
-}
-void AddDouble(Rows<const double> a, Rows<const double> weights, Rows<double> out, bool lower) {
-  Add(a, weights, out, lower);
-}
-double MagnitudesFloat(const float* values, int64_t count) { return Magnitudes(values, count); }
-double MagnitudesDouble(const double* values, int64_t count) { return Magnitudes(values, count); }
 void ExpDouble(double* values, int64_t count) { Transform<true>(values, count); }
 void LogDouble(double* values, int64_t count) { Transform<false>(values, count); }
 
@@ -293,60 +300,96 @@ std::vector<int64_t> FindTargets() {
 // Until this is initialized it is 0, which chooses the portable kernels.
 int64_t chosen_target = FindTargets().front();
 
-template <typename Function>
-Function* Chosen(Function* portable, std::type_identity_t<Function*> sse4,
-                 std::type_identity_t<Function*> avx2, std::type_identity_t<Function*> avx3) {
-  return chosen_target == HWY_AVX3   ? avx3
-         : chosen_target == HWY_AVX2 ? avx2
-         : chosen_target == HWY_SSE4 ? sse4
-                                     : portable;
-}
+// The arguments' types pick the instance of a template.
+template <typename Result, typename... Arguments>
+struct Dispatch {
+  using Function = Result(Arguments...);
+
+  static Result Run(Function* portable, Function* sse4, Function* avx2, Function* avx3,
+                    Arguments... arguments) {
+    return (chosen_target == HWY_AVX3   ? avx3
+            : chosen_target == HWY_AVX2 ? avx2
+            : chosen_target == HWY_SSE4 ? sse4
+                                        : portable)(arguments...);
+  }
+};
+
+template <typename Result, typename... Arguments>
+Dispatch<Result, Arguments...> DispatchFor(Arguments...);
 
 }  // namespace
 
-#define MIXSENSE_DISPATCH(NAME)                                                    \
-  Chosen(&HWY_STATIC_DISPATCH(NAME), HWY_CHOOSE_SSE4(NAME), HWY_CHOOSE_AVX2(NAME), \
-         HWY_CHOOSE_AVX3(NAME))
+#define MIXSENSE_DISPATCH(RESULT, NAME, ...)                                                    \
+  decltype(DispatchFor<RESULT>(__VA_ARGS__))::Run(&HWY_STATIC_DISPATCH(NAME),                   \
+                                                  HWY_CHOOSE_SSE4(NAME), HWY_CHOOSE_AVX2(NAME), \
+                                                  HWY_CHOOSE_AVX3(NAME), __VA_ARGS__)
 
 void DotRows(Rows<const float> a, Rows<const float> b, Rows<float> out) {
-  MIXSENSE_DISPATCH(DotFloat)(a, b, out);
+  MIXSENSE_DISPATCH(void, Dot, a, b, out);
 }
 void DotRows(Rows<const float> a, Rows<const double> b, Rows<double> out) {
-  MIXSENSE_DISPATCH(DotMixed)(a, b, out);
+  MIXSENSE_DISPATCH(void, Dot, a, b, out);
 }
 void DotRows(Rows<const double> a, Rows<const double> b, Rows<double> out) {
-  MIXSENSE_DISPATCH(DotDouble)(a, b, out);
+  MIXSENSE_DISPATCH(void, Dot, a, b, out);
+}
+template <Narrow A, typename T>
+void DotRows(Rows<const A> a, Rows<const std::type_identity_t<T>> b, Rows<T> out) {
+  MIXSENSE_DISPATCH(void, Dot, a, b, out);
 }
 
 void AddWeightedRows(Rows<const float> a, Rows<const float> weights, Rows<float> out) {
-  MIXSENSE_DISPATCH(AddFloat)(a, weights, out, false);
+  MIXSENSE_DISPATCH(void, Add, a, weights, out, false);
 }
 void AddWeightedRows(Rows<const float> a, Rows<const double> weights, Rows<double> out) {
-  MIXSENSE_DISPATCH(AddMixed)(a, weights, out);
+  MIXSENSE_DISPATCH(void, Add, a, weights, out, false);
 }
 void AddWeightedRows(Rows<const double> a, Rows<const double> weights, Rows<double> out) {
-  MIXSENSE_DISPATCH(AddDouble)(a, weights, out, false);
+  MIXSENSE_DISPATCH(void, Add, a, weights, out, false);
+}
+template <Narrow A, typename T>
+void AddWeightedRows(Rows<const A> a, Rows<const std::type_identity_t<T>> weights, Rows<T> out) {
+  MIXSENSE_DISPATCH(void, Add, a, weights, out, false);
 }
 
 void AddLowerTriangle(Rows<const float> a, Rows<const float> weights, Rows<float> out) {
-  MIXSENSE_DISPATCH(AddFloat)(a, weights, out, true);
+  MIXSENSE_DISPATCH(void, Add, a, weights, out, true);
 }
 void AddLowerTriangle(Rows<const double> a, Rows<const double> weights, Rows<double> out) {
-  MIXSENSE_DISPATCH(AddDouble)(a, weights, out, true);
+  MIXSENSE_DISPATCH(void, Add, a, weights, out, true);
 }
 
+template <Narrow A>
+void Widen(const A* values, int64_t count, float* out) {
+  MIXSENSE_DISPATCH(void, Copy, values, count, out);
+}
+
+#define MIXSENSE_INSTANTIATE(A)                                                   \
+  template void DotRows(Rows<const A>, Rows<const float>, Rows<float>);           \
+  template void DotRows(Rows<const A>, Rows<const double>, Rows<double>);         \
+  template void AddWeightedRows(Rows<const A>, Rows<const float>, Rows<float>);   \
+  template void AddWeightedRows(Rows<const A>, Rows<const double>, Rows<double>); \
+  template void Widen(const A*, int64_t, float*)
+MIXSENSE_INSTANTIATE(uint8_t);
+MIXSENSE_INSTANTIATE(int8_t);
+MIXSENSE_INSTANTIATE(Float16);
+
 double SumOfMagnitudes(const float* values, int64_t count) {
-  return MIXSENSE_DISPATCH(MagnitudesFloat)(values, count);
+  return MIXSENSE_DISPATCH(double, Magnitudes, values, count);
 }
 double SumOfMagnitudes(const double* values, int64_t count) {
-  return MIXSENSE_DISPATCH(MagnitudesDouble)(values, count);
+  return MIXSENSE_DISPATCH(double, Magnitudes, values, count);
 }
 
 std::vector<int64_t> KernelTargets() { return FindTargets(); }
 void UseKernelTarget(int64_t target) { chosen_target = target; }
 
-void Exponentiate(double* values, int64_t count) { MIXSENSE_DISPATCH(ExpDouble)(values, count); }
-void TakeLogarithms(double* values, int64_t count) { MIXSENSE_DISPATCH(LogDouble)(values, count); }
+void Exponentiate(double* values, int64_t count) {
+  MIXSENSE_DISPATCH(void, ExpDouble, values, count);
+}
+void TakeLogarithms(double* values, int64_t count) {
+  MIXSENSE_DISPATCH(void, LogDouble, values, count);
+}
 
 }  // namespace mixsense
 #endif  // HWY_ONCE

@@ -4,7 +4,10 @@
 #define CORE_KERNELS_KERNELS_H_
 
 #include <cstdint>
+#include <type_traits>
 #include <vector>
+
+#include "core/kernels/narrow.h"
 
 namespace mixsense {
 
@@ -31,8 +34,19 @@ void AddWeightedRows(Rows<const float> a, Rows<const float> weights, Rows<float>
 void AddWeightedRows(Rows<const float> a, Rows<const double> weights, Rows<double> out);
 void AddWeightedRows(Rows<const double> a, Rows<const double> weights, Rows<double> out);
 
-// The same sum for an `out` that is known to be symmetric, at half the cost: only entries on and
-// below the diagonal are sure to be updated.
+// Both for narrow rows, which are widened in registers. T is float or double. Finite values give
+// the very bits that they give as floats.
+template <Narrow A, typename T>
+void DotRows(Rows<const A> a, Rows<const std::type_identity_t<T>> b, Rows<T> out);
+template <Narrow A, typename T>
+void AddWeightedRows(Rows<const A> a, Rows<const std::type_identity_t<T>> weights, Rows<T> out);
+
+// Copies finite narrow values.
+template <Narrow A>
+void Widen(const A* values, int64_t count, float* out);
+
+// The weighted sum for an `out` that is known to be symmetric, at half the cost: only entries on
+// and below the diagonal are sure to be updated.
 void AddLowerTriangle(Rows<const float> a, Rows<const float> weights, Rows<float> out);
 void AddLowerTriangle(Rows<const double> a, Rows<const double> weights, Rows<double> out);
 

@@ -40,7 +40,7 @@ std::vector<SparseSum::Term> TermsOf(const Samples& entries, const Matrix& coeff
   std::vector<SparseSum::Term> terms;
   terms.reserve(entries.count());
   for (const SampleBlock& block : entries.blocks()) {
-    WithDesigns(block, [&](const auto* indices) {
+    WithFloats(block, [&](const auto* indices) {
       for (int64_t i = 0; i < block.count; ++i) {
         terms.push_back({static_cast<int32_t>(indices[2 * i]),
                          static_cast<int32_t>(indices[2 * i + 1]), sign,

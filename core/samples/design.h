@@ -4,10 +4,12 @@
 
 #include <cstdint>
 #include <string>
+#include <type_traits>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "core/kernels/narrow.h"
 
 namespace mixsense {
 
@@ -37,9 +39,37 @@ enum class DesignKind {
 std::string ToString(DesignKind kind);
 absl::StatusOr<DesignKind> ParseDesignKind(absl::string_view text);
 
-enum class ScalarType { kFloat32, kFloat64 };
+// The last three are the narrow types. Entries never have one.
+enum class ScalarType { kFloat32, kFloat64, kUint8, kInt8, kFloat16 };
 
-inline int64_t SizeOf(ScalarType type) { return type == ScalarType::kFloat32 ? 4 : 8; }
+template <typename A>
+inline constexpr ScalarType kScalarTypeOf = std::is_same_v<A, float>     ? ScalarType::kFloat32
+                                            : std::is_same_v<A, uint8_t> ? ScalarType::kUint8
+                                            : std::is_same_v<A, int8_t>  ? ScalarType::kInt8
+                                            : std::is_same_v<A, Float16> ? ScalarType::kFloat16
+                                                                         : ScalarType::kFloat64;
+
+// Returns visit(A()) for the C++ type A that `type` stands for.
+template <typename Visit>
+auto WithScalar(ScalarType type, Visit visit) {
+  if (type == ScalarType::kFloat32) return visit(float{});
+  if (type == ScalarType::kUint8) return visit(uint8_t{});
+  if (type == ScalarType::kInt8) return visit(int8_t{});
+  if (type == ScalarType::kFloat16) return visit(Float16{});
+  return visit(double{});
+}
+
+inline int64_t SizeOf(ScalarType type) {
+  return WithScalar(type, [](auto scalar) { return int64_t{sizeof(scalar)}; });
+}
+inline bool IsNarrow(ScalarType type) { return SizeOf(type) < SizeOf(ScalarType::kFloat32); }
+// float32 in place of a narrow type.
+inline ScalarType Widened(ScalarType type) { return IsNarrow(type) ? ScalarType::kFloat32 : type; }
+// A type that holds the values of both: their own if they agree, or else float32 or float64.
+inline ScalarType CommonType(ScalarType one, ScalarType other) {
+  if (one == other) return one;
+  return Widened(one) == Widened(other) ? Widened(one) : ScalarType::kFloat64;
+}
 
 // Whatever its kind, one sample's design is a record of width() scalars, so code that only moves
 // samples needs to know nothing else.

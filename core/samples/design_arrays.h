@@ -7,6 +7,7 @@
 #include <array>
 #include <cstdint>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 #include "core/samples/map_merge.h"
@@ -28,12 +29,18 @@ struct DesignArray {
 // In the order of the record. The names depend on the kind alone.
 std::vector<DesignArray> ArraysOf(const Design& design);
 
+// A narrow type takes only its own values.
+template <typename From, typename To>
+void CopyScalars(const From* values, int64_t count, To* out) {
+  if constexpr (!Narrow<To> || std::is_same_v<From, To>) std::copy_n(values, count, out);
+}
+
 // Copies `array` out of a block's records, which have `width` scalars each.
 template <typename T>
 void UnpackArray(const DesignArray& array, const SampleBlock& block, int64_t width, T* values) {
   WithDesigns(block, [&](const auto* records) {
     for (int64_t i = 0; i < block.count; ++i) {
-      std::copy_n(records + i * width + array.offset, array.length, values + i * array.length);
+      CopyScalars(records + i * width + array.offset, array.length, values + i * array.length);
     }
   });
 }
@@ -43,7 +50,7 @@ template <typename T, typename Scalar>
 void PackArray(const DesignArray& array, const T* values, int64_t count, int64_t width,
                Scalar* records) {
   for (int64_t i = 0; i < count; ++i) {
-    std::copy_n(values + i * array.length, array.length, records + i * width + array.offset);
+    CopyScalars(values + i * array.length, array.length, records + i * width + array.offset);
   }
 }
 

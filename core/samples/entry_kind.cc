@@ -53,7 +53,7 @@ class Entry final : public OuterKind {
  private:
   template <typename Visit>
   static void ForEachIndex(const SampleBlock& block, Side side, Visit visit) {
-    WithDesigns(block, [&](const auto* records) {
+    WithFloats(block, [&](const auto* records) {
       const auto* indices = records + (side == Side::kRows ? 0 : 1);
       for (int64_t i = 0; i < block.count; ++i) visit(i, static_cast<int64_t>(indices[2 * i]));
     });

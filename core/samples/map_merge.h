@@ -6,9 +6,11 @@
 #include <algorithm>
 #include <bit>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <utility>
 
+#include "core/kernels/kernels.h"
 #include "core/samples/samples.h"
 #include "core/samples/team.h"
 #include "core/samples/threads.h"
@@ -81,13 +83,41 @@ void ForEachBlock(const Samples& samples, int64_t begin, int64_t end, int64_t mo
   }
 }
 
-// Calls visit(pointer) with the block's designs as const float* or const double*.
+// Calls visit(pointer) with the block's designs in their own type.
 template <typename Visit>
 void WithDesigns(const SampleBlock& block, Visit visit) {
+  WithScalar(block.type, [&]<typename A>(A) { visit(static_cast<const A*>(block.designs)); });
+}
+
+// The same for a block that is not narrow, such as one of entries: const float* or const double*.
+template <typename Visit>
+void WithFloats(const SampleBlock& block, Visit visit) {
   if (block.type == ScalarType::kFloat32) {
     visit(static_cast<const float*>(block.designs));
   } else {
     visit(static_cast<const double*>(block.designs));
+  }
+}
+
+// Calls visit(record, i) for each sample of the block, with const float* or const double*. It suits
+// work on single numbers: narrow records are widened for it, a few at a time.
+template <typename Visit>
+void ForEachRecord(const SampleBlock& block, int64_t width, Visit visit) {
+  constexpr int64_t kWidenedValues = 4096;  // Half of a first-level cache.
+  const bool narrow = IsNarrow(block.type);
+  const int64_t step = narrow ? std::max<int64_t>(kWidenedValues / width, 1) : block.count;
+  const auto widened = narrow ? std::make_unique_for_overwrite<float[]>(step * width) : nullptr;
+  for (int64_t begin = 0; begin < block.count; begin += step) {
+    SampleBlock piece{std::min(step, block.count - begin), block.type, block.designs};
+    WithDesigns(block, [&]<typename A>(const A* designs) {
+      if constexpr (Narrow<A>) {
+        Widen(designs + begin * width, piece.count * width, widened.get());
+        piece = {piece.count, ScalarType::kFloat32, widened.get()};
+      }
+    });
+    WithFloats(piece, [&](const auto* records) {
+      for (int64_t i = 0; i < piece.count; ++i) visit(records + i * width, begin + i);
+    });
   }
 }
 

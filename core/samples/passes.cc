@@ -77,7 +77,7 @@ Matrix RunLinearPass(const Samples& samples, const Matrix* models, int64_t colum
 
 Matrix LinearPass(const Samples& samples, const Matrix* models, int64_t columns, bool combines,
                   Precision precision, Respond respond) {
-  return precision == Precision::kSingle && samples.all_float32()
+  return precision == Precision::kSingle && samples.type() != ScalarType::kFloat64
              ? RunLinearPass<float>(samples, models, columns, combines, respond)
              : RunLinearPass<double>(samples, models, columns, combines, respond);
 }

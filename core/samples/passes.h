@@ -13,7 +13,7 @@
 
 namespace mixsense {
 
-// The arithmetic on float32 designs; float64 designs always get kDouble.
+// The arithmetic on float32 and narrow designs; float64 designs always get kDouble.
 enum class Precision { kSingle, kDouble };
 
 // X models: N x K inner products. Each column of `models` is a flattened matrix.

@@ -119,14 +119,12 @@ std::vector<Matrix> SumFeatureGrams(const Samples& samples, const Matrix& center
     sums.reserve(maps.size());
     for (const FeatureMap<T>& map : maps) sums.emplace_back(map.size());
     ForEachBlock(samples, begin, end, end - begin, [&](const SampleBlock& block, int64_t first) {
-      WithDesigns(block, [&]<typename A>(const A* designs) {
+      ForEachRecord(block, width, [&]<typename A>(const A* record, int64_t i) {
         if constexpr (sizeof(A) <= sizeof(T)) {
-          for (int64_t i = 0; i < block.count; ++i) {
-            for (Eigen::Index k = 0; k < weights.cols(); ++k) {
-              if (weights(first + i, k) == 0) continue;
-              maps[k].Apply(designs + i * width, sums[k].Next().data());
-              sums[k].Commit(weights(first + i, k));
-            }
+          for (Eigen::Index k = 0; k < weights.cols(); ++k) {
+            if (weights(first + i, k) == 0) continue;
+            maps[k].Apply(record, sums[k].Next().data());
+            sums[k].Commit(weights(first + i, k));
           }
         }
       });
@@ -151,13 +149,11 @@ void ForEachCentered(const Samples& samples, const Matrix& center, const Vector&
   const Matrix offset = center.transpose();
   Matrix transposed(shape.cols, shape.rows);
   ForEachBlock(samples, begin, end, end - begin, [&](const SampleBlock& block, int64_t first) {
-    WithDesigns(block, [&](const auto* designs) {
-      for (int64_t i = 0; i < block.count; ++i) {
-        if (weights[first + i] == 0) continue;
-        std::copy_n(designs + i * shape.size(), shape.size(), transposed.data());
-        if (offset.size() > 0) transposed -= offset;
-        visit(transposed, first + i);
-      }
+    ForEachRecord(block, shape.size(), [&](const auto* record, int64_t i) {
+      if (weights[first + i] == 0) return;
+      std::copy_n(record, shape.size(), transposed.data());
+      if (offset.size() > 0) transposed -= offset;
+      visit(transposed, first + i);
     });
   });
 }
@@ -167,9 +163,10 @@ void ForEachCentered(const Samples& samples, const Matrix& center, const Vector&
 std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
                                  const std::vector<FactorPair>& pairs, const Matrix& weights,
                                  Precision precision) {
-  std::vector<Matrix> grams = precision == Precision::kSingle && samples.all_float32()
-                                  ? SumFeatureGrams<float>(samples, center, pairs, weights)
-                                  : SumFeatureGrams<double>(samples, center, pairs, weights);
+  std::vector<Matrix> grams =
+      precision == Precision::kSingle && samples.type() != ScalarType::kFloat64
+          ? SumFeatureGrams<float>(samples, center, pairs, weights)
+          : SumFeatureGrams<double>(samples, center, pairs, weights);
   for (Matrix& gram : grams) {
     gram = Total(samples, std::move(gram));
     MirrorUpper(gram);

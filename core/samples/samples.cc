@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <type_traits>
 #include <utility>
 
 #include "core/algebra/random.h"
 #include "core/samples/grouping.h"
+#include "core/samples/map_merge.h"
 #include "core/samples/team.h"
 
 namespace mixsense {
@@ -48,7 +48,7 @@ Samples Samples::Own(Design design, std::vector<T> designs, std::vector<double> 
       Arrays{std::move(designs), std::move(responses), std::move(weights), std::move(groups)});
   const SampleBlock block{
       .count = static_cast<int64_t>(arrays->designs.size()) / design.width(),
-      .type = std::is_same_v<T, float> ? ScalarType::kFloat32 : ScalarType::kFloat64,
+      .type = kScalarTypeOf<T>,
       .designs = arrays->designs.data(),
       .responses = arrays->responses.empty() ? nullptr : arrays->responses.data(),
       .weights = arrays->weights.empty() ? nullptr : arrays->weights.data(),
@@ -60,10 +60,34 @@ template Samples Samples::Own(Design, std::vector<float>, std::vector<double>, s
                               std::vector<int64_t>);
 template Samples Samples::Own(Design, std::vector<double>, std::vector<double>, std::vector<double>,
                               std::vector<int64_t>);
+template Samples Samples::Own(Design, std::vector<uint8_t>, std::vector<double>,
+                              std::vector<double>, std::vector<int64_t>);
+template Samples Samples::Own(Design, std::vector<int8_t>, std::vector<double>, std::vector<double>,
+                              std::vector<int64_t>);
+template Samples Samples::Own(Design, std::vector<Float16>, std::vector<double>,
+                              std::vector<double>, std::vector<int64_t>);
 
-bool Samples::all_float32() const {
-  return std::all_of(blocks_.begin(), blocks_.end(),
-                     [](const SampleBlock& block) { return block.type == ScalarType::kFloat32; });
+ScalarType Samples::type() const {
+  ScalarType common = blocks_.empty() ? ScalarType::kFloat32 : blocks_[0].type;
+  for (const SampleBlock& block : blocks_) common = CommonType(common, block.type);
+  return common;
+}
+
+Samples Samples::Widened() const {
+  const auto copies = std::make_shared<std::pair<std::vector<std::vector<float>>, Samples>>();
+  copies->second = *this;
+  Samples widened = *this;
+  widened.owner_ = copies;
+  for (SampleBlock& block : widened.blocks_) {
+    if (!IsNarrow(block.type)) continue;
+    std::vector<float>& copy = copies->first.emplace_back(block.count * design_.width());
+    mixsense::WithDesigns(block, [&]<typename A>(const A* narrow) {
+      if constexpr (Narrow<A>) Widen(narrow, std::ssize(copy), copy.data());
+    });
+    block.type = ScalarType::kFloat32;
+    block.designs = copy.data();
+  }
+  return widened;
 }
 
 bool Samples::has_responses() const {

@@ -57,7 +57,8 @@ class Samples {
   Samples() = default;
   Samples(Design design, std::vector<SampleBlock> blocks, std::shared_ptr<const void> owner);
 
-  // Takes over the arrays. T is float or double; `weights` and `groups` may be empty.
+  // Takes over the arrays. T is float or double, or for all but entries a Narrow type. `weights`
+  // and `groups` may be empty.
   template <typename T>
   static Samples Own(Design design, std::vector<T> designs, std::vector<double> responses,
                      std::vector<double> weights = {}, std::vector<int64_t> groups = {});
@@ -66,7 +67,9 @@ class Samples {
   Shape shape() const { return design_.shape; }
   int64_t count() const { return starts_.back(); }
   const std::vector<SampleBlock>& blocks() const { return blocks_; }
-  bool all_float32() const;
+  bool all_float32() const { return type() == ScalarType::kFloat32; }
+  // The CommonType of the blocks.
+  ScalarType type() const;
   bool has_responses() const;
   bool has_groups() const;
   // Whether any block has this array, such as &SampleBlock::offsets.
@@ -75,6 +78,9 @@ class Samples {
 
   // The same samples with those of these arrays that are not empty, which it takes over.
   Samples With(SampleExtras extras) const;
+
+  // The same samples, with a float32 copy of the designs that are narrow.
+  Samples Widened() const;
 
   // The samples [begin, end).
   Samples Slice(int64_t begin, int64_t end) const;

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <string>
+#include <type_traits>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -53,13 +54,29 @@ absl::Status CheckExtras(const SampleBlock& block, int64_t i, int64_t sample) {
   return absl::OkStatus();
 }
 
+// A quick look, which may raise a false alarm.
+template <typename T>
+bool AllUsable(const T* values, int64_t count) {
+  if constexpr (std::is_same_v<T, Float16>) {
+    uint16_t faults = 0;
+    for (int64_t i = 0; i < count; ++i) faults |= !values[i].is_finite();
+    return faults == 0;
+  } else if constexpr (std::is_integral_v<T>) {
+    return true;
+  } else {
+    return IsUsable(SumOfMagnitudes(values, count));
+  }
+}
+
 template <typename T>
 absl::Status CheckBlock(const SampleBlock& block, const T* designs, const Design& design,
                         int64_t first) {
+  if (Narrow<T> && IsSparse(design)) {
+    return absl::InvalidArgumentError("entries cannot have a narrow type. Give floats or doubles.");
+  }
   const int64_t width = design.width();
   const OuterKind* outer = OuterKindOf(design.kind);
-  const bool designs_pass =
-      !IsSparse(design) && IsUsable(SumOfMagnitudes(designs, block.count * width));
+  const bool designs_pass = !IsSparse(design) && AllUsable(designs, block.count * width);
   for (int64_t i = 0; i < block.count; ++i) {
     for (int64_t j = 0; !designs_pass && j < width; ++j) {
       const double value = designs[i * width + j];

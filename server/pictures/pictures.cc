@@ -42,8 +42,8 @@ nlohmann::ordered_json HeatMap(const Component& component) {
 }
 
 double FirstEntry(const SampleBlock& block) {
-  return block.type == ScalarType::kFloat32 ? *static_cast<const float*>(block.designs)
-                                            : *static_cast<const double*>(block.designs);
+  return WithScalar(block.type,
+                    [&]<typename A>(A) -> double { return *static_cast<const A*>(block.designs); });
 }
 
 // The response and a residual of one sample, on the scale of the curves: without its offset, and as

@@ -19,7 +19,7 @@ namespace {
 constexpr int64_t kReplyBytes = 3 << 20;
 
 // As many of the first samples as agree in their type, and in the arrays that they have.
-v1::Batch LeadingBatch(const Samples& samples) {
+v1::Batch LeadingBatch(const Samples& samples, bool narrow) {
   const auto form = [](const SampleBlock& block) {
     return std::tuple(block.type, block.weights != nullptr, block.groups != nullptr,
                       block.trials != nullptr, block.offsets != nullptr, block.counts != nullptr);
@@ -30,7 +30,8 @@ v1::Batch LeadingBatch(const Samples& samples) {
     count += block.count;
   }
   v1::Batch batch;
-  ToProto(samples.Slice(0, count), &batch);
+  const Samples leading = samples.Slice(0, count);
+  ToProto(narrow ? leading : leading.Widened(), &batch);
   return batch;
 }
 
@@ -45,13 +46,14 @@ int64_t MostBytesEach(const v1::Dataset& settings, const Design& design) {
 class SampleSender : public std::enable_shared_from_this<SampleSender> {
  public:
   SampleSender(const Backend& backend, std::shared_ptr<Call> call, std::shared_ptr<Dataset> dataset,
-               Snapshot snapshot, absl::Status end)
+               Snapshot snapshot, bool narrow, absl::Status end)
       : backend_(backend),
         call_(std::move(call)),
         dataset_(std::move(dataset)),
         snapshot_(std::move(snapshot)),
         runs_(snapshot_.selection().retracted().Outside(snapshot_.range())),
         bytes_each_(MostBytesEach(dataset_->Describe(), dataset_->design())),
+        narrow_(narrow),
         end_(std::move(end)) {}
 
   void SendNext() {
@@ -69,7 +71,7 @@ class SampleSender : public std::enable_shared_from_this<SampleSender> {
     const int64_t count = std::clamp<int64_t>(kReplyBytes / bytes_each_, 1, left_.count());
     ASSIGN_OR_RETURN(const Samples samples, snapshot_.Read({left_.begin, left_.begin + count}));
     v1::ReadSamplesResponse response;
-    *response.mutable_batch() = LeadingBatch(samples);
+    *response.mutable_batch() = LeadingBatch(samples, narrow_);
     RETURN_IF_ERROR(snapshot_.CheckIntact());
     if (dataset_->names() != nullptr) dataset_->names()->Name(*response.mutable_batch());
     const SampleRange sent{left_.begin, left_.begin + response.batch().responses().shape(0)};
@@ -84,6 +86,7 @@ class SampleSender : public std::enable_shared_from_this<SampleSender> {
   Snapshot snapshot_;
   const std::vector<SampleRange> runs_;  // What lies between the retracted samples.
   const int64_t bytes_each_;
+  const bool narrow_;
   size_t next_run_ = 0;
   SampleRange left_;  // Of the run that is being sent.
   const absl::Status end_;
@@ -110,7 +113,7 @@ absl::Status ServeReadSamples(const Backend& backend, const std::shared_ptr<Call
   // What lies before a damaged place can still be had.
   absl::Status end = wanted.end > held.end ? log.damage() : absl::OkStatus();
   std::make_shared<SampleSender>(backend, call, std::move(dataset), *std::move(snapshot),
-                                 std::move(end))
+                                 request.narrow(), std::move(end))
       ->SendNext();
   return absl::OkStatus();
 }

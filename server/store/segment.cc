@@ -2,6 +2,7 @@
 
 #include <bit>
 #include <cstring>
+#include <optional>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -33,6 +34,19 @@ constexpr std::array kFlaggedArrays = {&SampleBlock::weights, &SampleBlock::tria
                                        &SampleBlock::offsets, &SampleBlock::counts};
 // Keeps a record's size far from overflow.
 constexpr int32_t kMostGates = 1 << 16;
+
+// RecordHeader::scalar_class.
+uint8_t ClassOf(ScalarType type) {
+  return type == ScalarType::kUint8 ? 1 : type == ScalarType::kInt8 ? 2 : 0;
+}
+
+std::optional<ScalarType> TypeOf(const RecordHeader& header) {
+  using enum ScalarType;
+  for (const ScalarType type : {kFloat32, kFloat64, kUint8, kInt8, kFloat16}) {
+    if (SizeOf(type) == header.scalar_bytes && ClassOf(type) == header.scalar_class) return type;
+  }
+  return std::nullopt;
+}
 
 // A record's arrays, in the file's order. Those that it lacks are empty.
 struct Payload {
@@ -75,25 +89,23 @@ SampleBlock BlockOf(const RecordHeader& header, const char* vectors) {
     return present ? std::exchange(next, next + header.count * each) : nullptr;
   };
   const auto flagged = [&](int bit) { return take((header.arrays >> bit & 1) != 0); };
-  return {
-      .count = header.count,
-      .type = header.scalar_bytes == sizeof(float) ? ScalarType::kFloat32 : ScalarType::kFloat64,
-      .designs = vectors + Padded(VectorBytes(header)),
-      .responses = take(true),
-      .weights = flagged(0),
-      .groups = reinterpret_cast<const int64_t*>(take(header.has_groups != 0)),
-      .trials = flagged(1),
-      .offsets = flagged(2),
-      .counts = flagged(3),
-      .gates = take(header.gate_count > 0, header.gate_count),
-      .gate_count = header.gate_count};
+  return {.count = header.count,
+          .type = TypeOf(header).value_or(ScalarType::kFloat64),
+          .designs = vectors + Padded(VectorBytes(header)),
+          .responses = take(true),
+          .weights = flagged(0),
+          .groups = reinterpret_cast<const int64_t*>(take(header.has_groups != 0)),
+          .trials = flagged(1),
+          .offsets = flagged(2),
+          .counts = flagged(3),
+          .gates = take(header.gate_count > 0, header.gate_count),
+          .gate_count = header.gate_count};
 }
 
 bool IsPossible(const RecordHeader& header) {
   return header.is_gap() ||
          (header.arrays >> kFlaggedArrays.size() == 0 && header.has_groups <= 1 &&
-          header.gate_count >= 0 && header.gate_count <= kMostGates && header.scalar_class == 0 &&
-          (header.scalar_bytes == sizeof(float) || header.scalar_bytes == sizeof(double)));
+          header.gate_count >= 0 && header.gate_count <= kMostGates && TypeOf(header).has_value());
 }
 
 absl::StatusOr<SegmentHeader> ParseSegmentHeader(absl::string_view bytes, absl::string_view path,
@@ -144,6 +156,7 @@ absl::string_view SegmentHeader::Encode() {
 RecordHeader RecordHeader::For(const SampleBlock& block, int64_t width,
                                absl::string_view request_id) {
   RecordHeader header{.scalar_bytes = static_cast<uint8_t>(SizeOf(block.type)),
+                      .scalar_class = ClassOf(block.type),
                       .has_groups = block.groups != nullptr,
                       .count = static_cast<int32_t>(block.count),
                       .gate_count = static_cast<int32_t>(block.gate_count),

@@ -44,7 +44,7 @@ struct SegmentHeader {
 struct RecordHeader {
   std::array<char, 4> magic = {'B', 'T', 'C', 'H'};
   uint8_t scalar_bytes = 0;
-  uint8_t scalar_class = 0;  // 0 for floating point. 1 and 2 are set aside for integers.
+  uint8_t scalar_class = 0;  // 0 for floating point, 1 for unsigned integers, 2 for signed ones.
   uint8_t arrays = 0;        // From the lowest bit: weights, trials, offsets, counts.
   uint8_t has_groups = 0;
   int64_t first_sample = 0;

@@ -30,7 +30,7 @@ void ReadPass(const Samples& samples) {
   MapSum(samples.count(), {.per_sample = width}, [&](int64_t begin, int64_t end) {
     double sum = 0;
     ForEachBlock(samples, begin, end, end - begin, [&](const SampleBlock& block, int64_t) {
-      WithDesigns(block, [&](const auto* designs) {
+      WithFloats(block, [&](const auto* designs) {
         sum += SumOfMagnitudes(designs, block.count * width);
       });
     });

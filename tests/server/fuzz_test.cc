@@ -129,7 +129,7 @@ TEST(Fuzz, ABatchIsRefusedOrSafeToSum) {
         random() % 2 == 0 ? array.add_shape(Awkward(random)) : array.mutable_shape()->RemoveLast();
         break;
       case 2:
-        array.set_type(static_cast<v1::ScalarType>(random() % 5));
+        array.set_type(static_cast<v1::ScalarType>(random() % 8));
         break;
       case 3:
         Mutate(random, *array.mutable_data());

@@ -51,12 +51,9 @@ std::vector<int64_t> FindWildDesigns(const Samples& samples, bool by_feature, do
   Vector squares(samples.held().count());
   MapSum(squares.size(), {.per_sample = 2 * width}, [&](int64_t begin, int64_t end) {
     ForEachBlock(samples, begin, end, 256, [&](const SampleBlock& block, int64_t first) {
-      WithDesigns(block, [&]<typename T>(const T* designs) {
-        for (int64_t i = 0; i < block.count; ++i) {
-          const Eigen::Map<const Eigen::Array<T, Eigen::Dynamic, 1>> record(designs + i * width,
-                                                                            width);
-          squares[first + i] = ((record.template cast<double>() - center) * scales).square().sum();
-        }
+      ForEachRecord(block, width, [&]<typename T>(const T* values, int64_t i) {
+        const Eigen::Map<const Eigen::Array<T, Eigen::Dynamic, 1>> record(values, width);
+        squares[first + i] = ((record.template cast<double>() - center) * scales).square().sum();
       });
     });
     return 0;
