@@ -6,6 +6,8 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 from command_line import BUILD, Mixsense
 
 HAS_MPI = (BUILD / "lib/mixsense/mpi.so").exists()
@@ -13,6 +15,50 @@ HAS_MPI = (BUILD / "lib/mixsense/mpi.so").exists()
 MPIRUN = ["env", "LSAN_OPTIONS=detect_leaks=0",
           "mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none",
           "--mca", "pml", "ob1", "--mca", "mpi_yield_when_idle", "1"]
+
+# A kind of design, its shape, the family and the further arrays.
+FAMILY_CASES = {
+    "table_trials": ("dense", (3, 1), "binomial", ["trials", "counts"]),
+    "table_offsets": ("dense", (3, 1), "poisson", ["offsets", "gates"]),
+    "table_student": ("dense", (3, 1), "student", ["gates", "counts", "offsets"]),
+    "bytes_trials": ("int8", (6, 5), "binomial", ["trials", "gates"]),
+    "dense_groups": ("dense", (6, 5), "poisson", ["offsets", "counts", "groups"]),
+    "rank_one": ("rank_one", (6, 5), "poisson", ["offsets", "gates"]),
+    "entry": ("entry", (14, 12), "binomial", ["trials", "groups"]),
+}
+
+
+def family_samples(case, count=2001):
+    """The family, and the arrays of samples from two components of rank 1."""
+    kind, shape, family, further = FAMILY_CASES[case]
+    random = np.random.default_rng(0)
+    u, v = (random.normal(size=(count, side)) for side in shape)
+    arrays = dict(u=u, v=v)
+    if kind == "entry":
+        arrays = dict(index=np.c_[u.argmax(axis=1), v.argmax(axis=1)])
+        u, v = (np.eye(side)[at] for side, at in zip(shape, arrays["index"].T))
+    designs = u[:, :, None] * v[:, None]
+    if kind in ("dense", "int8"):
+        designs = random.normal(size=designs.shape)
+        designs = np.sign(designs).astype(kind) if kind == "int8" else designs
+        arrays = dict(A=designs)
+    groups = np.arange(count) % (count // 4)
+    drawn = dict(trials=random.integers(10, 30, count) * 1.0, offsets=random.uniform(2, 3, count),
+                 counts=1.0 + (random.random(count) < 0.05), gates=random.normal(size=(count, 1)),
+                 groups=groups)
+    arrays |= {name: drawn[name] for name in further}
+    second = random.logistic(size=count) < 2 * arrays.get("gates", np.zeros((count, 1)))[:, 0]
+    second = second[groups] if "groups" in further else second
+    truths = np.array([np.outer(*(random.normal(size=side) for side in shape)) for _ in range(2)])
+    z = np.einsum("nij,nij->n", designs, truths[second * 1])
+    z = z / z.std() * (1.5 if family == "binomial" else 0.7) + arrays.get("offsets", 0)
+    if family == "binomial":
+        y = random.binomial(arrays["trials"].astype(int), 1 / (1 + np.exp(-z)))
+    elif family == "poisson":
+        y = random.poisson(np.exp(z))
+    else:
+        y = z + random.standard_t(4, count) / 20
+    return family, arrays | dict(y=y.astype(float))
 
 
 def mpirun(count):

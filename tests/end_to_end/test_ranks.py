@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from command_line import BUILD, PROGRAM, save_arrays
-from ranks import HAS_MPI, TwoHosts, launched, mpirun
+from ranks import FAMILY_CASES, HAS_MPI, TwoHosts, family_samples, launched, mpirun
 
 pytestmark = pytest.mark.skipif(not HAS_MPI, reason="this build has no MPI")
 
@@ -25,10 +25,11 @@ CASES = {
 }
 
 
-def assert_same_fit(first, second):
+def assert_same_fit(first, second, tolerance=1e-8):
     for name in ["components.npy", "responsibilities.npy"]:
         expected = np.load(first / name)
-        assert np.linalg.norm(np.load(second / name) - expected) <= 1e-8 * np.linalg.norm(expected)
+        error = np.linalg.norm(np.load(second / name) - expected)
+        assert error <= tolerance * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -54,6 +55,24 @@ def test_ranks_fit_a_table_and_draw_its_report(offline, lines_table, tmp_path):
     np.testing.assert_allclose(points(launched(offline, mpirun(3)), "ranks"),
                                points(offline, "single"), atol=1e-8)
     assert_same_fit(tmp_path / "single", tmp_path / "ranks")
+
+
+@pytest.mark.parametrize("case", FAMILY_CASES)
+def test_ranks_give_the_single_process_result_in_each_family(offline, tmp_path, case):
+    family, arrays = family_samples(case)
+    save_arrays(tmp_path / "data", **arrays)
+    single = offline.json("fit", "data", "--family", family, "--out", "single")
+    assert len(single["components"]) == 2
+    shared = launched(offline, mpirun(3)).json("fit", "data", "--family", family, "--threads", 1,
+                                               "--out", "ranks", "--report", "fit.html")
+    # Sums over narrow designs are in float32, and ranks add in another order.
+    assert_same_fit(tmp_path / "single", tmp_path / "ranks", 1e-6 if "bytes" in case else 1e-8)
+    assert shared["log_evidence"] == pytest.approx(single["log_evidence"], abs=1e-4)
+    assert ([finding["code"] for finding in shared["findings"]]
+            == [finding["code"] for finding in single["findings"]])
+    for one, other in zip(single["components"], shared["components"]):
+        for key in ["weight", "intercept", "relative_error", "gate", "gate_intercept"]:
+            assert other[key] == pytest.approx(one[key], rel=1e-5, abs=1e-8), key
 
 
 def on_two_ranks(command, first, second, **options):

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from mixsense.v1 import dataset_pb2
 
-from ranks import HAS_MPI, mpirun, processes_with
+from command_line import Mixsense, save_arrays
+from ranks import HAS_MPI, family_samples, mpirun, processes_with
 from raw_client import Code, Planted, RawClient, matrices, wait_for
 from server_process import Server
 
@@ -59,6 +60,23 @@ def test_ranks_give_the_servers_own_result_on_a_window(tmp_path, kind):
         assert (estimate.status, estimate.samples) == (single.status, single.samples)
         for key, matrix in matrices(single).items():
             assert np.linalg.norm(matrices(estimate)[key] - matrix) < 1e-8
+
+
+@pytest.mark.parametrize("case", ["table_offsets", "bytes_trials", "entry"])
+def test_ranks_give_the_servers_own_result_in_a_family_after_a_retraction(tmp_path, case):
+    family, arrays = family_samples(case)
+    with Server(tmp_path / "data") as server:
+        mixsense = Mixsense(tmp_path, MIXSENSE_SERVER=server.address)
+        mixsense("ingest", "d", save_arrays(tmp_path / "samples", **arrays), "--family", family)
+        mixsense("retract", "d", "--samples", "900:1100")
+        single = mixsense.json("refine", "d", "--components", 2, "--out", "single")
+    with launching(tmp_path, mpirun(3)) as server:
+        mixsense = Mixsense(tmp_path, MIXSENSE_SERVER=server.address)
+        shared = mixsense.json("refine", "d", "--components", 2, "--out", "ranks")
+    assert (shared["family"], shared["samples_used"]) == (family, single["samples_used"])
+    assert shared["warnings"] == single["warnings"]
+    np.testing.assert_allclose(*(np.load(tmp_path / name / "components.npy")
+                                 for name in ["single", "ranks"]), atol=1e-7)
 
 
 @pytest.fixture
