@@ -12,7 +12,8 @@ Code = grpc.StatusCode
 CONVERGED = estimate_pb2.ESTIMATE_STATUS_CONVERGED
 PROVISIONAL = estimate_pb2.ESTIMATE_STATUS_PROVISIONAL
 TYPES = {samples_pb2.SCALAR_TYPE_FLOAT32: np.float32, samples_pb2.SCALAR_TYPE_FLOAT64: np.float64,
-         samples_pb2.SCALAR_TYPE_INT64: np.int64}
+         samples_pb2.SCALAR_TYPE_INT64: np.int64, samples_pb2.SCALAR_TYPE_UINT8: np.uint8,
+         samples_pb2.SCALAR_TYPE_INT8: np.int8, samples_pb2.SCALAR_TYPE_FLOAT16: np.float16}
 # Each client has a connection of its own.
 CHANNEL_OPTIONS = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
 

@@ -16,6 +16,8 @@ class ExportCommand : public ServerCommand {
     flags.Positional("NAME", kDatasetHelp, name_);
     flags.Text("--out", "DIR", "Gets the designs, y.npy, and any other arrays and names", folder_)
         .Required();
+    flags.Switch("--narrow", "Keep designs of uint8, int8 or float16 in that type, not as float32",
+                 narrow_);
   }
 
   absl::StatusOr<ExitStatus> RunWith(const Client& client) override {
@@ -28,7 +30,7 @@ class ExportCommand : public ServerCommand {
       return writer.Append(samples);
     };
     EntryNames entries;
-    RETURN_IF_ERROR(client.ReadSamples(name_, append, &entries));
+    RETURN_IF_ERROR(client.ReadSamples(name_, append, &entries, narrow_));
     if (writer.count() == 0) {
       return absl::FailedPreconditionError("dataset " + InQuotes(name_) +
                                            " has no samples to export.");
@@ -43,6 +45,7 @@ class ExportCommand : public ServerCommand {
 
   std::string name_;
   std::string folder_;
+  bool narrow_ = false;
 };
 
 }  // namespace

@@ -26,7 +26,7 @@ namespace {
 std::string Fingerprint(const Samples& samples) {
   const SampleBlock& block = samples.blocks().front();
   std::string text = absl::StrCat(ToString(samples.design().kind), ToString(samples.shape()), " ",
-                                  SizeOf(block.type));
+                                  static_cast<int>(block.type));
   for (const void* values :
        std::array<const void*, 7>{block.responses, block.weights, block.groups, block.trials,
                                   block.offsets, block.counts, block.gates}) {

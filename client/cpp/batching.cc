@@ -48,6 +48,12 @@ void FillBatch(const Samples& samples, const EntryNames& names, v1::Batch* batch
   if (!names.rows.empty()) NameEntries(names.rows, names.cols, batch);
 }
 
+bool MayNeedFloats(const absl::Status& refusal, const Samples& samples) {
+  return (absl::IsInvalidArgument(refusal) || absl::IsAlreadyExists(refusal)) &&
+         std::any_of(samples.blocks().begin(), samples.blocks().end(),
+                     [](const SampleBlock& block) { return IsNarrow(block.type); });
+}
+
 void AppendRange(SampleRange range, std::vector<SampleRange>& ranges) {
   if (!ranges.empty() && ranges.back().end == range.begin) {
     ranges.back().end = range.end;
@@ -57,7 +63,7 @@ void AppendRange(SampleRange range, std::vector<SampleRange>& ranges) {
 }
 
 int64_t BatchSize(const Samples& samples, int64_t begin) {
-  const ScalarType type = samples.BlockAt(begin, begin + 1).type;
+  const ScalarType type = Widened(samples.BlockAt(begin, begin + 1).type);
   return samples.BlockAt(begin, begin + SamplesPerBatch(samples, type)).count;
 }
 

@@ -18,11 +18,15 @@ absl::Status CheckSendable(const Samples& samples, const EntryNames& names = {})
 // Copies the samples, with the names that they use.
 void FillBatch(const Samples& samples, const EntryNames& names, v1::Batch* batch);
 
+// Whether samples that met this refusal may pass as float32. An older server knows no narrow type,
+// and an older client's upload, which this one may repeat, had none.
+bool MayNeedFloats(const absl::Status& refusal, const Samples& samples);
+
 // Adds a range, as part of the last one if it goes on from there.
 void AppendRange(SampleRange range, std::vector<SampleRange>& ranges);
 
 // The size of the upload's batch that starts at sample `begin`; it lies within one block. The cuts
-// depend on the samples alone, so a repeated upload repeats its batches.
+// depend on the samples alone, narrow or widened, so a repeated upload repeats its batches.
 int64_t BatchSize(const Samples& samples, int64_t begin);
 
 // Increasing positions.

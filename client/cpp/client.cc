@@ -100,14 +100,23 @@ absl::StatusOr<Result> GatherReplies(Connection& connection, Rpc<Request, Respon
   result.version = version;
   for (const RequestPart& part :
        SplitByGroup(samples, known, kPredicts ? GroupCuts::kAllowed : GroupCuts::kForbidden)) {
-    Request request;
-    request.set_dataset(DatasetName(dataset));
-    request.set_version(result.version);
-    FillBatch(samples.Select(part.samples), names, request.mutable_batch());
-    if constexpr (kPredicts) {
-      if (!part.known.empty()) FillBatch(known.Select(part.known), names, request.mutable_known());
+    const auto ask = [&](const Samples& asked, const Samples& members) {
+      Request request;
+      request.set_dataset(DatasetName(dataset));
+      request.set_version(result.version);
+      FillBatch(asked, names, request.mutable_batch());
+      if constexpr (kPredicts) {
+        if (members.count() > 0) FillBatch(members, names, request.mutable_known());
+      }
+      return Call(connection, rpc, request);
+    };
+    const Samples asked = samples.Select(part.samples);
+    const Samples members = known.Select(part.known);
+    absl::StatusOr<Response> answer = ask(asked, members);
+    if (MayNeedFloats(answer.status(), asked) || MayNeedFloats(answer.status(), members)) {
+      answer = ask(asked.Widened(), members.Widened());
     }
-    ASSIGN_OR_RETURN(const Response reply, Call(connection, rpc, request));
+    ASSIGN_OR_RETURN(const Response reply, std::move(answer));
     result.version = reply.version();
     result.component_ids.assign(reply.component_ids().begin(), reply.component_ids().end());
     if constexpr (kPredicts) {
@@ -133,7 +142,7 @@ class NameMerger {
     const std::array positions = {Place(batch.row_names(), rows_, names_.rows),
                                   Place(batch.col_names(), cols_, names_.cols)};
     std::vector<double> indices(2 * samples.count());
-    WithDesigns(samples.blocks()[0], [&](const auto* own) {
+    WithFloats(samples.blocks()[0], [&](const auto* own) {
       for (size_t i = 0; i < indices.size(); ++i)
         indices[i] = positions[i % 2][static_cast<size_t>(own[i])];
     });
@@ -242,7 +251,7 @@ absl::StatusOr<v1::RetractSamplesResponse> Client::RetractSamples(
 
 absl::Status Client::ReadSamples(const std::string& dataset,
                                  const std::function<absl::Status(const Samples&)>& consume,
-                                 EntryNames* names) const {
+                                 EntryNames* names, bool narrow) const {
   ASSIGN_OR_RETURN(const v1::Dataset facts, GetDataset(dataset));
   Design design{DesignKind::kEntry, {}};
   if (!facts.named()) {
@@ -251,6 +260,7 @@ absl::Status Client::ReadSamples(const std::string& dataset,
   EntryNames unwanted;
   NameMerger merger(names == nullptr ? unwanted : *names);
   auto request = About<v1::ReadSamplesRequest>(dataset);
+  request.set_narrow(narrow);
   return connection_->Retry([&](bool& progressed) {
     const auto context = connection_->NewContext();
     const auto reader = connection_->stub().ReadSamples(context.get(), request);

@@ -91,10 +91,11 @@ class Client {
   absl::StatusOr<v1::RetractSamplesResponse> RetractSamples(const std::string& dataset,
                                                             const std::string& request_id) const;
   // Gives `consume` the samples batch by batch; its first error ends the call. Entries with names
-  // count in `names`, which grow from batch to batch.
+  // count in `names`, which grow from batch to batch. Designs that are stored in a narrow type come
+  // as float32, unless `narrow` is set.
   absl::Status ReadSamples(const std::string& dataset,
                            const std::function<absl::Status(const Samples&)>& consume,
-                           EntryNames* names = nullptr) const;
+                           EntryNames* names = nullptr, bool narrow = false) const;
   absl::StatusOr<v1::Moments> GetMoments(const std::string& dataset, bool full = false) const;
 
   absl::StatusOr<v1::Job> Refine(const std::string& dataset,

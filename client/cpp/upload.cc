@@ -68,11 +68,12 @@ grpc::ByteBuffer EncodeInPlace(const v1::IngestRequest& request, const Samples& 
 class Attempt {
  public:
   Attempt(Connection& connection, const std::string& dataset, const Samples& samples,
-          const IngestOptions& options, IngestResult& result)
+          const IngestOptions& options, bool widens, IngestResult& result)
       : connection_(connection),
         dataset_(dataset),
         samples_(samples),
         options_(options),
+        widens_(widens),
         result_(result),
         sent_(stored()) {}
 
@@ -123,7 +124,8 @@ class Attempt {
     writing_ = true;
     closed_ = sent_ == samples_.count() || connection_.IsCancelled();
     if (closed_) return stream_->WritesDone(&writing_);
-    const Samples batch = samples_.Slice(sent_, sent_ + BatchSize(samples_, sent_));
+    Samples batch = samples_.Slice(sent_, sent_ + BatchSize(samples_, sent_));
+    if (widens_) batch = batch.Widened();
     v1::IngestRequest request;
     request.set_dataset(dataset_);
     request.set_request_id(absl::StrCat(options_.request_id, ":", options_.sent_before + sent_));
@@ -146,6 +148,7 @@ class Attempt {
   const std::string& dataset_;
   const Samples& samples_;
   const IngestOptions& options_;
+  const bool widens_;
   IngestResult& result_;
   int64_t sent_;
   grpc::CompletionQueue queue_;
@@ -171,15 +174,21 @@ absl::StatusOr<IngestResult> Upload(Connection& connection, const std::string& d
   }
   IngestResult result;
   const auto stored = [&] { return options.skip + result.added + result.duplicates; };
-  RETURN_IF_ERROR(connection.Retry([&](bool& progressed) {
+  bool widens = false;
+  const auto attempt = [&](bool& progressed) {
     const int64_t before = stored();
-    const grpc::Status status = Attempt(connection, dataset, samples, options, result).Run();
+    const grpc::Status status =
+        Attempt(connection, dataset, samples, options, widens, result).Run();
     progressed = stored() > before;
     if (stored() == samples.count()) return grpc::Status::OK;
     // This client, or a server that is shutting down, ended the stream early.
     const bool cut_short = status.ok() || status.error_code() == grpc::CANCELLED;
     return cut_short ? grpc::Status(grpc::UNAVAILABLE, "the stream ended early.") : status;
-  }));
+  };
+  absl::Status status = connection.Retry(attempt);
+  widens = MayNeedFloats(status, samples);
+  if (widens) status = connection.Retry(attempt);
+  RETURN_IF_ERROR(status);
   return result;
 }
 

@@ -103,11 +103,9 @@ absl::Status Join(const std::vector<NpyArray>& arrays, SampleRange share, Record
   ParallelFor((share.count() + step - 1) / step, [&](int64_t task) {
     const int64_t begin = share.begin + task * step;
     const int64_t end = std::min(begin + step, share.end);
-    if (records.type == ScalarType::kFloat32) {
-      JoinSamples(records.design, arrays, begin, end, reinterpret_cast<float*>(memory->get()));
-    } else {
-      JoinSamples(records.design, arrays, begin, end, reinterpret_cast<double*>(memory->get()));
-    }
+    WithScalar(records.type, [&]<typename T>(T) {
+      JoinSamples(records.design, arrays, begin, end, reinterpret_cast<T*>(memory->get()));
+    });
   });
   records.data = {{memory->get(), static_cast<size_t>(records.count * bytes_each)}, *memory};
   return absl::OkStatus();
@@ -127,9 +125,9 @@ absl::StatusOr<Records> JoinDesignArrays(DesignKind kind, std::vector<NpyArray> 
     return absl::InvalidArgumentError(DesignFiles(kind)[0] + " holds no samples.");
   }
   ASSIGN_OR_RETURN(const Shape shape, ShapeOfArrays(kind, arrays, options));
-  Records records{{kind, shape}, arrays[0].shape[0], ScalarType::kFloat32, {}};
+  Records records{{kind, shape}, arrays[0].shape[0], arrays[0].type, {}};
   RETURN_IF_ERROR(ValidateDesign(records.design));
-  for (const NpyArray& array : arrays) records.type = std::max(records.type, array.type);
+  for (const NpyArray& array : arrays) records.type = CommonType(records.type, array.type);
   const SampleRange share =
       options.team == nullptr ? SampleRange{0, records.count} : options.team->Share(records.count);
   if (arrays.size() > 1) {

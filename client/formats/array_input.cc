@@ -146,7 +146,7 @@ void PlaceNames(const InputOptions& options, Input& input) {
     own = all.texts();
   }
   std::vector<double> indices(2 * input.samples.count());
-  WithDesigns(input.samples.blocks()[0], [&](const auto* records) {
+  WithFloats(input.samples.blocks()[0], [&](const auto* records) {
     for (size_t i = 0; i < indices.size(); ++i) {
       indices[i] = positions[i % 2][static_cast<size_t>(records[i])];
     }
@@ -157,8 +157,9 @@ void PlaceNames(const InputOptions& options, Input& input) {
 
 absl::StatusOr<Input> ReadSamples(DesignKind kind, const std::vector<std::string>& names,
                                   ReadMember read, const InputOptions& options) {
+  const bool narrow = options.narrow && kind != DesignKind::kEntry;
   const auto as_stored = [&](const Bytes& file) {
-    return ParseNpy(file, Widening::kAsStored, options.team);
+    return ParseNpy(file, narrow ? Widening::kNone : Widening::kAsStored, options.team);
   };
   std::vector<NpyArray> parts;
   for (const std::string& name : DesignFiles(kind)) {

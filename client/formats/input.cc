@@ -151,7 +151,7 @@ Shape ShapeOfEntries(const SampleBlock& entries, const InputOptions& options) {
   // An index that is no position leaves the shape valid, so that the error can name its sample.
   std::array<int64_t, 2> sides = {2, 2};
   if (options.expected_shape) sides = {options.expected_shape->rows, options.expected_shape->cols};
-  WithDesigns(entries, [&](const auto* indices) {
+  WithFloats(entries, [&](const auto* indices) {
     for (int64_t i = 0; i < 2 * entries.count; ++i) {
       if (!(indices[i] > 0)) continue;
       const auto index = static_cast<int64_t>(std::min<double>(indices[i], kMaxSide - 1));

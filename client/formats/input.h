@@ -77,6 +77,10 @@ struct InputOptions {
   // The names that have a position already. Others come after them.
   std::vector<std::string> expected_row_names = {};
   std::vector<std::string> expected_col_names = {};
+
+  // Designs that are stored as uint8, int8 or float16 keep that type, and are not made float32.
+  // Booleans are uint8.
+  bool narrow = false;
 };
 
 // Internal. A column that the samples leave out, as seen in some of them.
@@ -130,7 +134,7 @@ std::optional<int64_t> LineOf(const Input& input, int64_t sample);
 
 // Reads a folder of .npy files, an .npz, a .mat, an .mtx, an .xlsx, or delimited text, which may
 // be compressed; "-" is standard input. A file's content decides its format, not its name. An A.npy
-// of float32 or float64 in a folder is used in place. Errors name the file and the place in it.
+// in a folder is used in place if it keeps its type. Errors name the file and the place in it.
 absl::StatusOr<Input> ReadInput(const std::string& path, const InputOptions& options);
 
 // The same for a file's bytes. Errors do not name the file.

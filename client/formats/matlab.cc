@@ -232,7 +232,7 @@ absl::StatusOr<Input> ReadOnlyMatrix(const MatlabFile& file, const InputOptions&
 
 bool NoIndexIsZero(const SampleBlock& entries) {
   bool none = true;
-  WithDesigns(entries, [&](const auto* indices) {
+  WithFloats(entries, [&](const auto* indices) {
     none = std::count(indices, indices + 2 * entries.count, 0) == 0;
   });
   return none;

@@ -1,6 +1,5 @@
 #include "client/formats/npy.h"
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -132,9 +131,7 @@ absl::StatusOr<NpyArray> Convert(const NpyHeader& header, const Bytes& file, con
   const int64_t count = Product(header.shape);
   RETURN_IF_ERROR(CheckDataSize(header, count * sizeof(Stored)));
   NpyArray array{
-      .shape = header.shape,
-      .type = std::is_same_v<Wanted, float> ? ScalarType::kFloat32 : ScalarType::kFloat64,
-      .data = {header.data, file.owner}};
+      .shape = header.shape, .type = kScalarTypeOf<Wanted>, .data = {header.data, file.owner}};
   const bool swapped = header.descriptor[0] == '>';
   const bool transposed = header.fortran_order && header.shape.size() > 1;
   const bool aligned = reinterpret_cast<uintptr_t>(header.data.data()) % sizeof(Stored) == 0;
@@ -164,10 +161,12 @@ absl::StatusOr<NpyArray> Convert(const NpyHeader& header, const Bytes& file, con
 template <typename Stored>
 absl::StatusOr<NpyArray> ReadAs(const NpyHeader& header, const Bytes& file, Widening widening,
                                 const Team* team) {
+  if constexpr (Narrow<Stored>) {
+    if (widening == Widening::kNone) return Convert<Stored, Stored>(header, file, team);
+  }
   constexpr bool kFitsFloat = sizeof(Stored) <= 2 || std::is_same_v<Stored, float>;
-  return kFitsFloat && widening == Widening::kAsStored
-             ? Convert<Stored, float>(header, file, team)
-             : Convert<Stored, double>(header, file, team);
+  return kFitsFloat && widening != Widening::kFloat64 ? Convert<Stored, float>(header, file, team)
+                                                      : Convert<Stored, double>(header, file, team);
 }
 
 // Strings of `length` bytes or code points, padded with zeros.
@@ -220,7 +219,8 @@ auto ReadNames(const Bytes& file, const NpyHeader& header, OfText of_text, OfNum
 
 template <typename T>
 std::string HeaderBytes(const std::vector<int64_t>& shape) {
-  return NpyHeaderBytes(absl::StrCat(std::is_integral_v<T> ? "i" : "f", sizeof(T)), shape);
+  const char* const kind = std::is_unsigned_v<T> ? "u" : std::is_integral_v<T> ? "i" : "f";
+  return NpyHeaderBytes(absl::StrCat(kind, sizeof(T)), shape);
 }
 
 template <typename T>
@@ -244,7 +244,7 @@ absl::Status RefuseComplexNumbers() {
 absl::StatusOr<NpyArray> ParseNpy(const Bytes& file, Widening widening, const Team* team) {
   ASSIGN_OR_RETURN(const NpyHeader header, ParseNpyHeader(file.view));
   const std::string type = TypeOf(header);
-  if (type == "f2") return ReadAs<Eigen::half>(header, file, widening, team);
+  if (type == "f2") return ReadAs<Float16>(header, file, widening, team);
   if (type == "f4") return ReadAs<float>(header, file, widening, team);
   if (type == "f8") return ReadAs<double>(header, file, widening, team);
   if (type == "i1") return ReadAs<int8_t>(header, file, widening, team);
@@ -356,6 +356,9 @@ absl::Status WriteNpy(const std::string& path, const std::vector<int64_t>& shape
 template class NpyWriter<float>;
 template class NpyWriter<double>;
 template class NpyWriter<int64_t>;
+template class NpyWriter<uint8_t>;
+template class NpyWriter<int8_t>;
+template class NpyWriter<Float16>;
 template absl::Status WriteNpy(const std::string&, const std::vector<int64_t>&, const double*);
 template absl::Status WriteNpy(const std::string&, const std::vector<int64_t>&, const int64_t*);
 

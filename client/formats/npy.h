@@ -27,6 +27,7 @@ struct NpyArray {
 std::string TupleText(const std::vector<int64_t>& shape);
 
 enum class Widening {
+  kNone,      // A narrow type stays as it is. Else as the next.
   kAsStored,  // float32 if that holds every value of the stored type exactly.
   kFloat64,
 };
@@ -55,7 +56,7 @@ absl::Status RefuseComplexNumbers();
 // What precedes the row-major values of an array with up to three axes. `type` is "f8", say.
 std::string NpyHeaderBytes(const std::string& type, const std::vector<int64_t>& shape);
 
-// Writes an array whose length is known only at the end. T is float, double or int64_t.
+// Writes an array whose length is known only at the end. T is int64_t or a design's type.
 template <typename T>
 class NpyWriter {
  public:

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstdio>
-#include <type_traits>
 
 #include "client/formats/array_designs.h"
 #include "client/formats/columns_file.h"
@@ -35,47 +34,49 @@ absl::Status WriteOptional(const std::string& path, int64_t count, T absent, std
 }  // namespace
 
 template <typename T>
-absl::Status SampleFolderWriter::DesignFile::AppendTo(std::optional<NpyWriter<T>>& writer,
-                                                      const DesignArray& part,
+absl::Status SampleFolderWriter::DesignFile::AppendAs(const DesignArray& part,
                                                       const SampleBlock& block, int64_t width) {
   if (!writer) {
     ASSIGN_OR_RETURN(auto created, NpyWriter<T>::Create(path, array.sides));
     writer.emplace(std::move(created));
   }
-  if (std::is_floating_point_v<T> && SizeOf(block.type) == sizeof(T) && part.length == width) {
-    return writer->Append(static_cast<const T*>(block.designs), block.count);
+  auto& file = std::get<NpyWriter<T>>(*writer);
+  if (!array.is_index && block.type == type && part.length == width) {
+    return file.Append(static_cast<const T*>(block.designs), block.count);
   }
   const int64_t step = std::min(kUnpackedValues / part.length + 1, block.count);
   std::vector<T> values(step * part.length);
   for (int64_t begin = 0; begin < block.count; begin += step) {
     const SampleBlock piece = block.Slice(begin, std::min(begin + step, block.count), width);
     UnpackArray(part, piece, width, values.data());
-    RETURN_IF_ERROR(writer->Append(values.data(), piece.count));
+    RETURN_IF_ERROR(file.Append(values.data(), piece.count));
   }
   return absl::OkStatus();
 }
 
 absl::Status SampleFolderWriter::DesignFile::Append(const SampleBlock& block, int64_t width) {
-  if (array.is_index) return AppendTo(whole, array, block, width);
-  if (!wide && block.type == ScalarType::kFloat32) return AppendTo(narrow, array, block, width);
-  if (narrow) {
-    // The float64 file starts with what the float32 one holds.
-    ASSIGN_OR_RETURN(const Bytes written, narrow->ReadBack());
-    narrow.reset();
-    const SampleBlock earlier{
-        .count = std::ssize(written.view) / (array.length * SizeOf(ScalarType::kFloat32)),
-        .type = ScalarType::kFloat32,
-        .designs = written.view.data()};
-    DesignArray alone = array;
-    alone.offset = 0;
-    RETURN_IF_ERROR(AppendTo(wide, alone, earlier, array.length));
-  }
-  return AppendTo(wide, array, block, width);
+  if (array.is_index) return AppendAs<int64_t>(array, block, width);
+  const ScalarType before = type;
+  type = writer ? CommonType(before, block.type) : block.type;
+  return WithScalar(type, [&]<typename T>(T) -> absl::Status {
+    if (writer && type != before) {
+      // The wider file starts with what the other holds.
+      ASSIGN_OR_RETURN(const Bytes written,
+                       std::visit([](auto& file) { return file.ReadBack(); }, *writer));
+      writer.reset();
+      const SampleBlock earlier{.count = std::ssize(written.view) / (array.length * SizeOf(before)),
+                                .type = before,
+                                .designs = written.view.data()};
+      DesignArray alone = array;
+      alone.offset = 0;
+      RETURN_IF_ERROR(AppendAs<T>(alone, earlier, array.length));
+    }
+    return AppendAs<T>(array, block, width);
+  });
 }
 
 absl::Status SampleFolderWriter::DesignFile::Commit() {
-  if (whole) return whole->Commit();
-  return wide ? wide->Commit() : narrow->Commit();
+  return std::visit([](auto& file) { return file.Commit(); }, *writer);
 }
 
 absl::Status SampleFolderWriter::Append(const Samples& samples) {

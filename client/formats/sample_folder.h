@@ -7,6 +7,7 @@
 #include <optional>
 #include <string>
 #include <utility>
+#include <variant>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -17,7 +18,7 @@
 
 namespace mixsense {
 
-// Designs are float32 if all are, and else float64, so no value changes; indices are int64. Without
+// Designs get the CommonType of their blocks, so no value changes; indices are int64. Without
 // a Commit the folder's files stay as they were.
 class SampleFolderWriter {
  public:
@@ -31,19 +32,19 @@ class SampleFolderWriter {
   int64_t count() const { return std::ssize(responses_); }
 
  private:
-  // One of the writers is open once a block has been appended.
   struct DesignFile {
     absl::Status Append(const SampleBlock& block, int64_t width);
     absl::Status Commit();
     template <typename T>
-    absl::Status AppendTo(std::optional<NpyWriter<T>>& writer, const DesignArray& part,
-                          const SampleBlock& block, int64_t width);
+    absl::Status AppendAs(const DesignArray& part, const SampleBlock& block, int64_t width);
 
     std::string path;
     DesignArray array;
-    std::optional<NpyWriter<float>> narrow = {};
-    std::optional<NpyWriter<double>> wide = {};
-    std::optional<NpyWriter<int64_t>> whole = {};
+    ScalarType type = ScalarType::kFloat64;  // Of the file, unless it holds indices.
+    // Open once a block has been appended.
+    std::optional<std::variant<NpyWriter<int64_t>, NpyWriter<float>, NpyWriter<double>,
+                               NpyWriter<uint8_t>, NpyWriter<int8_t>, NpyWriter<Float16>>>
+        writer = {};
   };
 
   std::string folder_;

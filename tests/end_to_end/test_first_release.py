@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from command_line import ROOT
+from raw_client import RawClient
 
 PROGRAM = """
 import numpy as np
@@ -18,6 +20,10 @@ truths = np.array([np.outer(*random.normal(size=(2, 6))) for _ in range(2)])
 A, labels = random.normal(size=(4000, 6, 6)), random.integers(2, size=4000)
 y = np.einsum("nij,nij->n", A, truths[labels]) + 0.01 * random.normal(size=4000)
 with mixsense.Client() as client:
+    pixels = client.export("pixels").A
+    assert pixels.dtype == np.float32 and pixels.ravel().tolist() == list(range(256))
+    client.ingest("pixels", pixels / 2, np.zeros(4))
+    client.delete("pixels")
     client.create("d", (6, 6), refresh=False)
     assert client.ingest("d", A, y, request_id="once") == 4000
     assert client.ingest("d", A, y, request_id="once") == 0
@@ -53,6 +59,9 @@ def test_the_first_releases_python_client_still_works(server, tmp_path):
     subprocess.run(["protoc", f"-I{release}/proto", f"--python_out={package}",
                     f"--grpc_out={package}", "--plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin",
                     *release.glob("proto/mixsense/v1/*.proto")], check=True)
+    client = RawClient(server)
+    client.create("pixels", (8, 8))
+    client.ingest("pixels", np.arange(256, dtype="u1").reshape(4, 8, 8), np.zeros(4))
     done = subprocess.run(
         [sys.executable, "-c", PROGRAM], cwd=tmp_path, capture_output=True, text=True, timeout=300,
         env=os.environ | {"PYTHONPATH": str(package), "MIXSENSE_SERVER": server.address})
