@@ -2,9 +2,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/samples/threads.h"
-#include "core/solver/automatic_method.h"
 #include "core/solver/paper/paper_method.h"
 #include "core/solver/paper/tensor_method.h"
+#include "core/solver/plan.h"
 #include "core/solver/prepare/prepare.h"
 #include "core/status/macros.h"
 
@@ -15,7 +15,7 @@ FitResult FitCounted(const Samples& samples, const Mixture* start, const FitOpti
                      const Monitor& monitor) {
   if (options.method == Method::kPaper)
     return FitByPaper(samples, options, TensorMethod(options.seed, options.split_samples), monitor);
-  return FitAutomatically(samples, start, options, monitor);
+  return PlanFor(samples.design()).fit(samples, start, options, monitor);
 }
 
 absl::StatusOr<FitResult> FitFrom(const Samples& samples, const Mixture* start,
@@ -43,7 +43,10 @@ absl::StatusOr<FitResult> Fit(const Samples& samples, const FitOptions& options,
 
 absl::StatusOr<FitResult> Refit(const Samples& samples, const Mixture& start,
                                 const FitOptions& options, const Monitor& monitor) {
-  if (start.shape != samples.shape()) {
+  const bool has_grown = PlanFor(samples.design()).has_lines &&
+                         start.shape.rows <= samples.shape().rows &&
+                         start.shape.cols <= samples.shape().cols;
+  if (start.shape != samples.shape() && !has_grown) {
     return absl::InvalidArgumentError(absl::StrCat("the start is for ", ToString(start.shape),
                                                    " designs, but these are ",
                                                    ToString(samples.shape()), "."));

@@ -4,6 +4,7 @@
 
 #include "core/solver/diagnose/uncertainty.h"
 #include "core/solver/diagnose/verdict.h"
+#include "core/solver/entries/fit_entries.h"
 #include "core/solver/search/matrix_search.h"
 #include "core/solver/search/moves.h"
 #include "core/solver/search/row_search.h"
@@ -59,6 +60,7 @@ Plan OuterProductPlan() {
 
 Plan EntryPlan() {
   Plan plan = OuterProductPlan();
+  plan.fit = FitEntries;
   plan.whitening = kEntryWhitening;
   plan.step = &EntryStep();
   plan.searches = {SearchSubspaces};

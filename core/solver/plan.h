@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "core/algebra/random.h"
+#include "core/solver/automatic_method.h"
 #include "core/solver/coordinates.h"
 #include "core/solver/options.h"
 
@@ -26,6 +27,8 @@ using Search = void (*)(bool thorough, Random& random, Contest& contest);
 
 // The defaults are those for matrices.
 struct Plan {
+  // The whole fit. One that knows the kind better may still call on the usual one.
+  decltype(&FitAutomatically) fit = FitAutomatically;
   Whitening whitening;
   const Step* step = nullptr;
   std::vector<Search> searches = {};  // In this order.
