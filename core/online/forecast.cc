@@ -24,6 +24,13 @@ double Widening(const Estimate& estimate, const Component& component) {
   return (1 + load) / (1 - load);
 }
 
+// The variance of a new entry around one component, with the errors of its row and its column.
+absl::StatusOr<Array> EntryVariances(Mixture mixture, int k, const Samples& samples) {
+  mixture.components = {mixture.components[k]};
+  ASSIGN_OR_RETURN(const Prediction prediction, Predict(mixture, samples));
+  return Array(prediction.sd.array().square());
+}
+
 }  // namespace
 
 absl::StatusOr<Forecast> ScoreForecast(const Estimate& estimate, const Samples& samples) {
@@ -44,8 +51,17 @@ absl::StatusOr<Forecast> ScoreForecast(const Estimate& estimate, const Samples& 
     const Spread spread = assessed.noise.spread(k);
     DensityOf(estimate.mixture.family)
         .Deviance(assessed.observed.terms, assessed.residuals.col(k).array(), spread, deviances);
-    nearest = nearest.min(deviances /
-                          (spread.variance * Widening(estimate, estimate.mixture.components[k])));
+    Array variances =
+        Array::Constant(forecast.sample_count,
+                        spread.variance * Widening(estimate, estimate.mixture.components[k]));
+    if (IsSparse(samples.design()) && estimate.mixture.family == Family::kGaussian) {
+      ASSIGN_OR_RETURN(const Array of_lines, EntryVariances(estimate.mixture, k, samples));
+      variances = variances.max(of_lines);
+      // The outlier class knows only the noise, and would take the entries of a new line.
+      if (residuals.cols() == 1)
+        responsibilities = (of_lines > 2 * spread.variance).select(1, responsibilities.array());
+    }
+    nearest = nearest.min(deviances / variances);
   }
   for (int64_t i = 0; i < forecast.sample_count; ++i) {
     if (nearest[i] <= kUnexplainedResidual * kUnexplainedResidual) continue;

@@ -9,7 +9,9 @@
 #include "core/algebra/cholesky.h"
 #include "core/algebra/decompositions.h"
 #include "core/model/assessment.h"
+#include "core/samples/map_merge.h"
 #include "core/samples/passes.h"
+#include "core/solver/entries/seen_lines.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -31,30 +33,52 @@ int64_t FeatureCount(const Component& component) {
   return component.left.size() + component.right.size() + 1;
 }
 
-// What samples add to each component's sums, as N x K terms.
-struct Contribution {
-  Matrix shares;      // Their responsibilities times their weights.
-  Matrix scores;      // The shares times the log density's slopes,
-  Matrix curvatures;  // and times its curvatures.
-  Vector squares;     // K: the sum of scores times residuals.
-  Vector votes;       // K: the sum of what the samples say about the weights.
-};
+// FeatureGrams for the designs u v', whose features are u (v' right) and v (u' left).
+Matrix OuterFeatureGram(const Samples& samples, const Matrix& center, const FactorPair& pair,
+                        const Vector& weights) {
+  constexpr int64_t kBlock = 256;
+  const OuterKind& kind = *OuterKindOf(samples.design().kind);
+  const Eigen::Index size = pair.left.size() + pair.right.size() + 1;
+  Vector offset = Vector::Zero(size);
+  if (center.size() > 0) {
+    offset << Times(center, pair.right).reshaped(), TransposeTimes(center, pair.left).reshaped(), 0;
+  }
+  const PassCost cost{.per_sample = size * size / 2, .result_size = size * size};
+  Matrix gram = MapSum(samples.count(), cost, [&](int64_t begin, int64_t end) {
+    Matrix sum = Matrix::Zero(size, size);
+    ForEachBlock(samples, begin, end, kBlock, [&](const SampleBlock& block, int64_t first) {
+      const Matrix u = kind.Expand(samples.shape(), block, Side::kRows);
+      const Matrix v = kind.Expand(samples.shape(), block, Side::kColumns);
+      const Matrix along_u = TransposeTimes(u, pair.left);
+      const Matrix along_v = TransposeTimes(v, pair.right);
+      Matrix features = Matrix::Ones(size, block.count);
+      for (Eigen::Index j = 0; j < pair.left.cols(); ++j) {
+        features.middleRows(j * u.rows(), u.rows()) = u * along_v.col(j).asDiagonal();
+        features.middleRows(pair.left.size() + j * v.rows(), v.rows()) =
+            v * along_u.col(j).asDiagonal();
+      }
+      features.colwise() -= offset;
+      const Matrix weighted = features * weights.segment(first, block.count).asDiagonal();
+      AddLowerTriangle(ColumnsOf(std::as_const(features)), ColumnsOf(weighted), ColumnsOf(sum));
+    });
+    return sum;
+  });
+  MirrorUpper(gram);
+  return gram;
+}
 
-// The samples must be ones that the mixture has classified.
-Contribution ContributionOf(const Mixture& mixture, const Samples& samples,
-                            const Matrix& responsibilities) {
-  const Assessment assessed = Assess(mixture, samples).value();
-  const Derivatives found = Differentiate(assessed.residuals, assessed.observed, assessed.noise);
-  const Vector weights = CountedWeights(samples);
-  const Matrix posteriors =
-      (responsibilities.array() < kLeastPosterior).select(0, responsibilities);
-  Contribution sums;
-  sums.shares = weights.asDiagonal() * posteriors;
-  sums.scores = sums.shares.cwiseProduct(found.slopes);
-  sums.curvatures = sums.shares.cwiseProduct(found.curvatures);
-  sums.squares = sums.scores.cwiseProduct(assessed.residuals).colwise().sum();
-  sums.votes = TransposeTimes(responsibilities, Votes(weights, assessed.observed.grouping));
-  return sums;
+std::vector<Matrix> CurvaturesOf(const Samples& samples, const Matrix& center,
+                                 const std::vector<FactorPair>& bases, const Matrix& weights) {
+  if (samples.design().is_dense())
+    return FeatureGrams(samples, center, bases, weights, Precision::kDouble);
+  std::vector<Matrix> grams;
+  for (int k = 0; k < std::ssize(bases); ++k)
+    grams.push_back(OuterFeatureGram(samples, center, bases[k], weights.col(k)));
+  return grams;
+}
+
+double VarianceOf(const Component& component) {
+  return std::pow(component.noise_sd.value_or(1), 2);
 }
 
 void ScaleErrors(double factor, Component& component) {
@@ -67,8 +91,37 @@ void ScaleErrors(double factor, Component& component) {
 
 }  // namespace
 
+// What samples add to each component's sums, as N x K terms.
+struct Tracker::Contribution {
+  Matrix shares;      // Their responsibilities times their weights.
+  Matrix scores;      // The shares times the log density's slopes,
+  Matrix curvatures;  // and times its curvatures.
+  Matrix values;      // The linear predictors, each after a Newton step of its own.
+  Vector squares;     // K: the sum of scores times residuals.
+  Vector votes;       // K: the sum of what the samples say about the weights.
+};
+
+// The samples must be ones that the mixture has classified.
+Tracker::Contribution Tracker::ContributionOf(const Mixture& mixture, const Samples& samples,
+                                              const Matrix& responsibilities) {
+  const Assessment assessed = Assess(mixture, samples).value();
+  const Derivatives found = Differentiate(assessed.residuals, assessed.observed, assessed.noise);
+  const Vector weights = CountedWeights(samples);
+  const Matrix posteriors =
+      (responsibilities.array() < kLeastPosterior).select(0, responsibilities);
+  Contribution sums;
+  sums.shares = weights.asDiagonal() * posteriors;
+  sums.scores = sums.shares.cwiseProduct(found.slopes);
+  sums.curvatures = sums.shares.cwiseProduct(found.curvatures);
+  sums.values = (found.slopes.cwiseQuotient(found.curvatures) - assessed.residuals).colwise() +
+                assessed.observed.targets;
+  sums.squares = sums.scores.cwiseProduct(assessed.residuals).colwise().sum();
+  sums.votes = TransposeTimes(responsibilities, Votes(weights, assessed.observed.grouping));
+  return sums;
+}
+
 bool Tracker::Suits(const Design& design, const Mixture& mixture) {
-  if (!design.is_dense()) return false;
+  if (IsSparse(design)) return EntryTracker::Suits(mixture);
   return std::all_of(mixture.components.begin(), mixture.components.end(), [](const Component& c) {
     return c.rank() > 0 && FeatureCount(c) <= kMostFeatures;
   });
@@ -78,27 +131,38 @@ absl::StatusOr<Tracker> Tracker::Start(const Estimate& estimate, const Samples& 
                                        bool intercept) {
   Tracker tracker;
   tracker.intercept_ = intercept;
+  const Mixture& mixture = estimate.mixture;
+  const bool has_lines = IsSparse(fitted.design());
   double wanted = kLeastSubsample;
-  for (const Component& component : estimate.mixture.components) {
+  for (const Component& component : mixture.components)
+    wanted = std::max(wanted, kSamplesPerFeature * FeatureCount(component) / component.weight);
+  const Samples subsample =
+      has_lines ? fitted : fitted.Spread(std::min<double>(wanted, fitted.count()));
+  const int64_t count = subsample.count();
+  ASSIGN_OR_RETURN(const Classification classification, Classify(mixture, subsample));
+  const Contribution sums = ContributionOf(mixture, subsample, classification.responsibilities);
+  const double scale = static_cast<double>(estimate.samples_used) / count;
+  tracker.masses_ = scale * sums.shares.colwise().sum();
+  tracker.votes_ = scale * sums.votes.sum();
+  if (has_lines) {
+    const EntryLines lines = LinesOf(fitted);
+    for (int k = 0; k < std::ssize(mixture.components); ++k) {
+      tracker.lines_.emplace_back(mixture, k, lines,
+                                  sums.curvatures.col(k) / VarianceOf(mixture.components[k]));
+    }
+    return tracker;
+  }
+  for (const Component& component : mixture.components) {
     const Svd svd = SvdOfProduct(component.left, component.right);
     tracker.bases_.push_back({svd.left, svd.right});
-    wanted = std::max(wanted, kSamplesPerFeature * FeatureCount(component) / component.weight);
   }
-  const Samples subsample = fitted.Spread(std::min<double>(wanted, fitted.count()));
-  const int64_t count = subsample.count();
   if (intercept) {
     const Matrix mean =
         Combine(subsample, Matrix::Constant(count, 1, 1.0 / count), Precision::kDouble);
     tracker.center_ = Unflatten(mean.col(0), fitted.shape().rows, fitted.shape().cols);
   }
-  ASSIGN_OR_RETURN(const Classification classification, Classify(estimate.mixture, subsample));
-  const Contribution sums =
-      ContributionOf(estimate.mixture, subsample, classification.responsibilities);
-  const double scale = static_cast<double>(estimate.samples_used) / count;
-  tracker.masses_ = scale * sums.shares.colwise().sum();
-  tracker.votes_ = scale * sums.votes.sum();
-  tracker.curvatures_ = FeatureGrams(subsample, tracker.center_, tracker.bases_,
-                                     scale * sums.curvatures, Precision::kDouble);
+  tracker.curvatures_ =
+      CurvaturesOf(subsample, tracker.center_, tracker.bases_, scale * sums.curvatures);
   return tracker;
 }
 
@@ -133,20 +197,13 @@ void Tracker::Step(int k, const Matrix& gradient, double residual_sum, double ri
   }
 }
 
-void Tracker::Absorb(const Samples& fresh, const Classification& classification,
-                     int64_t samples_used, Estimate& estimate) {
-  const Contribution sums =
-      ContributionOf(estimate.mixture, fresh, classification.responsibilities);
+void Tracker::MoveFactors(const Samples& fresh, const Contribution& sums, double kept,
+                          Estimate& estimate) {
   const Matrix& pulls = sums.scores;
   const Matrix gradients = Combine(fresh, pulls, Precision::kDouble);
-  const std::vector<Matrix> added =
-      FeatureGrams(fresh, center_, bases_, sums.curvatures, Precision::kDouble);
-  const double kept = std::clamp(
-      static_cast<double>(samples_used - fresh.count()) / estimate.samples_used, 0.0, 1.0);
-
-  std::vector<Component>& components = estimate.mixture.components;
-  for (int k = 0; k < std::ssize(components); ++k) {
-    Component& component = components[k];
+  const std::vector<Matrix> added = CurvaturesOf(fresh, center_, bases_, sums.curvatures);
+  for (int k = 0; k < std::ssize(bases_); ++k) {
+    Component& component = estimate.mixture.components[k];
     const double old_mass = masses_[k];
     masses_[k] = kept * old_mass + sums.shares.col(k).sum();
     curvatures_[k] = kept * curvatures_[k] + added[k];
@@ -162,6 +219,50 @@ void Tracker::Absorb(const Samples& fresh, const Classification& classification,
         std::sqrt((kept * old_mass * old_sd * old_sd + sums.squares[k]) / masses_[k]);
     ScaleErrors(*component.noise_sd / old_sd, component);
   }
+}
+
+// The noise levels stay: a new entry's residual is largely the error of its row and its column.
+void Tracker::MoveLines(const Samples& fresh, const Contribution& sums, double kept,
+                        Estimate& estimate) {
+  Mixture& mixture = estimate.mixture;
+  mixture.shape = {std::max(mixture.shape.rows, fresh.shape().rows),
+                   std::max(mixture.shape.cols, fresh.shape().cols)};
+  mixture.row_counts.conservativeResizeLike(Vector::Zero(mixture.shape.rows));
+  mixture.col_counts.conservativeResizeLike(Vector::Zero(mixture.shape.cols));
+  const EntryLines lines = LinesOf(fresh);
+  Array taken = (sums.shares.rowwise().sum().array() > 0).cast<double>();
+  if (lines_.size() > 1) {
+    const auto are_new =
+        mixture.row_counts(lines[0]).cwiseMin(mixture.col_counts(lines[1])).array() == 0;
+    has_skipped_ |= are_new.any();
+    taken = are_new.select(0, taken);
+  }
+  const Vector counts = ValuesOf(fresh, &SampleBlock::counts, 1).array() * taken;
+  for (Eigen::Index i = 0; i < counts.size(); ++i) {
+    mixture.row_counts[lines[0][i]] += counts[i];
+    mixture.col_counts[lines[1][i]] += counts[i];
+  }
+  for (int k = 0; k < std::ssize(lines_); ++k) {
+    const Component& component = mixture.components[k];
+    masses_[k] = kept * masses_[k] + sums.shares.col(k).sum();
+    lines_[k].Absorb(lines, sums.values.col(k).array() - component.intercept,
+                     taken * sums.curvatures.col(k).array() / VarianceOf(component), kept, mixture);
+  }
+  NoteEmptyLines(estimate);
+}
+
+void Tracker::Absorb(const Samples& fresh, const Classification& classification,
+                     int64_t samples_used, Estimate& estimate) {
+  const Contribution sums =
+      ContributionOf(estimate.mixture, fresh, classification.responsibilities);
+  const double kept = std::clamp(
+      static_cast<double>(samples_used - fresh.count()) / estimate.samples_used, 0.0, 1.0);
+  if (lines_.empty()) {
+    MoveFactors(fresh, sums, kept, estimate);
+  } else {
+    MoveLines(fresh, sums, kept, estimate);
+  }
+  std::vector<Component>& components = estimate.mixture.components;
   const double old_votes = kept * votes_;
   votes_ = old_votes + sums.votes.sum();
   for (int k = 0; k < std::ssize(components) && masses_.minCoeff() > 0 && votes_ > 0; ++k) {

@@ -7,6 +7,7 @@
 // with f the derivatives of the prediction, r the slope of the family's log density (for Gaussian
 // noise, the residual), and w the posterior, in H times that density's curvature. This is recursive
 // least squares. It never revisits an old sample's label, so it needs a full pass now and then.
+// For entries H would be too large, and an EntryTracker keeps its block for each row and column.
 #ifndef CORE_ONLINE_TRACKER_H_
 #define CORE_ONLINE_TRACKER_H_
 
@@ -16,6 +17,7 @@
 #include "core/algebra/matrix.h"
 #include "core/model/estimate.h"
 #include "core/model/prediction.h"
+#include "core/online/entry_tracker.h"
 #include "core/samples/quadratic_passes.h"
 #include "core/samples/samples.h"
 
@@ -23,8 +25,7 @@ namespace mixsense {
 
 class Tracker {
  public:
-  // False if H would be too large to factor at each update, and for designs that are not dense,
-  // whose full passes are cheap.
+  // False if H would be too large to keep, or to factor at each update.
   static bool Suits(const Design& design, const Mixture& mixture);
 
   // `fitted` are samples that `estimate` rests on, or the newest part of them. H is taken from a
@@ -38,9 +39,19 @@ class Tracker {
   void Absorb(const Samples& fresh, const Classification& classification, int64_t samples_used,
               Estimate& estimate);
 
+  // Whether entries wait for a full pass, since only a search can divide those of a new row or
+  // column among several components.
+  bool has_skipped() const { return has_skipped_; }
+
  private:
+  struct Contribution;
+
   Tracker() = default;
 
+  static Contribution ContributionOf(const Mixture& mixture, const Samples& samples,
+                                     const Matrix& responsibilities);
+  void MoveFactors(const Samples& fresh, const Contribution& sums, double kept, Estimate& estimate);
+  void MoveLines(const Samples& fresh, const Contribution& sums, double kept, Estimate& estimate);
   void Step(int k, const Matrix& gradient, double residual_sum, double ridge,
             Component& component) const;
 
@@ -50,6 +61,8 @@ class Tracker {
   // Where the derivatives are taken: the orthonormal factors at the start.
   std::vector<FactorPair> bases_;
   std::vector<Matrix> curvatures_;
+  std::vector<EntryTracker> lines_;  // For entries, in place of the three above.
+  bool has_skipped_ = false;
   Vector masses_;     // Each component's sum of posterior times weight.
   double votes_ = 0;  // What the components' weights rest on; see Votes.
 };
