@@ -28,7 +28,7 @@ add_subdirectory(client)
 
 # These also go into the shared library behind the Python package.
 set_target_properties(core_kernels core_algebra core_samples core_model core_moments core_solver
-                      proto_generated proto_conversion client_formats client_cpp
+                      proto_generated proto_conversion client_formats client_cpp machine
                       PROPERTIES POSITION_INDEPENDENT_CODE ON)
 
 include(cmake/install.cmake)

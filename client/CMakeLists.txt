@@ -31,3 +31,9 @@ target_compile_options(mixsense PRIVATE -O1)
 target_compile_definitions(mixsense PRIVATE MIXSENSE_VERSION="${PROJECT_VERSION}")
 add_dependencies(mixsense python_protos)
 mixsense_link_statically(mixsense PkgConfig::grpc PkgConfig::file_formats)
+
+# Python cannot load a library that a sanitizer has instrumented.
+if(NOT CMAKE_CXX_FLAGS MATCHES "sanitize")
+  add_subdirectory(c)
+  add_dependencies(mixsense solver_library)
+endif()

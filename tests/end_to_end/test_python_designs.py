@@ -97,7 +97,7 @@ def test_splitting_a_request_never_cuts_a_group(client, visits, monkeypatch):
 @pytest.mark.parametrize("outliers", ["off", "on"])
 def test_the_regressor_uses_known_samples_as_the_command_does(offline, visits, tmp_path, outliers):
     visits.loc[::40, "effect"] += 30 * (outliers == "on")
-    X, y, groups = visits[["dose"]].values, visits.effect.values, visits.who.values.astype(str)
+    X, y, groups = visits[["dose"]].values, visits.effect.values, visits.who.to_numpy(str)
     weights = 1.0 + np.arange(len(y)) % 3
     model = MixtureRegressor(2, outliers=outliers).fit(X, y, groups=groups)
     np.testing.assert_allclose(model.coef_.ravel(), [0.5, 2], atol=0.15)

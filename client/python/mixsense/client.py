@@ -1,29 +1,32 @@
 """The client of a mixsense server."""
 
-import contextlib
 import datetime
-import numbers
 import os
 import uuid
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .batches import Input, check_known, from_batches
+from . import batches
+from .arrays import as_shape
 from .connection import Connection, PathLike
 from .designs import Designs
-from .errors import (AlreadyExists, Error, FailedPrecondition, FitWarning, InvalidArgument,
-                     JobFailed, NotFound)
+from .errors import AlreadyExists, Error, FailedPrecondition, InvalidArgument, JobFailed, NotFound
+from .frames import expanded, listed
+from .inputs import Expected, Given, Input, read, read_to_predict
+from .names import in_order, name_of
+from .options import model_options
 from .progress import Progress
-from .results import (Backup, Classification, Dataset, Estimate, Job, Moments, Prediction, Samples,
-                      convert, to_array)
-from .v1 import dataset_pb2, estimate_pb2, service_pb2
+from .results import (Backup, Classification, Dataset, Estimate, Ingestion, Job, Moments,
+                      Prediction, Retraction, Samples, convert, issue_warnings, to_array)
+from .v1 import dataset_pb2, samples_pb2, service_pb2
 
 KINDS = ("dense", "rank_one", "entry")
 JOB_POLL = {"nanos": 200_000_000}
+
+Replies = Sequence[tuple[Any, Any]]  # Each with the positions of its samples first.
 
 
 def _setting(given: PathLike | None, variable: str) -> str:
@@ -46,29 +49,25 @@ def _job_name(job: Job | str) -> str:
     return job if isinstance(job, str) else job.name
 
 
-def _expected(dataset: Dataset) -> dict[str, Any]:
-    return {"expected_features": dataset.feature_names,
-            "expected_shape": dataset.shape if dataset.kind == "entry" else None}
-
-
-def _model_options(options: dict[str, Any]) -> Any:
-    fields = {name: value for name, value in options.items() if value is not None}
-    if isinstance(fields.get("rank"), numbers.Number):
-        fields["rank"] = [fields["rank"]]
-    for name, prefix in [("method", "METHOD_"), ("outliers", "OUTLIER_MODE_")]:
-        if name in fields:
-            fields[name] = prefix + str(fields[name]).upper()
-    try:
-        return estimate_pb2.ModelOptions(**fields)
-    except (TypeError, ValueError) as error:
-        raise InvalidArgument(f"bad model options {options}: {error}") from None
+def _levels(factors: Mapping[str, Sequence[Any]] | None) -> dict[str, list[str]]:
+    return {name: in_order(map(name_of, levels)) for name, levels in (factors or {}).items()}
 
 
 def _settings(options: dict[str, Any], window_age: datetime.timedelta | None, **fields: Any) -> Any:
-    dataset = dataset_pb2.Dataset(options=_model_options(options), **fields)
+    dataset = dataset_pb2.Dataset(options=model_options(options), **fields)
     if window_age is not None:
         dataset.window_age.FromTimedelta(window_age)
     return dataset
+
+
+def _joined(replies: Replies, fields: Sequence[str]) -> dict[str, Any]:
+    """The replies as one: these arrays with their rows in the samples' order, and the rest."""
+    positions, messages = zip(*replies)
+    order = np.argsort(np.concatenate(positions))
+    arrays = {field: np.concatenate([to_array(getattr(one, field)) for one in messages])[order]
+              for field in fields if messages[0].HasField(field)}
+    return {"version": messages[0].version, "component_ids": list(messages[0].component_ids),
+            **arrays}
 
 
 class Client:
@@ -77,8 +76,12 @@ class Client:
     Large inputs are split. A call waits and tries again, without doing anything twice, for up to
     `retry_timeout` seconds while the server is overloaded or restarting. Thread-safe.
 
-    Model options are keywords: components, rank (one or a list), method, intercept, outliers,
-    ridge, seed, threads, max_iterations, joint_rank, component_weights and split_samples.
+    Model options are keywords: components, rank (one or a list), family, method, intercept,
+    outliers, ridge, seed, threads, max_iterations, joint_rank, component_weights and split_samples.
+
+    Methods that take samples also take the keywords trials, offset (or offsets), counts and gate
+    (or gates), each an array or a data frame's columns by name; features, factors, row and col,
+    which name columns; and matrix=True, where A is a matrix with holes.
     """
 
     def __init__(self, server: str | None = None, *, token: str | None = None, tls: bool = False,
@@ -96,7 +99,7 @@ class Client:
         self._progress = progress
 
     def close(self) -> None:
-        self._connection.channel.close()
+        self._connection.close()
 
     def __enter__(self) -> "Client":
         return self
@@ -104,17 +107,31 @@ class Client:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def create(self, name: str, shape: tuple[int, int], *, kind: str = "dense",
+    def create(self, name: str, shape: tuple[int, int] | None = None, *, kind: str = "dense",
                feature_names: Sequence[str] = (), response_name: str = "", window: int = 0,
                window_age: datetime.timedelta | None = None, refresh: bool = True,
+               factors: Mapping[str, Sequence[Any]] | None = None, gate: Sequence[str] = (),
+               trials: str = "", offset: str = "", counts: str = "", row: str = "", col: str = "",
                **options: Any) -> Dataset:
-        """`kind` is "dense", "rank_one" or "entry"."""
+        """`kind` is "dense", "rank_one" or "entry". The keywords from `factors` on name columns.
+
+        `factors` maps some of `feature_names` and `gate` to all their levels. `row` and `col` make
+        a dataset of named entries, which needs no shape; nor does one with `feature_names`.
+        """
         if kind not in KINDS:
             raise InvalidArgument(f"{kind!r} is not a design kind. Use one of {', '.join(KINDS)}.")
-        dataset = _settings(options, window_age, shape={"rows": shape[0], "cols": shape[1]},
-                            kind=f"DESIGN_KIND_{kind.upper()}",
-                            feature_names=feature_names, response_name=response_name,
-                            window=window, refresh=refresh)
+        if bool(row) != bool(col):
+            raise InvalidArgument("row and col go together. Give both.")
+        levels = _levels(factors)
+        features = expanded(feature_names, levels)
+        rows, cols = as_shape(shape) or (len(features), 1)
+        dataset = _settings(
+            options, window_age, shape=None if row else {"rows": rows, "cols": cols},
+            kind=f"DESIGN_KIND_{'ENTRY' if row else kind.upper()}", feature_names=features,
+            response_name=response_name, window=window, refresh=refresh,
+            factors=[{"name": factor, "levels": levels[factor]} for factor in levels],
+            gate_names=expanded(listed(gate), levels), trials_name=trials, offset_name=offset,
+            counts_name=counts, named=bool(row), row_column=row, col_column=col)
         return convert(Dataset, self._call("CreateDataset", dataset_id=name, dataset=dataset))
 
     def update(self, name: str, *, feature_names: Sequence[str] | None = None,
@@ -145,59 +162,111 @@ class Client:
     def delete(self, name: str) -> None:
         self._call("DeleteDataset", name=_resource(name))
 
-    def ingest(self, name: str, A: Designs, y: ArrayLike, weights: ArrayLike | None = None,
-               groups: ArrayLike | None = None, *, request_id: str | None = None) -> int:
+    def _expected(self, name: str, to_fit: bool) -> Expected:
+        dataset = self._call("GetDataset", name=_resource(name))
+        has_shape = dataset.kind == samples_pb2.DESIGN_KIND_ENTRY and not dataset.named
+        return Expected(dataset, (dataset.shape.rows, dataset.shape.cols) if has_shape else None,
+                        to_fit)
+
+    def _create_for(self, name: str, samples: Input) -> bool:
+        """False if another client was first."""
+        if samples.dataset.named:
+            samples.dataset.ClearField("shape")
+        try:
+            self._call("CreateDataset", dataset_id=name, dataset=samples.dataset)
+        except AlreadyExists:
+            return False
+        return True
+
+    def ingest(self, name: str, A: Designs | Samples, y: ArrayLike | None = None,
+               weights: ArrayLike | None = None, groups: ArrayLike | None = None, *,
+               request_id: str | None = None, **keywords: Any) -> Ingestion:
         """Checks all the samples, then stores them. Creates the dataset if there is none.
 
         A is N x n1 x n2, N x p, RankOne, Entries or a data frame; y, weights and groups may then
-        name its columns. Repeating a call with its `request_id` stores nothing twice. Returns how
-        many samples were added.
+        name its columns. A sparse matrix or Samples needs no y. Repeating a call with its
+        `request_id` stores nothing twice. Returns how many samples were added.
         """
-        try:
-            samples = Input.check(A, y, weights, groups, **_expected(self.describe(name)))
-        except NotFound:
-            samples = Input.check(A, y, weights, groups)
-            with contextlib.suppress(AlreadyExists):
-                self.create(name, samples.shape, kind=samples.kind,
-                            feature_names=samples.feature_names,
-                            response_name=samples.response_name)
-        return self._upload(name, samples, request_id or uuid.uuid4().hex[:16])
+        def checked(expected: Expected) -> Input:
+            samples = read(Given.of(A, y, weights, groups, **keywords), expected)
+            if "responses" not in samples.arrays:
+                raise InvalidArgument("y is missing. Give it, or matrix=True if A is a matrix "
+                                      "with holes.")
+            return samples.require_finite()
 
-    def _upload(self, name: str, samples: Input, request_id: str) -> int:
+        try:
+            expected = self._expected(name, to_fit=True)
+        except NotFound:
+            expected = Expected()
+        if expected.dataset is None:
+            if self._create_for(name, samples := checked(expected)):
+                return self._upload(name, samples, request_id)
+            expected = self._expected(name, to_fit=True)
+        samples = checked(expected)
+        if samples.dataset.factors and not expected.dataset.factors:
+            raise InvalidArgument(
+                f"dataset {name!r} has no names for its features, so it cannot keep the levels of "
+                f"{samples.dataset.factors[0].name!r}. Create it with feature_names and factors, "
+                "or let ingest create it.")
+        return self._upload(name, samples, request_id)
+
+    def _upload(self, name: str, samples: Input, request_id: str | None) -> Ingestion:
+        request_id = request_id or uuid.uuid4().hex[:16]
         stored = added = 0
         total = len(samples)
+        ranges: list[range] = []
 
         def requests() -> Iterator[bytes]:
-            return (samples.ingest_request(_resource(name), f"{request_id}:{part.start}", part)
-                    for part in samples.slices(stored))
+            for part in batches.slices(samples, stored):
+                yield batches.ingest_request(samples, _resource(name), f"{request_id}:{part.start}",
+                                             part)
 
         try:
             with Progress(self._progress) as progress:
                 while stored < total:
                     for reply in self._connection.stream("IngestStream", requests):
-                        count = reply.samples.end - reply.samples.begin
-                        stored += count
-                        added += 0 if reply.duplicate else count
+                        begin, end = reply.samples.begin, reply.samples.end
+                        stored += end - begin
+                        added += 0 if reply.duplicate else end - begin
+                        goes_on = ranges and ranges[-1].stop == begin
+                        ranges.append(range(ranges.pop().start if goes_on else begin, end))
                         progress.show(f"Sending {total:,} samples: {100 * stored // total}%")
         except (Error, KeyboardInterrupt) as error:
             if stored or not isinstance(error, InvalidArgument):
                 error.args = (f"{error} The first {stored} of {total} samples are stored. To go on "
                               f"without duplicates, call again with request_id={request_id!r}.",)
             raise
-        return added
+        result = Ingestion(added)
+        result.samples, result.request_id = ranges, request_id
+        return result
+
+    def retract(self, name: str, samples: range | slice | tuple[int, int] | None = None, *,
+                request_id: str | None = None) -> Retraction:
+        """Takes samples out for good: those from one number up to another, or a whole upload's."""
+        numbers = None
+        if isinstance(samples, (range, slice)):
+            if samples.step not in (None, 1) or samples.stop is None:
+                raise InvalidArgument(f"{samples} is not a run of samples. Give range(begin, end).")
+            samples = samples.start or 0, samples.stop
+        if samples is not None:
+            if np.shape(samples) != (2,) or np.asarray(samples).dtype.kind not in "iu":
+                raise InvalidArgument(f"samples is {samples!r}. Give range(begin, end).")
+            numbers = {"begin": int(samples[0]), "end": int(samples[1])}
+        return convert(Retraction, self._call("RetractSamples", dataset=_resource(name),
+                                              samples=numbers, request_id=request_id))
 
     def export(self, name: str) -> Samples:
         """All of a dataset's samples, in memory."""
-        batches = list(self._batches(name, None, None))
-        if not batches:
+        stored = list(self._batches(name, None, None))
+        if not stored:
             raise FailedPrecondition(f"dataset {name!r} has no samples to export")
-        return from_batches(batches, self.describe(name).shape)
+        return batches.from_batches(stored, self.describe(name).shape)
 
     def read_samples(self, name: str, begin: int | None = None,
                      end: int | None = None) -> Iterator[Samples]:
         """The samples with these numbers, batch by batch."""
         shape = self.describe(name).shape
-        return (from_batches([batch], shape) for batch in self._batches(name, begin, end))
+        return (batches.from_batches([batch], shape) for batch in self._batches(name, begin, end))
 
     def _batches(self, name: str, begin: int | None, end: int | None) -> Iterator[Any]:
         request = service_pb2.ReadSamplesRequest(dataset=_resource(name), begin=begin, end=end)
@@ -214,13 +283,12 @@ class Client:
         if job.state != "SUCCEEDED":
             raise JobFailed(f"{job.name} is {job.state}: {(job.error or {}).get('message')}")
         estimate = self.get(name, job.estimate_version)
-        for warning in estimate.warnings:
-            warnings.warn(warning, FitWarning, stacklevel=2)
+        issue_warnings(estimate, stacklevel=2)
         return estimate
 
     def start_refine(self, name: str, **options: Any) -> Job:
         return convert(Job, self._call("Refine", dataset=_resource(name),
-                                       options=_model_options(options),
+                                       options=model_options(options),
                                        request_id=uuid.uuid4().hex))
 
     def job(self, job: Job | str) -> Job:
@@ -248,8 +316,13 @@ class Client:
         reply = self._call("GetEstimate", dataset=_resource(name), version=version)
         return convert(Estimate, reply.estimate)
 
-    def get_if_newer(self, name: str, version: int) -> Estimate | None:
-        reply = self._call("GetEstimate", dataset=_resource(name), newer_than=version)
+    def get_if_newer(self, name: str, version: int | Estimate,
+                     dataset_uid: str = "") -> Estimate | None:
+        """Given the last estimate, or its `dataset_uid`, it also notices a dataset made again."""
+        if isinstance(version, Estimate):
+            return self.get_if_newer(name, version.version, version.dataset_uid)
+        reply = self._call("GetEstimate", dataset=_resource(name), newer_than=version,
+                           dataset_uid=dataset_uid)
         return convert(Estimate, reply.estimate) if reply.HasField("estimate") else None
 
     def history(self, name: str) -> Sequence[Estimate]:
@@ -257,44 +330,45 @@ class Client:
         return [convert(Estimate, item) for item in
                 self._connection.pages("ListEstimates", "estimates", parent=_resource(name))]
 
-    def watch(self, name: str, newer_than: int = 0) -> Iterator[Estimate]:
+    def watch(self, name: str, newer_than: int = 0, dataset_uid: str = "") -> Iterator[Estimate]:
         """The newest estimate, then each later one, without end and across restarts."""
-        self.describe(name)
-        request = service_pb2.WatchEstimatesRequest(dataset=_resource(name), newer_than=newer_than)
+        uid = self.describe(name).uid
+        request = service_pb2.WatchEstimatesRequest(dataset=_resource(name), newer_than=newer_than,
+                                                    dataset_uid=dataset_uid or uid)
         while True:
             for estimate in self._connection.stream("WatchEstimates", lambda: request, True):
-                request.newer_than = estimate.version
+                request.newer_than, request.dataset_uid = estimate.version, estimate.dataset_uid
                 yield convert(Estimate, estimate)
 
     def predict(self, name: str, A: Designs, version: int = 0, *, groups: ArrayLike | None = None,
-                known: Samples | None = None) -> Prediction:
+                known: Samples | None = None, **keywords: Any) -> Prediction:
         """`known` samples, with responses and groups, choose the component of their groups."""
-        expected = _expected(self.describe(name))
-        samples = Input.check(A, None, None, groups, **expected)
-        return Prediction(**self._apply("Predict", name, version, ["mean", "by_component"],
-                                        samples, check_known(known, samples, **expected)))
+        samples, members = read_to_predict(Given.of(A, groups=groups, **keywords), known,
+                                           self._expected(name, to_fit=False))
+        replies = self._apply("Predict", name, version, samples, members)
+        unseen = np.concatenate([part[list(reply.unseen)] for part, reply in replies])
+        return Prediction(**_joined(replies, ["mean", "by_component", "sd"]),
+                          unseen=np.sort(unseen))._filling(samples.table)
 
-    def classify(self, name: str, A: Designs, y: ArrayLike, version: int = 0, *,
-                 groups: ArrayLike | None = None) -> Classification:
+    def classify(self, name: str, A: Designs, y: ArrayLike | None = None, version: int = 0, *,
+                 groups: ArrayLike | None = None, **keywords: Any) -> Classification:
         """Tells which component each sample came from."""
-        samples = Input.check(A, y, None, groups, **_expected(self.describe(name)))
-        return Classification(**self._apply("Classify", name, version,
-                                            ["responsibilities", "log_likelihoods"], samples))
+        samples = read(Given.of(A, y, None, groups, **keywords), self._expected(name, to_fit=False))
+        return Classification(**_joined(self._apply("Classify", name, version, samples),
+                                        ["responsibilities", "log_likelihoods"]))
 
-    def _apply(self, rpc: str, name: str, version: int, fields: Sequence[str], samples: Input,
-               known: Input | None = None) -> dict[str, Any]:
-        """The replies as one: these arrays with their rows in the samples' order, and the rest."""
-        replies, positions = [], []
-        for part, members in samples.parts(known, cut_groups=rpc == "Predict"):
-            more = {"known": known.batch(members)} if known and len(members) else {}
-            replies.append(self._call(rpc, dataset=_resource(name), batch=samples.batch(part),
-                                      version=version, **more))
-            positions.append(part)
-            version = replies[0].version
-        order = np.argsort(np.concatenate(positions))
-        arrays = {field: np.concatenate([to_array(getattr(one, field)) for one in replies])[order]
-                  for field in fields}
-        return {"version": version, "component_ids": list(replies[0].component_ids), **arrays}
+    def _apply(self, rpc: str, name: str, version: int, samples: Input,
+               known: Input | None = None) -> Replies:
+        for checked in filter(None, [samples, known]):
+            checked.require_finite()
+        replies = []
+        for part, members in batches.parts(samples, known, cut_groups=rpc == "Predict"):
+            more = {"known": batches.to_batch(known, members)} if known and len(members) else {}
+            reply = self._call(rpc, dataset=_resource(name), batch=batches.to_batch(samples, part),
+                               version=version, **more)
+            replies.append((part, reply))
+            version = reply.version
+        return replies
 
     def backup(self, name: str) -> Backup:
         """Copies every dataset into the folder `name` under the server's --backup-dir."""

@@ -48,7 +48,9 @@ class JobFailed(Error):
 
 
 class FitWarning(UserWarning):
-    """A warning of an estimate."""
+    """A warning of an estimate. `code` is its finding's."""
+
+    code = ""
 
 
 def error_for(code: str, message: str) -> Error:

@@ -2,15 +2,18 @@
 
 import dataclasses
 import datetime
+import itertools
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import Array
+from .errors import FitWarning
 from .v1 import samples_pb2
 
-Array = NDArray[np.floating[Any]]
 Result = TypeVar("Result")
 
 SCALAR_TYPES = {samples_pb2.SCALAR_TYPE_FLOAT32: "<f4", samples_pb2.SCALAR_TYPE_FLOAT64: "<f8",
@@ -31,6 +34,12 @@ class Component:
     left: Array | None = dataclasses.field(repr=False)
     right: Array | None = dataclasses.field(repr=False)
     standard_errors: Array | None = dataclasses.field(repr=False)
+    gate: list[float] = dataclasses.field(default_factory=list)
+    gate_intercept: float = 0
+    row_variances: Array | None = dataclasses.field(default=None, repr=False)
+    col_variances: Array | None = dataclasses.field(default=None, repr=False)
+    covariance: Array | None = dataclasses.field(default=None, repr=False)
+    prediction_error: float = 0
 
     @property
     def matrix(self) -> Array:
@@ -38,6 +47,15 @@ class Component:
         if self.left is None or self.right is None:
             raise ValueError("this is a summary; Client.get(name, version=...) has the matrices")
         return self.left @ self.right.T
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    message: str
+    component: int | None
+    column: str
+    samples: list[range]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +81,15 @@ class Estimate:
     retired_ids: list[int]
     selection: list[dict[str, Any]] = dataclasses.field(repr=False)
     loss_history: list[float] = dataclasses.field(repr=False)
+    findings: list[Finding] = dataclasses.field(default_factory=list, repr=False)
+    family: str = "gaussian"
+    degrees_of_freedom: float | None = None
+    log_evidence: float | None = None
+    row_counts: Array | None = dataclasses.field(default=None, repr=False)
+    col_counts: Array | None = dataclasses.field(default=None, repr=False)
+    row_names: list[str] = dataclasses.field(default_factory=list, repr=False)
+    col_names: list[str] = dataclasses.field(default_factory=list, repr=False)
+    dataset_uid: str = ""
 
     @property
     def matrices(self) -> Array:
@@ -88,6 +115,16 @@ class Dataset:
     create_time: datetime.datetime
     refresh_duration: datetime.timedelta | None
     fault: str
+    factors: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    gate_names: list[str] = dataclasses.field(default_factory=list)
+    trials_name: str = ""
+    offset_name: str = ""
+    counts_name: str = ""
+    named: bool = False
+    row_column: str = ""
+    col_column: str = ""
+    uid: str = ""
+    retracted: list[range] = dataclasses.field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -127,15 +164,49 @@ class Backup:
     dataset_count: int
     sample_count: int
     disk_bytes: int
+    skipped: list[str] = dataclasses.field(default_factory=list)
 
 
-class Samples(NamedTuple):
-    """The fields are the arguments of `Client.ingest`. From a server they hold arrays."""
+@dataclass(frozen=True)
+class Retraction:
+    samples: list[range]
+    sample_count: int
 
+
+class Ingestion(int):
+    """How many samples `Client.ingest` added, and what `Client.retract` needs to undo that."""
+
+    samples: list[range]
+    request_id: str
+
+
+class _FourArrays(NamedTuple):
     A: Any  # An array, RankOne or Entries.
     y: Any
     weights: Any = None
     groups: Any = None
+
+
+class Samples(_FourArrays):
+    """The arguments of `Client.ingest`, which also takes Samples whole. A server's hold arrays.
+
+    It unpacks into the first four. The keywords are attributes only.
+    """
+
+    EXTRAS = ("trials", "offsets", "counts", "gates")
+    trials: Any = None
+    offsets: Any = None
+    counts: Any = None
+    gates: Any = None
+
+    def __new__(cls, A: Any, y: Any, weights: Any = None, groups: Any = None, *, trials: Any = None,
+                offsets: Any = None, counts: Any = None, gates: Any = None) -> "Samples":
+        samples = super().__new__(cls, A, y, weights, groups)
+        vars(samples).update(trials=trials, offsets=offsets, counts=counts, gates=gates)
+        return samples
+
+    def _replace(self, /, **changes: Any) -> "Samples":
+        return Samples(**self._asdict() | vars(self) | changes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +215,19 @@ class Prediction:
     component_ids: list[int]
     by_component: Array
     mean: Array
+    sd: Array | None = None
+    # The positions of the entries whose row or column the estimate had no sample of.
+    unseen: NDArray[np.int64] = dataclasses.field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def _filling(self, table: Array | None) -> "Prediction":
+        """Of all the cells of a matrix with holes: in its shape, and with its values kept."""
+        if table is None:
+            return self
+        holes = np.isnan(table)
+        return dataclasses.replace(
+            self, by_component=self.by_component.reshape(*table.shape, -1),
+            mean=np.where(holes, self.mean.reshape(table.shape), table),
+            sd=None if self.sd is None else self.sd.reshape(table.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +236,10 @@ class Classification:
     component_ids: list[int]
     responsibilities: Array  # N x K. What a row lacks of 1 belongs to the outlier class.
     log_likelihoods: Array
+
+
+def scalar_type_of(array: NDArray[Any]) -> int:
+    return next(key for key, dtype in SCALAR_TYPES.items() if array.dtype == dtype)
 
 
 def to_array(message: Any) -> Array:
@@ -165,6 +253,7 @@ _CONVERTERS = {
     "Timestamp": lambda time: time.ToDatetime().replace(tzinfo=datetime.timezone.utc),
     "Duration": lambda duration: duration.ToTimedelta(),
     "Component": lambda component: convert(Component, component),
+    "Finding": lambda finding: convert(Finding, finding),
 }
 
 
@@ -197,4 +286,15 @@ def convert(kind: type[Result], message: Any) -> Result:
     values = {field.name: _field(message, field.name) for field in dataclasses.fields(kind)}
     if kind is Dataset:
         values["name"] = values["name"].removeprefix("datasets/")
+    if kind is Estimate and values["family"] == "unspecified":  # From an older release.
+        values["family"] = "gaussian"
     return kind(**values)
+
+
+def issue_warnings(estimate: Estimate, stacklevel: int) -> None:
+    """A server of an older release sends no findings, so no codes."""
+    codes = [finding.code for finding in estimate.findings]
+    for message, code in itertools.zip_longest(estimate.warnings, codes, fillvalue=""):
+        warning = FitWarning(message)
+        warning.code = code
+        warnings.warn(warning, stacklevel=stacklevel + 1)
