@@ -6,22 +6,10 @@
 #include <utility>
 
 #include "core/kernels/kernels.h"
-#include "core/samples/map_merge.h"
+#include "core/samples/runs.h"
 
 namespace mixsense {
 namespace {
-
-// Calls visit(first, count) on all threads, for runs of rows few enough to stay in the cache.
-void ForEachRun(int64_t rows, int64_t columns, absl::FunctionRef<void(int64_t, int64_t)> visit) {
-  constexpr int64_t kRun = 512;
-  const int64_t parts = CountParts(rows, {.per_sample = 50 * (columns + 1)});
-  ParallelFor(parts, [&](int64_t part) {
-    const int64_t end = (part + 1) * rows / parts;
-    for (int64_t first = part * rows / parts; first < end; first += kRun) {
-      visit(first, std::min(kRun, end - first));
-    }
-  });
-}
 
 void FillLogDensities(const Matrix& residuals, const Observed& observed, const NoiseModel& noise,
                       int64_t first, int64_t count, Matrix& logs) {

@@ -33,7 +33,10 @@ double VarianceOccam(const Vector& freedoms, const Vector& variances) {
 
 double WeightOccam(const Vector& draws) {
   const auto count = static_cast<double>(draws.size());
-  double occam = LogGamma(count) + LogGamma(count + 1) - LogGamma(draws.sum() + count);
+  // K has a Poisson prior of this mean. Its 1 / K! cancels the ways to number the components.
+  constexpr double kMeanCount = 1.0 / 3;
+  double occam =
+      (count - 1) * std::log(kMeanCount) + LogGamma(count) - LogGamma(draws.sum() + count);
   for (const double own : draws)
     occam += LogGamma(1 + own) - own * std::log(own / draws.sum() + 1e-300);
   return occam;

@@ -27,8 +27,8 @@ double DirectionOccam(double count, double strength, double mass);
 // scale. Each has `freedoms` residuals to rest on, and its best value in `variances`.
 double VarianceOccam(const Vector& freedoms, const Vector& variances);
 
-// For weights with a flat prior, given how many draws fell to each component; and the K! ways to
-// number the components.
+// For weights with a flat prior, given how many draws fell to each component; with the prior odds
+// of so many components against one.
 double WeightOccam(const Vector& draws);
 
 }  // namespace mixsense

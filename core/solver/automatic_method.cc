@@ -12,6 +12,7 @@
 #include "core/solver/diagnose/sample_findings.h"
 #include "core/solver/em.h"
 #include "core/solver/finish.h"
+#include "core/solver/prepare/compacted.h"
 #include "core/solver/prepare/wild_designs.h"
 #include "core/solver/ridge.h"
 #include "core/solver/search/attempt.h"
@@ -104,6 +105,7 @@ class AutomaticMethod {
   Problem ProblemFor(int64_t size) const {
     Samples part = searched_.Spread(size);
     if (IsCostly(samples_)) part = Tamed(part);
+    if (plan_.cheap_steps && size < searched_.count()) part = Compacted(part);
     const Basics basics{family_, options_.intercept};
     return {part, options_.ridge.value_or(0) > 0
                       ? RoundCoordinates(part, basics, plan_.whitening)
@@ -142,7 +144,7 @@ class AutomaticMethod {
     if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < kMostOutlierWeight)
       return true;
     if (plain_) return WorstPredictionError(outcome) < 0.2;
-    if (given_) return IsDetermined(contest);
+    if (given_ || plan_.shows_split != nullptr) return IsDetermined(contest);
     // A component that so many samples for each unknown do not show differs from its neighbour by a
     // fraction of the noise.
     constexpr double kAmplePerUnknown = 2000;
@@ -176,6 +178,16 @@ class AutomaticMethod {
     Finish(options_, outcome);
     const std::optional<Defect> defect = FindDefect(problem, outcome.rules, outcome.candidate);
     return !defect || (defect->kind == Defect::kDuplicate && plain_);
+  }
+
+  // Whether all the samples show a split that the search's own were too few for.
+  bool HidesAPart(const Outcome& outcome) const {
+    if (given_ || plan_.shows_split == nullptr || IsSharp(outcome.problem, outcome.candidate))
+      return false;
+    for (int k = 0; k < outcome.candidate.size(); ++k) {
+      if (plan_.shows_split(outcome.problem, outcome.candidate, k)) return true;
+    }
+    return false;
   }
 
   // Refines the start on all samples. Nothing if they call for a search.
@@ -224,7 +236,7 @@ class AutomaticMethod {
       }
       incumbent.reset();
       if (IsSettled(contest, outcome)) {
-        if (FinishWithoutSearch(outcome)) return outcome;
+        if (FinishWithoutSearch(outcome) && !HidesAPart(outcome)) return outcome;
         if (!plan_.cheap_steps) size = searched_.count();
       } else if (!plan_.cheap_steps && WorstPredictionError(outcome) > 0.25) {
         continue;  // What too few samples gave is no better than a fresh start.
@@ -242,7 +254,7 @@ class AutomaticMethod {
       return false;
     }
     return CountSamples(samples_) < 10 * static_cast<double>(samples_.shape().size()) &&
-           (outcome.separable || WorstPredictionError(outcome) > 0.2);
+           (!problem.has_noise_level() || WorstPredictionError(outcome) > 0.2);
   }
 
   const Samples& samples_;
@@ -250,8 +262,8 @@ class AutomaticMethod {
   const Monitor& monitor_;
   const Plan plan_;
   const std::optional<int> given_;
-  const bool
-      plain_;  // A table with K given gets the maximum of the likelihood, as from other tools.
+  // A table with K given gets the maximum of the likelihood, as from other tools.
+  const bool plain_;
   const Family family_;  // Of the search, which leaves the tails of noise for later.
   Samples searched_;
 };

@@ -5,7 +5,7 @@
 #include <numbers>
 #include <utility>
 
-#include "core/samples/threads.h"
+#include "core/samples/runs.h"
 
 namespace mixsense {
 namespace {
@@ -74,7 +74,7 @@ void FitDegreesOfFreedom(const Problem& problem, Candidate& candidate) {
 
 // Returns the largest change in the logarithm of one.
 double FitVariances(const Problem& problem, const Rules& rules, Candidate& candidate) {
-  const double least = std::max(rules.least_variance, problem.coordinates().rounding_variance);
+  const double least = LeastVariance(problem, rules);
   const Vector before = NoiseOf(problem, candidate).variances;
   for (Part& part : candidate.parts) {
     // A matrix has so many unknowns that they would draw the variance down, and with it ever fewer
@@ -94,13 +94,16 @@ double FitVariances(const Problem& problem, const Rules& rules, Candidate& candi
   return change;
 }
 
-// On all threads, if there are samples enough to pay for that.
-void ForEachPart(const Problem& problem, int count, absl::FunctionRef<void(int64_t)> task) {
-  if (problem.count() > 20'000) {
-    ParallelFor(count, task);
-    return;
-  }
-  for (int k = 0; k < count; ++k) task(k);
+// Adds up what add(first, count, sums) gives for short runs of the held samples, and over the team.
+template <typename Add>
+Matrix SumOverRuns(const Problem& problem, int rows, int parts, Add add) {
+  return SumOverSamples(problem.samples(), {.per_sample = 30L * parts},
+                        [&](int64_t begin, int64_t end) {
+                          Matrix sums = Matrix::Zero(rows, parts);
+                          for (; begin < end; begin += kTallyRows)
+                            add(begin, std::min(kTallyRows, end - begin), sums);
+                          return sums;
+                        });
 }
 
 bool IsLighter(const Part& a, const Part& b) { return a.weight < b.weight; }
@@ -127,10 +130,12 @@ Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
   Matrix residuals = problem.Predict(matrices, noisy && IsCostly(problem.samples())
                                                    ? problem.coordinates().precision
                                                    : Precision::kDouble);
-  for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
-    residuals.col(k).array() =
-        problem.responses().array() - parts[k].intercept - residuals.col(k).array();
-  }
+  ForEachRun(residuals.rows(), residuals.cols(), [&](int64_t first, int64_t count) {
+    for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
+      auto own = residuals.col(k).segment(first, count).array();
+      own = problem.responses().segment(first, count).array() - parts[k].intercept - own;
+    }
+  });
   return residuals;
 }
 
@@ -155,10 +160,8 @@ NoiseModel NoiseOf(const Problem& problem, const Candidate& candidate) {
 
 void Tally(const Problem& problem, Candidate& candidate) {
   const Density& density = DensityOf(FamilyOf(problem, candidate));
-  Matrix sums = Matrix::Zero(4, candidate.size());
-  ForEachPart(problem, candidate.size(), [&](int64_t k) {
-    for (Eigen::Index first = 0; first < problem.held(); first += kTallyRows) {
-      const Eigen::Index count = std::min(kTallyRows, problem.held() - first);
+  const auto add = [&](int64_t first, int64_t count, Matrix& sums) {
+    for (int k = 0; k < candidate.size(); ++k) {
       const auto shares = candidate.posterior.responsibilities.col(k).segment(first, count).array();
       const auto residuals = candidate.residuals.col(k).segment(first, count).array();
       Rowful slopes(count);
@@ -173,8 +176,8 @@ void Tally(const Problem& problem, Candidate& candidate) {
           problem.has_noise_level() ? (scores * residuals).sum() : (scores * slopes).sum(),
           (weighted * curvatures).sum(), (scores * slopes * (1 - shares)).sum());
     }
-  });
-  sums = Total(problem.samples(), std::move(sums));
+  };
+  const Matrix sums = SumOverRuns(problem, 4, candidate.size(), add);
   for (int k = 0; k < candidate.size(); ++k) {
     Part& part = candidate.parts[k];
     part.mass = std::max(sums(0, k), 1e-9);
@@ -188,6 +191,7 @@ void Tally(const Problem& problem, Candidate& candidate) {
 
 void Evaluate(const Problem& problem, Candidate& candidate) {
   if (candidate.residuals.cols() == 0) candidate.residuals = ResidualsOf(problem, candidate.parts);
+  candidate.posterior = {};  // Two at once would be much of a large table's memory.
   candidate.posterior =
       ComputePosterior(candidate.residuals, problem.observed(), NoiseOf(problem, candidate));
   candidate.log_likelihood = problem.WeightedSum(candidate.posterior.log_likelihoods);
@@ -197,24 +201,32 @@ void Evaluate(const Problem& problem, Candidate& candidate) {
 double WeightedDeviance(const Problem& problem, const Candidate& candidate, int k,
                         const Eigen::Ref<const Vector>& residuals) {
   const Density& density = DensityOf(FamilyOf(problem, candidate));
-  double sum = 0;
-  for (Eigen::Index first = 0; first < problem.held(); first += kTallyRows) {
-    const Eigen::Index count = std::min(kTallyRows, problem.held() - first);
+  const auto add = [&](int64_t first, int64_t count, Matrix& sum) {
     Rowful deviances(count);
     density.Deviance(problem.observed().terms.middleRows(first, count),
                      residuals.segment(first, count).array(),
                      {candidate.parts[k].variance, candidate.degrees_of_freedom}, deviances);
-    sum += (deviances * candidate.posterior.responsibilities.col(k).segment(first, count).array() *
-            problem.weights().segment(first, count).array())
-               .sum();
-  }
-  return Total(problem.samples(), sum);
+    sum(0, 0) +=
+        (deviances * candidate.posterior.responsibilities.col(k).segment(first, count).array() *
+         problem.weights().segment(first, count).array())
+            .sum();
+  };
+  return SumOverRuns(problem, 1, 1, add)(0, 0);
 }
 
-double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {
+double LeastVariance(const Problem& problem, const Rules& rules) {
+  return std::max(rules.least_variance, problem.coordinates().rounding_variance);
+}
+
+double MaximizeNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {
   const double change = problem.has_noise_level() ? FitVariances(problem, rules, candidate) : 0;
   FitWeights(problem, candidate);
   if (candidate.outliers.weight > 0) FitOutlierClass(problem, candidate);
+  return change;
+}
+
+double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {
+  const double change = MaximizeNoise(problem, rules, candidate);
   Evaluate(problem, candidate);
   return change;
 }

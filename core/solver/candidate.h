@@ -107,6 +107,9 @@ double WeightedDeviance(const Problem& problem, const Candidate& candidate, int 
 // One step of EM on the weights and the noise of an evaluated candidate, which needs no pass.
 // Returns the largest change in the logarithm of a variance.
 double UpdateNoise(const Problem& problem, const Rules& rules, Candidate& candidate);
+// The same without evaluating the result.
+double MaximizeNoise(const Problem& problem, const Rules& rules, Candidate& candidate);
+double LeastVariance(const Problem& problem, const Rules& rules);
 
 // Evaluates, and takes at most `rounds` such steps.
 void FitNoise(const Problem& problem, const Rules& rules, int rounds, Candidate& candidate);

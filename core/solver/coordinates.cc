@@ -279,7 +279,8 @@ Coordinates RoundCoordinates(const Samples& part, Basics basics, const Whitening
   coordinates.rows = UniformMap(part.shape().rows, variance);
   coordinates.cols = UniformMap(part.shape().cols, 1);
   JudgePrecision(part.shape(), variance, coordinates);
-  coordinates.precision = Precision::kDouble;  // The designs' correlation is unknown.
+  // The designs' correlation is unknown, so float32 is only for where it saves much.
+  if (part.count() * part.shape().size() < 5'000'000) coordinates.precision = Precision::kDouble;
   return coordinates;
 }
 

@@ -8,6 +8,7 @@
 
 #include "core/solver/select/defects.h"
 #include "core/solver/select/ranks.h"
+#include "core/solver/step/extrapolation.h"
 #include "core/solver/step/step.h"
 
 namespace mixsense {
@@ -57,6 +58,7 @@ class Em {
       shrinking = std::isfinite(last_promised) && !AnyNearFloor() ? promised / last_promised : 1;
       candidate_.converged = promised == 0 || (promised <= rules_.tolerance && steady);
       if (candidate_.converged || iteration == rules_.max_iterations) return;
+      if (Extrapolates(iteration)) last_parameters_ = ParametersOf(problem_, candidate_.parts);
       TakeMoves();
     }
   }
@@ -82,7 +84,34 @@ class Em {
       return;
     }
     if (problem_.has_noise_level()) Tally(problem_, candidate_);
-    UpdateNoise(problem_, rules_, candidate_);
+    MaximizeNoise(problem_, rules_, candidate_);
+    if (last_parameters_.size() == 0 || !Leap()) Evaluate(problem_, candidate_);
+  }
+
+  // The first steps are too long to be linear, and without noise the last are quadratic.
+  bool Extrapolates(int iteration) const {
+    constexpr int kPlainSteps = 2;
+    return problem_.plan().cheap_steps && iteration >= kPlainSteps && !HasNoiselessPart(candidate_);
+  }
+
+  // Goes where the steps lead and evaluates, unless the likelihood would fall below the last.
+  bool Leap() {
+    const std::vector<Part> stepped = candidate_.parts;
+    const std::optional<Vector> goal =
+        extrapolation_.After(std::exchange(last_parameters_, Vector()),
+                             ParametersOf(problem_, stepped), ParameterScales(problem_, stepped));
+    if (!goal) return false;
+    const double last = candidate_.log_likelihood;
+    SetParameters(problem_, *goal, candidate_);
+    for (Part& part : candidate_.parts)
+      part.variance = std::max(part.variance, LeastVariance(problem_, rules_));
+    candidate_.residuals.resize(0, 0);
+    Evaluate(problem_, candidate_);
+    if (candidate_.log_likelihood >= last - 1e-13 * std::abs(last)) return true;
+    candidate_.parts = stepped;
+    candidate_.residuals.resize(0, 0);
+    extrapolation_.Forget();
+    return false;
   }
 
   bool AnyNearFloor() const {
@@ -240,6 +269,8 @@ class Em {
   const Rules& rules_;
   Candidate& candidate_;
   std::vector<State> states_;
+  Extrapolation extrapolation_;
+  Vector last_parameters_;  // Before the step under way, if that is to be extrapolated.
 };
 
 }  // namespace

@@ -34,12 +34,14 @@ struct Plan {
   std::vector<Search> searches = {};  // In this order.
   // Two parts in place of one.
   Candidate (*split)(const Problem&, const Candidate& parent, int part, Random&) = nullptr;
+  // Whether a part may be two, by a test that costs far less than a search. Optional.
+  bool (*shows_split)(const Problem&, const Candidate&, int part) = nullptr;
   // Improves a start before EM takes it. Optional.
   void (*mend)(const Problem&, const Rules&, Random&, Candidate&) = nullptr;
   // Why the samples do not determine the outcome, if they do not.
   std::optional<Verdict> (*judge_sufficiency)(const Outcome&, const FitOptions&) = nullptr;
   // Sets the errors of `mixture`, which is the candidate in the user's units.
-  void (*set_errors)(const Problem&, const Rules&, Candidate, Mixture& mixture) = nullptr;
+  void (*set_errors)(const Problem&, const Rules&, const Candidate&, Mixture& mixture) = nullptr;
 
   // The first search takes so many samples for each unknown, and no fewer than the least.
   double subsample_per_unknown = 4.5;

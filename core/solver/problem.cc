@@ -53,7 +53,7 @@ Problem::Problem(Samples samples, std::shared_ptr<const Coordinates> coordinates
       weight_unit_(WeightedSum(Weights(samples_) / Sum(weights_))),
       mass_(Sum(weights_) / weight_unit_) {
   weights_ /= weight_unit_;
-  votes_ = Votes(weights_, observed_.grouping);
+  if (!grouping().empty()) votes_ = Votes(weights_, observed_.grouping);
   const Coordinates& frame = *coordinates_;
   if (frame.ties.share > 0)
     ties_ = (Responses(samples_).array() == frame.ties.commonest).cast<double>();

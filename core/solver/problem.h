@@ -64,7 +64,7 @@ class Problem {
   // (sum w)^2 / sum w^2, so that their unit changes no error and no choice of model.
   const Vector& weights() const { return weights_; }
   const Vector& counts() const { return counts_; }
-  const Vector& votes() const { return votes_; }  // See Votes.
+  const Vector& votes() const { return grouping().empty() ? weights_ : votes_; }  // See Votes.
   // 1 for the samples with the commonest response, if Coordinates::ties has one.
   const Vector& ties() const { return ties_; }
   // The variance of a sum of weighted scores.

@@ -15,12 +15,19 @@ namespace mixsense {
 namespace {
 
 constexpr int kFolds = 5;
-// The path starts where even designs that all point one way are shrunk by half, and falls by this
-// factor for at most this many steps.
+// Above this many samples times entries, two of the folds tell the best ridge well enough.
+constexpr int64_t kMostWorkForAllFolds = 5'000'000;
+// The path falls by this factor, for at most this many steps.
 constexpr double kRidgeFactor = 3;
 constexpr int kPathLength = 24;
+// It ends after two steps that lower the error by less than this share.
+constexpr double kLeastFall = 1e-4;
+// Another rank's path, and the last fit, start so many steps before the best ridge so far.
+constexpr int kRunUp = 2;
 // In samples times entries.
 constexpr int64_t kMostFullRankWork = 20'000'000;
+
+int64_t WorkOf(const Problem& problem) { return problem.count() * problem.shape().size(); }
 
 struct Fold {
   Problem training;
@@ -40,8 +47,9 @@ std::vector<Fold> MakeFolds(const Problem& problem) {
   const int64_t count = std::min<int64_t>(kFolds, problem.count());
   std::vector<int64_t> fold_of(problem.count());
   for (int64_t place = 0; place < problem.count(); ++place) fold_of[order[place]] = place % count;
+  const int64_t used = WorkOf(problem) > kMostWorkForAllFolds ? 2 : count;
   std::vector<Fold> folds;
-  for (int64_t fold = 0; fold < count && count > 1; ++fold) {
+  for (int64_t fold = 0; fold < used && count > 1; ++fold) {
     std::vector<int64_t> positions[2];
     for (int64_t i = 0; i < problem.count(); ++i)
       positions[fold_of[i] == fold ? 1 : 0].push_back(i);
@@ -51,13 +59,16 @@ std::vector<Fold> MakeFolds(const Problem& problem) {
   return folds;
 }
 
-// Zero, in the directions in which the fit first grows.
-Candidate ZeroStart(const Problem& problem, int rank) {
+// The direction in which a fit first grows as the ridge falls.
+Matrix FirstDirection(const Problem& problem) {
   Vector deviations = problem.responses();
   if (problem.coordinates().intercept)
     deviations.array() -= problem.Sum(deviations) / problem.count();
-  const Svd top =
-      QuickSvd(problem.Correlate(deviations.cwiseProduct(problem.weights()))[0]).Truncated(rank);
+  return problem.Correlate(deviations.cwiseProduct(problem.weights()))[0];
+}
+
+Candidate ZeroStart(const Problem& problem, int rank) {
+  const Svd top = QuickSvd(FirstDirection(problem)).Truncated(rank);
   Candidate candidate;
   candidate.parts.push_back(
       {.matrix = {Orthonormalize(top.left), Vector::Zero(top.rank()), Orthonormalize(top.right)}});
@@ -76,38 +87,49 @@ Rules RidgeRules(double ridge) {
   return rules;
 }
 
-double RidgeAt(const Problem& problem, int step) {
-  return problem.mass() * static_cast<double>(problem.shape().size()) /
-         std::pow(kRidgeFactor, step);
+// The ridge that shrinks the first direction to a tenth.
+double FirstRidge(const Problem& problem) {
+  const Matrix direction = FirstDirection(problem);
+  const double squares = problem.WeightedSum(
+      problem.Predict(std::vector{direction}, Precision::kDouble).col(0).cwiseAbs2());
+  return squares > 0 ? 9 * squares / direction.squaredNorm() : problem.mass();
 }
+
+double RidgeAt(double first, int step) { return first / std::pow(kRidgeFactor, step); }
 
 struct PathBest {
   double error = HUGE_VAL;  // The mean deviance on held-out samples.
   int step = 0;
   int rank = 1;
+
+  int start() const { return std::max(step - kRunUp, 0); }
 };
 
-PathBest WalkPath(const Problem& problem, const std::vector<Fold>& folds, int rank,
-                  const Monitor& monitor) {
+PathBest WalkPath(const Problem& problem, const std::vector<Fold>& folds, double first, int from,
+                  int rank, const Monitor& monitor) {
   std::vector<Candidate> fits;
   fits.reserve(folds.size());
+  double held = 0;
+  for (const Fold& fold : folds) held += fold.held_out.mass() * fold.held_out.weight_unit();
   for (const Fold& fold : folds) fits.push_back(ZeroStart(fold.training, rank));
   PathBest best{.rank = rank};
-  for (int step = 0; step < kPathLength && !folds.empty() && !monitor.IsCancelled(); ++step) {
+  int idle = 0;
+  for (int step = from; step < kPathLength && !folds.empty() && !monitor.IsCancelled(); ++step) {
     Vector errors(folds.size());
     ForEachTask(problem.samples(), errors.size(), [&](int64_t f) {
       const double share = folds[f].training.mass() / problem.mass();
-      RunEm(folds[f].training, RidgeRules(RidgeAt(problem, step) * share), fits[f]);
+      RunEm(folds[f].training, RidgeRules(RidgeAt(first, step) * share), fits[f]);
       const Problem& held_out = folds[f].held_out;
       Candidate tested{fits[f].parts};
       Evaluate(held_out, tested);
       errors[f] =
           WeightedDeviance(held_out, tested, 0, tested.residuals.col(0)) * held_out.weight_unit();
     });
-    const double error = errors.sum() / (problem.mass() * problem.weight_unit());
+    const double error = errors.sum() / held;
     monitor.Report({"ridge", step, std::sqrt(error) * problem.coordinates().response_scale});
+    idle = error < (1 - kLeastFall) * best.error ? 0 : idle + 1;
     if (error < best.error) best = {error, step, rank};
-    if (error > 1.02 * best.error) break;
+    if (error > 1.02 * best.error || idle == 2) break;
   }
   return best;
 }
@@ -128,25 +150,28 @@ Outcome FitShrunken(const Samples& samples, const FitOptions& options, const Mon
   const std::optional<int> rank =
       options.rank.empty() ? std::nullopt : std::optional(options.rank[0]);
   const auto full = static_cast<int>(std::min(problem.shape().rows, problem.shape().cols));
-  PathBest best = WalkPath(problem, folds, rank.value_or(1), monitor);
+  const double first = FirstRidge(problem);
+  PathBest best = WalkPath(problem, folds, first, 0, rank.value_or(1), monitor);
   while (!rank && best.rank < full) {
-    const PathBest next = WalkPath(problem, folds, best.rank + 1, monitor);
+    const PathBest next = WalkPath(problem, folds, first, best.start(), best.rank + 1, monitor);
     // A higher rank must earn its place by more than the folds' own scatter.
     if (!(next.error < 0.99 * best.error)) break;
     best = next;
   }
   // The matrix may have no low rank at all.
-  if (!rank && best.rank + 1 < full &&
-      problem.count() * problem.shape().size() < kMostFullRankWork) {
-    if (const PathBest whole = WalkPath(problem, folds, full, monitor); whole.error < best.error)
+  if (!rank && best.rank + 1 < full && WorkOf(problem) < kMostFullRankWork) {
+    if (const PathBest whole =
+            WalkPath(problem, folds, first, std::max(best.start() - kRunUp, 0), full, monitor);
+        whole.error < best.error)
       best = whole;
   }
   Outcome outcome{problem, RidgeRules(0), ZeroStart(problem, best.rank)};
-  for (int step = 0; step <= best.step; ++step) {
-    outcome.rules = RidgeRules(RidgeAt(problem, step));
+  for (int step = best.start(); step <= best.step; ++step) {
+    outcome.rules = RidgeRules(RidgeAt(first, step));
     if (step == best.step) {
       outcome.rules.least_variance = std::isfinite(best.error) ? std::max(best.error, 1e-12) : 1;
-      outcome.rules.tolerance = 1e-7;
+      outcome.rules.tolerance =
+          std::clamp(1e-10 * static_cast<double>(WorkOf(problem)), 1e-7, 5e-3);
       outcome.rules.max_iterations = 200;
       outcome.rules.stage = "refine";
       outcome.rules.monitor = monitor;

@@ -73,7 +73,10 @@ void CheckWeights(const Problem& problem, const Candidate& candidate, const FitO
     const Array sums = Total(problem.samples(), scores.colwise().sum().transpose());
     const Array variances =
         Total(problem.samples(), scores.cwiseProduct(together).colwise().sum().transpose());
-    strongest = strongest.max(sums.square() / variances.max(1e-300));
+    // A feature that is balanced in every group leaves only rounding errors.
+    const Array least =
+        1e-12 * Total(problem.samples(), scores.colwise().squaredNorm().transpose());
+    strongest = strongest.max(sums.square() / variances.max(least + 1e-300));
   }
   Eigen::Index feature = 0;
   if (strongest.maxCoeff(&feature) / 2 < kClearGain + std::log(candidate.size() * features.cols()))

@@ -43,7 +43,8 @@ void FindOnSide(const Problem& problem, const SideMap& map, absl::string_view si
 bool LooksLikeCounts(const Array& responses) {
   const double mean = responses.mean();
   return (responses == responses.round()).all() && responses.minCoeff() >= 0 &&
-         responses.minCoeff() < mean / 2 && (responses - mean).square().mean() > 0.7 * mean;
+         responses.minCoeff() < std::min(mean / 2, 20.0) &&
+         (responses - mean).square().mean() > 0.7 * mean;
 }
 
 }  // namespace
@@ -58,7 +59,10 @@ std::string ListSome(const std::vector<int64_t>& items,
 }
 
 std::string ColumnOf(int64_t feature, const FitOptions& options) {
-  return options.feature_names.empty() ? "" : options.feature_names[feature];
+  if (options.feature_names.empty()) return "";
+  // A factor's level is named column=level.
+  const std::string& name = options.feature_names[feature];
+  return name.substr(0, name.find('='));
 }
 
 std::string NameFeature(int64_t feature, const FitOptions& options) {

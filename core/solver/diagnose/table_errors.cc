@@ -19,7 +19,7 @@ constexpr Eigen::Index kLargestWholeCovariance = 1500;
 // what known labels would give, less the covariance of the score under the posterior. Part k has
 // its coefficients, then the logarithms of its noise level and weight; its score is
 // (f slope, slope residual - 1, 1), where slope is that of its log density. Gates count as known.
-Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Candidate& candidate) {
+Matrix LouisSums(const Problem& problem, const Candidate& candidate, const Vector& weights) {
   const Tangent tangent(candidate.parts[0].matrix);
   const Eigen::Index size = tangent.size();
   const Eigen::Index block = size + 2;
@@ -35,7 +35,7 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
 
   Matrix information = Matrix::Zero(count * block, count * block);
   for (int k = 0; k < count; ++k) {
-    const Vector own = shares.col(k).cwiseProduct(problem.weights());
+    const Vector own = shares.col(k).cwiseProduct(weights);
     // Column j: the posterior covariance of belonging to k and to j, with its sign turned.
     Matrix doubt = own.asDiagonal() * shares;
     doubt.col(k) -= own;
@@ -62,18 +62,53 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
         information.row(j * block + size + extra).segment(k * block, size) = column;
       }
       const Vector by_spread = doubt.col(j).cwiseProduct(spreads.col(k));
-      const double weight_k = candidate.parts[k].weight;
       Matrix corner(2, 2);
       corner << by_spread.dot(spreads.col(j)), by_spread.sum(), doubt.col(j).dot(spreads.col(j)),
           doubt.col(j).sum();
-      corner = Total(problem.samples(), std::move(corner));
-      if (j == k) corner(0, 0) += 2 * candidate.parts[k].mass;
-      // Without an outlier class only the weights' ratios count; the constant fixes their scale.
-      corner(1, 1) += problem.mass() * (weight_k * ((j == k ? 1 : 0) - candidate.parts[j].weight) +
-                                        (candidate.outliers.weight > 0 ? 0 : 1));
-      information.block<2, 2>(k * block + size, j * block + size) = corner;
+      information.block<2, 2>(k * block + size, j * block + size) =
+          Total(problem.samples(), std::move(corner));
     }
-    information.diagonal().segment(k * block, size - 1).array() += rules.penalty() * precisions[k];
+  }
+  return information;
+}
+
+// LouisSums of so few samples at a time that they stay in the cache, and the terms that do not vary
+// from sample to sample.
+Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Candidate& candidate) {
+  const Eigen::Index size = Tangent(candidate.parts[0].matrix).size();
+  const Eigen::Index block = size + 2;
+  const int count = candidate.size();
+  // Each slice's sums are kept until all are there.
+  const int64_t length = std::max<int64_t>(8192, count * block * count * block);
+  const SampleRange held = problem.samples().held();
+  std::vector<Matrix> sums((problem.count() + length - 1) / length);
+  ForEachTask(problem.samples(), std::ssize(sums), [&](int64_t index) {
+    const int64_t begin = index * length;
+    const Problem slice =
+        problem.With(problem.samples().Slice(begin, std::min(begin + length, problem.count())));
+    const int64_t first = std::clamp(begin, held.begin, held.end) - held.begin;
+    sums[index] =
+        LouisSums(slice,
+                  {candidate.parts,
+                   candidate.outliers,
+                   candidate.family,
+                   candidate.degrees_of_freedom,
+                   candidate.residuals.middleRows(first, slice.held()),
+                   {candidate.posterior.responsibilities.middleRows(first, slice.held()), {}, {}}},
+                  problem.weights().segment(first, slice.held()));
+  });
+  Matrix information = Matrix::Zero(count * block, count * block);
+  for (const Matrix& sum : sums) information += sum;
+  for (int k = 0; k < count; ++k) {
+    const Part& part = candidate.parts[k];
+    information.diagonal().segment(k * block, size - 1).array() += rules.penalty() / part.variance;
+    information(k * block + size, k * block + size) += 2 * part.mass;
+    for (int j = 0; j < count; ++j) {
+      // Without an outlier class only the weights' ratios count; the constant fixes their scale.
+      information(k * block + size + 1, j * block + size + 1) +=
+          problem.mass() * (part.weight * ((j == k ? 1 : 0) - candidate.parts[j].weight) +
+                            (candidate.outliers.weight > 0 ? 0 : 1));
+    }
   }
   for (int k = 0; k < count && !problem.coordinates().intercept; ++k) {
     const Eigen::Index at = k * block + size - 1;
@@ -86,8 +121,8 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
 
 // For each part, columns D of changes along its tangent whose covariance is D D'.
 std::vector<Matrix> ErrorDirections(const Problem& problem, const Rules& rules,
-                                    const Candidate& candidate) {
-  const Eigen::Index size = candidate.parts[0].curvature->tangent.size();
+                                    const Candidate& candidate, const std::vector<Part>& measured) {
+  const Eigen::Index size = measured[0].curvature->tangent.size();
   const Eigen::Index joint_size = candidate.size() * (size + 2);
   std::optional<Cholesky> joint;
   // Groups leave little doubt about labels, and Louis's formula would need their own scores.
@@ -97,7 +132,7 @@ std::vector<Matrix> ErrorDirections(const Problem& problem, const Rules& rules,
   const Matrix all = joint ? joint->Colour(Matrix::Identity(joint_size, joint_size)) : Matrix();
   std::vector<Matrix> directions;
   for (int k = 0; k < candidate.size(); ++k) {
-    const Part& part = candidate.parts[k];
+    const Part& part = measured[k];
     if (joint) {
       directions.emplace_back(all.middleRows(k * (size + 2), size));
     } else {
@@ -135,27 +170,29 @@ double SizeOfError(const Matrix& covariance) {
 
 }  // namespace
 
-void SetTableErrors(const Problem& problem, const Rules& rules, Candidate candidate,
+void SetTableErrors(const Problem& problem, const Rules& rules, const Candidate& candidate,
                     Mixture& mixture) {
   const Coordinates& coordinates = problem.coordinates();
-  const Demand demand = DemandOf(problem, rules, candidate);
   if (problem.Unknowns(1) > kLargestWholeCovariance)
-    return SetMatrixErrors(problem, rules, std::move(candidate), mixture);
+    return SetMatrixErrors(problem, rules, candidate, mixture);
   std::vector<int> all(candidate.size());
   std::iota(all.begin(), all.end(), 0);
-  MeasureCurvatures(problem, demand.weights, all, demand.penalty, 1e-7, candidate.parts);
-  for (const Part& part : candidate.parts) {
-    if (!part.curvature->factor)
-      return SetMatrixErrors(problem, rules, std::move(candidate), mixture);
+  std::vector<Part> measured = candidate.parts;
+  Demand demand = DemandOf(problem, rules, candidate);
+  MeasureCurvatures(problem, demand.weights, all, demand.penalty, 1e-7, measured);
+  for (const Part& part : measured) {
+    if (!part.curvature->factor) return SetMatrixErrors(problem, rules, candidate, mixture);
   }
-  const std::vector<Matrix> directions = ErrorDirections(problem, rules, candidate);
   // The scores' own scatter gives errors that hold whatever the noise is: the sandwich.
-  Matrix squares = problem.counts().cwiseInverse().asDiagonal() * demand.scores.cwiseAbs2();
-  squares = (candidate.posterior.responsibilities.array() < 1e-3).select(0.0, squares);
-  const std::vector<Matrix> scatters = problem.Grams(
-      std::vector(candidate.size(), candidate.parts[0].curvature->tangent.pair()), squares);
+  Matrix& squares = demand.scores;
+  squares = (candidate.posterior.responsibilities.array() < 1e-3)
+                .select(0.0, squares.array().square().colwise() / problem.counts().array());
+  const std::vector<Matrix> scatters =
+      problem.Grams(std::vector(candidate.size(), measured[0].curvature->tangent.pair()), squares);
+  demand = {};
+  const std::vector<Matrix> directions = ErrorDirections(problem, rules, candidate, measured);
   for (int k = 0; k < candidate.size(); ++k) {
-    const Part& part = candidate.parts[k];
+    const Part& part = measured[k];
     Component& component = mixture.components[k];
     const Matrix user = ForUser(coordinates, directions[k]);
     const Matrix covariance = TimesTranspose(user, user);

@@ -67,14 +67,15 @@ void CoverError(double error, Component& component) {
                relative < kLargestRelativeError ? relative : kLargestRelativeError);
 }
 
-void SetMatrixErrors(const Problem& problem, const Rules& rules, Candidate candidate,
+void SetMatrixErrors(const Problem& problem, const Rules& rules, const Candidate& candidate,
                      Mixture& mixture) {
   const Step& step = *problem.plan().step;
   const Coordinates& coordinates = problem.coordinates();
   const Demand demand = DemandOf(problem, rules, candidate);
-  step.PrepareErrors(problem, demand, candidate.parts);
+  std::vector<Part> parts = candidate.parts;
+  step.PrepareErrors(problem, demand, parts);
   for (int k = 0; k < candidate.size(); ++k) {
-    const Part& part = candidate.parts[k];
+    const Part& part = parts[k];
     Component& component = mixture.components[k];
     Vector bias = Vector::Zero(part.matrix.rank());
     double total = 0;

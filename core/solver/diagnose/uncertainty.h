@@ -12,9 +12,9 @@ namespace mixsense {
 Mixture WithUncertainty(const Problem& problem, const Rules& rules, const Candidate& candidate);
 
 // For Plan::set_errors. A table also gets standard errors and a covariance.
-void SetMatrixErrors(const Problem& problem, const Rules& rules, Candidate candidate,
+void SetMatrixErrors(const Problem& problem, const Rules& rules, const Candidate& candidate,
                      Mixture& mixture);
-void SetTableErrors(const Problem& problem, const Rules& rules, Candidate candidate,
+void SetTableErrors(const Problem& problem, const Rules& rules, const Candidate& candidate,
                     Mixture& mixture);
 
 // What a part's errors have beyond the noise's share, as a factor on their variance.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <bit>
 #include <cstdint>
-#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -15,9 +14,10 @@
 namespace mixsense {
 namespace {
 
-// Equal rows are copies if the responses alone, or the designs alone, tell this share of the
-// distinct rows apart; and if those rows hold at least so many numbers.
-constexpr double kTellingShare = 0.9;
+// Rows that are equal by chance come with others that share only the response, and others that
+// share only the design. Equal rows are copies if either kind is this rare beside them, and if the
+// distinct rows hold at least so many numbers.
+constexpr double kMostNearMisses = 0.1;
 constexpr int64_t kLeastNumbers = 20;
 // Most designs differ in these many entries already, so a first look reads no more.
 constexpr int64_t kGlance = 64;
@@ -69,6 +69,23 @@ std::vector<int64_t> Tied(const std::vector<int64_t>& positions, const Vector& r
   return tied;
 }
 
+// The positions of all responses that are tied, and of a few others: a sieve of bits that fits the
+// cache is far quicker than a table of the values.
+std::vector<int64_t> MayBeTied(const Vector& responses) {
+  const uint64_t size = std::bit_ceil<uint64_t>(16 * responses.size());
+  std::vector<bool> seen(size);
+  std::vector<bool> twice(size);
+  const auto slot = [&](int64_t i) {
+    return (Mixed(1, BitsOf(responses[i])) * 0x9E3779B97F4A7C15ULL >> 20) & (size - 1);
+  };
+  for (int64_t i = 0; i < responses.size(); ++i) (seen[slot(i)] ? twice : seen)[slot(i)] = true;
+  std::vector<int64_t> positions;
+  for (int64_t i = 0; i < responses.size(); ++i) {
+    if (twice[slot(i)]) positions.push_back(i);
+  }
+  return positions;
+}
+
 int64_t CountDistinct(const Vector& values) {
   return std::ssize(absl::flat_hash_set<double>(values.begin(), values.end(), values.size()));
 }
@@ -80,19 +97,14 @@ Samples MergeCopies(const Samples& samples) {
   if (samples.has(&SampleBlock::counts)) return samples;
   const int64_t width = samples.design().width();
   const Vector responses = Responses(samples.Unshared());
-  std::vector<int64_t> tied(samples.count());
-  std::iota(tied.begin(), tied.end(), 0);
-  // Only samples that are still tied are looked at more closely; the others keep hashes of their
-  // own.
-  Vector hashes = -Vector::LinSpaced(samples.count(), 1, static_cast<double>(samples.count()));
-  tied = Tied(tied, responses, Vector::Zero(samples.count()));
+  std::vector<int64_t> tied = MayBeTied(responses);
+  tied = Tied(tied, responses, Vector::Zero(std::ssize(tied)));
   if (width > kGlance && !tied.empty())
     tied = Tied(tied, responses, DesignHashes(samples.Select(tied), width / kGlance | 1));
   if (tied.empty()) return samples;
-  const Vector of_tied = DesignHashes(samples.Select(tied), 1);
-  if (Tied(tied, responses, of_tied).empty()) return samples;
-  hashes(tied) = of_tied;
+  if (Tied(tied, responses, DesignHashes(samples.Select(tied), 1)).empty()) return samples;
 
+  const Vector hashes = DesignHashes(samples, 1);
   const Vector weights = Weights(samples.Unshared());
   absl::flat_hash_map<Row, size_t> places(samples.count());
   std::vector<int64_t> firsts;
@@ -106,9 +118,9 @@ Samples MergeCopies(const Samples& samples) {
     sums[place] += weights[i];
   }
   const int64_t distinct = std::ssize(firsts);
+  const int64_t near_misses = distinct - std::max(CountDistinct(responses), CountDistinct(hashes));
   if (distinct * width < kLeastNumbers ||
-      static_cast<double>(std::max(CountDistinct(responses), CountDistinct(hashes))) <
-          kTellingShare * distinct)
+      near_misses > kMostNearMisses * std::min(distinct, samples.count() - distinct))
     return samples;
   return samples.Select(firsts).WithArray(&SampleBlock::weights, std::move(sums));
 }

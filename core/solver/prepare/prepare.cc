@@ -26,9 +26,9 @@ absl::Status CheckArrays(const Samples& samples, const FitOptions& options) {
   const Family family = options.family.value_or(Family::kGaussian);
   const bool has_trials = samples.has(&SampleBlock::trials);
   if (has_trials && family != Family::kBinomial) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "the samples have trials, which the family ", options.family ? ToString(family) : "auto",
-        " has no use for. Give the family binomial, or leave the trials out."));
+    return absl::InvalidArgumentError(
+        "the samples have trials, which only the binomial family uses. Give --family binomial, or "
+        "leave the trials out.");
   }
   if (options.method == Method::kPaper &&
       (samples.gate_count() > 0 || samples.has(&SampleBlock::offsets) ||

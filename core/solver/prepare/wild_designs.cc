@@ -3,24 +3,12 @@
 #include <algorithm>
 
 #include "core/samples/map_merge.h"
+#include "core/solver/prepare/compacted.h"
 
 namespace mixsense {
 namespace {
 
 constexpr double kUsualShare = 0.9;
-
-// A row for each of all samples.
-Matrix RecordsOf(const Samples& samples) {
-  const int64_t width = samples.design().width();
-  Matrix records(width, samples.held().count());
-  ForEachBlock(samples, 0, records.cols(), records.cols(),
-               [&](const SampleBlock& block, int64_t first) {
-                 WithDesigns(block, [&](const auto* designs) {
-                   std::copy_n(designs, block.count * width, &records(0, first));
-                 });
-               });
-  return GatherRows(samples, records.transpose());
-}
 
 // The usual size of the values that are not 0, so that a rare 1 among zeros is usual. If they are
 // only a few, the least of them.
@@ -37,7 +25,8 @@ double UsualSize(Vector sizes) {
 
 std::vector<int64_t> FindWildDesigns(const Samples& samples, bool by_feature, double factor) {
   const int64_t width = samples.design().width();
-  Matrix some = RecordsOf(samples.Spread(by_feature ? std::max<int64_t>(10'000 / width, 200) : 15));
+  const Samples few = samples.Spread(by_feature ? std::max<int64_t>(10'000 / width, 200) : 15);
+  Matrix some = GatherRows(few, RecordsOf(few).transpose());
   Array center(width);
   Array scales = Array::Ones(width);
   for (int64_t j = 0; j < width; ++j) {

@@ -58,14 +58,20 @@ class MatrixSearch {
       : problem_(contest.problem()), rules_(contest.rules()), random_(random), contest_(contest) {}
 
   void Run(bool thorough) {
-    if (contest_.entries().empty()) Restart(contest_.given().value_or(kFirstParts));
+    // Where the samples can show two parts at most, one split of the lone part is search enough.
+    const bool brief = !contest_.given() && contest_.most_parts() <= 2;
+    if (contest_.entries().empty()) Restart(contest_.given().value_or(brief ? 1 : kFirstParts));
     Climb();
-    if (!thorough) return;
+    // Luck has a part only where messages diverge.
+    const bool alone = contest_.Leader().size() == 1 && IsDetermined(contest_);
+    if (!thorough || brief || (alone && divergences_ == 0)) return;
+    if (contest_.given() && IsHopeless(*contest_.given())) return;
     if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
     Grow();
     // Many components hide one another until nearly all are there.
     for (const int parts : {6, 9, kFirstParts}) {
       if (IsDone() || IsDetermined(contest_)) break;
+      if (IsHopeless(contest_.given().value_or(parts))) continue;
       if (Restart(contest_.given().value_or(parts))) Climb();
     }
     // Plain EM can come to rest in a poor optimum that looks well determined.
@@ -95,6 +101,19 @@ class MatrixSearch {
     if (contest_.stopped()) return true;
     const Candidate& leader = contest_.Leader();
     return IsSharp(problem_, leader) && leader.outliers.weight < kMostOutlierWeight;
+  }
+
+  // Whether nothing has stood out so far, and a new start with so many parts would fare no better.
+  // By state evolution (tests/study/state_evolution.py), message passing needs about 0.6 K + 0.3
+  // samples for each unknown of K matrices.
+  bool IsHopeless(int parts) const {
+    constexpr int kUsualRank = 2;
+    const Shape shape = problem_.shape();
+    const auto full = static_cast<int>(std::min(shape.rows, shape.cols));
+    const int rank = rules_.highest_rank <= full ? rules_.highest_rank : std::min(kUsualRank, full);
+    const double each = 0.6 * parts * problem_.grouping().labels_per_sample() + 0.3;
+    return problem_.mass() < each * parts * problem_.Unknowns(rank) &&
+           HasVaguePart(problem_, contest_.Leader());
   }
 
   int AffordableParts(int parts) const {
@@ -146,17 +165,15 @@ class MatrixSearch {
                                                                               part, random_));
   }
 
-  // EM raises a rank once the gradient shows the need. Where the designs are far from white
-  // the gradient can hide it, and only the steps themselves tell.
-  bool TryHigherRanks(const Candidate& parent) {
+  // EM judges a rank as if the designs were white. Where they are far from that, the gradient can
+  // hide a direction, and one that few samples see can pass for strong. Only trials tell.
+  bool TryRanks(Candidate start) {
     constexpr int kTrialSteps = 15;
-    if (divergences_ == 0 || !problem_.plan().step->reviews_cheaply()) return false;
     Rules trial = rules_;
     trial.fixed_ranks = true;
     trial.max_iterations = kTrialSteps;
-    Candidate raised = RaiseRanks(problem_, rules_, parent);
-    RunEm(problem_, trial, raised);
-    return Try(std::move(raised));
+    RunEm(problem_, trial, start);
+    return Try(std::move(start));
   }
 
   // The parts that may hold two matrices, likeliest first. In a sharp candidate such a part stands
@@ -186,9 +203,13 @@ class MatrixSearch {
     while (!contest_.stopped()) {
       const Candidate leader = contest_.Leader();
       if (TryAdopting(leader)) continue;
+      const bool doubts_ranks = divergences_ > 0 && problem_.plan().step->reviews_cheaply();
+      if (std::optional<Candidate> lower = WithoutFaintDirections(leader);
+          doubts_ranks && lower && TryRanks(*std::move(lower)))
+        continue;
       if (NoiseIsBelow(kPreciseShare, problem_, leader)) return;
       const bool sharp = IsSharp(problem_, leader);
-      if (TryHigherRanks(leader)) continue;
+      if (doubts_ranks && TryRanks(RaiseRanks(problem_, rules_, leader))) continue;
       if (HasOverlap(leader) && Try(MergeNearest(problem_, leader))) continue;
       if (!sharp && leader.size() > 1 && Try(Drop(rules_, leader, LightestPart(leader)))) continue;
       const std::vector<int> suspects = SplitSuspects(leader, sharp);
@@ -204,6 +225,7 @@ class MatrixSearch {
          parts <= AffordableParts(kMaxComponents) && !IsDone(); ++parts) {
       const int patience = IsDetermined(contest_) ? 1 : 2;
       if (!contest_.given() && parts > contest_.Leader().size() + patience) return;
+      if (IsHopeless(parts)) return;
       bool improved = false;
       // The climb has tried the leader's own moves.
       if (const Candidate* smaller = contest_.At(parts - 1);
@@ -232,7 +254,10 @@ bool IsSharp(const Problem& problem, const Candidate& candidate) {
 
 bool IsDetermined(const Contest& contest) {
   const Candidate& leader = contest.Leader();
-  return leader.size() >= contest.given().value_or(2) &&
+  // A lone part may be the mean of many, unless two parts have come nowhere near it.
+  const Candidate* pair = contest.At(2);
+  const bool alone = pair != nullptr && !contest.Contends(*pair);
+  return leader.size() >= contest.given().value_or(alone ? 1 : 2) &&
          leader.outliers.weight <= kMostOutlierWeight && !HasVaguePart(contest.problem(), leader);
 }
 

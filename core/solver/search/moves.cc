@@ -140,6 +140,17 @@ Candidate SplitRegression(const Problem& problem, const Candidate& parent, int k
                                parent.parts[k].matrix, 1);
 }
 
+bool ShowsSplit(const Problem& problem, const Candidate& parent, int k) {
+  // Chance gives eigenvalues up to twice the root of the size times an entry's variance.
+  constexpr double kClearMultiple = 2.4;
+  const Vector excess = ExcessSquares(problem, parent, k);
+  const Tangent tangent(parent.parts[k].matrix);
+  Matrix gram = problem.Grams({tangent.pair()}, excess)[0];
+  tangent.FixGauge(gram, 0);
+  return LeadingEigen(gram, 1).values[0] >
+         kClearMultiple * std::sqrt(tangent.size() * problem.ScoreVariance(excess));
+}
+
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random) {
   const double reach = 0.3 * NoiseReach(parent.parts[k]);
   return SplitAlong(parent, k, RandomMatrix(problem.shape(), 1, reach, random),
@@ -160,6 +171,22 @@ Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate
     RaiseRank(QuickSvd(outside.transpose()).Truncated(1), part);
   }
   return child;
+}
+
+std::optional<Candidate> WithoutFaintDirections(const Candidate& parent) {
+  constexpr double kFaintShare = 0.25;
+  Candidate child = ModelOf(parent);
+  bool changed = false;
+  for (Part& part : child.parts) {
+    const Vector& values = part.matrix.values;
+    int rank = 1;
+    while (rank < values.size() && values[rank] > kFaintShare * values[rank - 1]) ++rank;
+    if (rank == values.size()) continue;
+    part.variance += values.tail(values.size() - rank).squaredNorm();
+    part.matrix = part.matrix.Truncated(rank);
+    changed = true;
+  }
+  return changed ? std::optional(std::move(child)) : std::nullopt;
 }
 
 Candidate Merge(const Problem& problem, const Candidate& parent, int kept, int removed) {

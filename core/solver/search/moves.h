@@ -24,11 +24,18 @@ Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& 
 Candidate SplitMatrix(const Problem& problem, const Candidate& parent, int k, Random& random);
 Candidate SplitRegression(const Problem& problem, const Candidate& parent, int k, Random& random);
 
-// The same with a random D, for designs whose second moments mislead.
+// Whether part k's squared residuals grow along its tangent space by more than chance would have
+// it. It takes one pass, and dense designs.
+bool ShowsSplit(const Problem& problem, const Candidate& parent, int k);
+// Two parts with a random D, for designs whose second moments mislead.
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random);
 
 // Each part gains the direction that it lacks most, if the rules allow that.
 Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate& parent);
+
+// Each part keeps only its directions that are not far weaker than the one before. Nothing if all
+// are kept.
+std::optional<Candidate> WithoutFaintDirections(const Candidate& parent);
 
 // One part in place of two, at their weighted mean.
 Candidate Merge(const Problem& problem, const Candidate& parent, int kept, int removed);

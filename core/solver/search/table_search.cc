@@ -76,8 +76,12 @@ Vector DrawWeights(const Problem& problem, const Vector& chances, int64_t count,
 
 class TableSearch {
  public:
-  TableSearch(Random& random, Contest& contest)
-      : problem_(contest.problem()), random_(random), contest_(contest), quiet_(contest.rules()) {
+  TableSearch(bool thorough, Random& random, Contest& contest)
+      : thorough_(thorough),
+        problem_(contest.problem()),
+        random_(random),
+        contest_(contest),
+        quiet_(contest.rules()) {
     quiet_.monitor.on_progress = nullptr;
   }
 
@@ -86,10 +90,10 @@ class TableSearch {
     const int first = contest_.Leader().size();
     for (int parts = first; parts <= contest_.most_parts() && !contest_.stopped(); ++parts) {
       if (parts > 1 && problem_.mass() < parts * LeastMass(problem_, quiet_, 1)) return;
-      if (parts > first && !contest_.given() && parts > contest_.Leader().size() + 2) return;
+      if (parts > first && !IsInTheRace(parts - 1)) return;
       if (parts > first && IsExact(contest_.Leader())) return;
       contest_.NoteTried(parts);
-      SearchSize(parts);
+      SearchSize(parts, parts == first && !contest_.given());
     }
   }
 
@@ -100,24 +104,34 @@ class TableSearch {
                        [](const Part& part) { return part.variance < 1e-12; });
   }
 
-  void SearchSize(int parts) {
+  bool IsInTheRace(int parts) const {
+    const Candidate* best = contest_.At(parts);
+    return contest_.given() ||
+           (best != nullptr && parts <= contest_.Leader().size() + 1 && contest_.Contends(*best));
+  }
+
+  // A `known` size has been searched on fewer samples.
+  void SearchSize(int parts, bool known) {
     const double cost = static_cast<double>(problem_.count()) * parts * (problem_.Unknowns(1) + 20);
     // Smaller K only serve as parents when K is given; one part has one optimum, outliers aside.
-    const bool minor = parts == 1 || (contest_.given() && parts < *contest_.given());
+    const bool minor = parts == 1 || known || (contest_.given() && parts < *contest_.given());
     const double starts = kStartBudget / cost * (minor ? 0.05 : 1);
     const int width = std::clamp(static_cast<int>(starts / 4) / 2 * 2, minor ? 2 : 4, kWidestWave);
     const int waves = std::clamp(static_cast<int>(starts / width), minor ? 1 : 2, kMostWaves);
     for (int wave = 0; wave < waves && !contest_.stopped(); ++wave) {
-      const bool agreed = RunWave(parts, width, wave);
+      // A size that may not be there starts with half a wave.
+      const bool scouts = wave == 0 && !contest_.given();
+      const bool agreed = RunWave(parts, scouts ? std::max(width / 2, minor ? 2 : 3) : width, wave);
       const Candidate* best = contest_.At(parts);
+      if (best != nullptr && !IsInTheRace(parts)) return;
       if (best == nullptr) continue;
       contest_.rules().monitor.Report({"search", wave, Loss(problem_, *best)});
-      // With many samples for each unknown the landscape is smooth, and agreement means the end.
-      if (IsExact(*best) || (agreed && problem_.mass() > 25 * parts * problem_.Unknowns(1))) return;
+      // A subsample's landscape is smooth, and agreement there means the end.
+      if (IsExact(*best) || (agreed && !thorough_)) return;
     }
   }
 
-  // Returns whether its best starts all ended in the best optimum known, and were two or more.
+  // Returns whether over a quarter of its starts ended in the best optimum known.
   bool RunWave(int parts, int width, int wave) {
     const uint64_t seed = random_.Bits();
     std::vector<Candidate> starts(width);
@@ -144,10 +158,14 @@ class TableSearch {
     int places[2] = {std::max(width / 4, 1), std::max(width / 12, 1)};
     for (const auto& [score, index] : ranking) {
       const bool apart = starts[index].outliers.weight > 0 && quiet_.outliers == OutlierMode::kAuto;
-      if (score < HUGE_VAL && places[apart ? 1 : 0]-- > 0) finalists.push_back(index);
+      if (!(score < HUGE_VAL) || places[apart ? 1 : 0] == 0) continue;
+      finalists.push_back(index);
+      // A start that is at its optimum already leaves its place to a slower one.
+      if (!starts[index].converged) --places[apart ? 1 : 0];
     }
     ForEachTask(problem_.samples(), static_cast<int64_t>(finalists.size()), [&](int64_t place) {
       Candidate& start = starts[finalists[place]];
+      if (!contest_.Contends(start)) return;
       (start.outliers.weight > 0 ? Settle : RunEm)(problem_, quiet_, start);
     });
     std::vector<double> scores;
@@ -156,8 +174,22 @@ class TableSearch {
       contest_.Offer(std::move(starts[index]));
     }
     const Candidate* best = contest_.At(parts);
-    return best != nullptr && scores.size() > 1 &&
-           *std::min_element(scores.begin(), scores.end()) > contest_.Score(*best) - 0.5;
+    const auto agrees = [&](double score) { return score > contest_.Score(*best) - 0.5; };
+    return best != nullptr && std::count_if(scores.begin(), scores.end(), agrees) > width / 4;
+  }
+
+  // Parallel lines leave no trace in the squared residuals. This start gives the broadest part's
+  // samples to two, by the side on which they lie.
+  Candidate SplitBySign(const Candidate& parent, Random& random) const {
+    const int k = BroadestPart(parent);
+    Candidate start{parent.parts};
+    RepeatPart(k, start);
+    const Array shares = parent.posterior.responsibilities.col(k).cwiseProduct(problem_.weights());
+    Matrix weights = Matrix::Zero(problem_.held(), start.size());
+    weights.col(k) = (parent.residuals.col(k).array() > 0).select(shares, 0.0);
+    weights.col(parent.size()) = shares.matrix() - weights.col(k);
+    FitToWeights(problem_, weights, {k, parent.size()}, random, start);
+    return start;
   }
 
   Candidate MakeStart(int parts, int wave, int index, Random& random) const {
@@ -166,6 +198,7 @@ class TableSearch {
     if (parent != nullptr && wave == 0 && index == 0 && problem_.Unknowns(1) < 3000) {
       return problem_.plan().split(problem_, *parent, BroadestPart(*parent), random);
     }
+    if (parent != nullptr && wave == 0 && index == 2) return SplitBySign(*parent, random);
     Candidate start = RandomStart(problem_, parts, 1, random);
     Matrix weights = Matrix::Zero(problem_.held(), parts);
     std::vector<int> chosen(parts);
@@ -209,6 +242,7 @@ class TableSearch {
     return start;
   }
 
+  bool thorough_;
   const Problem& problem_;
   Random& random_;
   Contest& contest_;
@@ -217,6 +251,8 @@ class TableSearch {
 
 }  // namespace
 
-void SearchTables(bool, Random& random, Contest& contest) { TableSearch(random, contest).Run(); }
+void SearchTables(bool thorough, Random& random, Contest& contest) {
+  TableSearch(thorough, random, contest).Run();
+}
 
 }  // namespace mixsense

@@ -4,7 +4,6 @@
 
 #include "core/solver/select/defects.h"
 #include "core/solver/select/evidence.h"
-
 namespace mixsense {
 
 Contest::Contest(Problem problem, Rules rules, std::optional<int> given, int most)
@@ -47,6 +46,12 @@ const Contest::Entry* Contest::LeadingEntry() const {
       best = &entry;
   }
   return best;
+}
+
+bool Contest::Contends(const Candidate& candidate) const {
+  if (given_ || !has_leader()) return true;
+  const double price = (Leader().log_likelihood - leading_evidence()) / Leader().size();
+  return LogEvidence(problem_, candidate) > leading_evidence() - price / 2;
 }
 
 double Contest::leading_evidence() const {

@@ -45,6 +45,9 @@ class Contest {
   // The sound candidate with the highest evidence.
   const Candidate& Leader() const { return LeadingEntry()->candidate; }
   double leading_evidence() const;
+  // Whether an evaluated candidate is worth more work. With the number of parts open, it must trail
+  // the leader by less than half of what the evidence charges for one of the leader's parts.
+  bool Contends(const Candidate& candidate) const;
 
  private:
   const Entry* LeadingEntry() const;

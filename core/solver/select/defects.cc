@@ -17,11 +17,27 @@ constexpr double kSignificance = 3;
 // A part rests on the commonest response if that has this share of its samples.
 constexpr double kMostTiedShare = 2.0 / 3;
 
-bool RestsOnTies(const Problem& problem, const Candidate& candidate, int k) {
-  if (problem.coordinates().ties.share == 0) return false;
+// A part that spans about two levels of a rounded response could be those levels alone, unless it
+// predicts with errors below this share of its signal.
+constexpr double kDeterminedShare = 1.0 / 16;
+
+bool RestsOnTies(const Problem& problem, const Rules& rules, const Candidate& candidate, int k) {
+  const Ties& ties = problem.coordinates().ties;
+  const Part& part = candidate.parts[k];
+  if (!rules.plain && candidate.size() > 1 && part.variance < ties.grid * ties.grid / 2 &&
+      PredictionError(problem, part) > kDeterminedShare * Signal(problem, candidate, k))
+    return true;
+  if (ties.share == 0) return false;
   const double tied =
       problem.WeightedSum(candidate.posterior.responsibilities.col(k).cwiseProduct(problem.ties()));
-  return tied > kMostTiedShare * candidate.parts[k].mass;
+  return tied > kMostTiedShare * part.mass;
+}
+
+// A sample that two parts fit exactly is no reason for either.
+double OwnMass(const Problem& problem, const Candidate& candidate, int k) {
+  if (candidate.parts[k].variance > kNoiselessVariance) return candidate.parts[k].mass;
+  return problem.WeightedSum(
+      (candidate.posterior.responsibilities.col(k).array() > 0.99).cast<double>());
 }
 
 }  // namespace
@@ -51,8 +67,8 @@ std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
                    [&](int a, int b) { return parts[a].mass < parts[b].mass; });
   for (const int k : order) {
     if ((parts.size() > 1 &&
-         !(parts[k].mass >= LeastMass(problem, rules, parts[k].matrix.rank()))) ||
-        RestsOnTies(problem, candidate, k)) {
+         !(OwnMass(problem, candidate, k) >= LeastMass(problem, rules, parts[k].matrix.rank()))) ||
+        RestsOnTies(problem, rules, candidate, k)) {
       return Defect{Defect::kCollapsed, k};
     }
   }

@@ -27,7 +27,7 @@ Vector FreeDensity::Lowest() {
   return Eigen::Vector4d(-2.5, 1e-3, -std::numbers::ln2, -std::numbers::ln2);
 }
 
-Vector FreeDensity::Highest() { return Eigen::Vector4d(2.5, 1.5, 3, 3); }
+Vector FreeDensity::Highest() { return Eigen::Vector4d(2.5, 1.5, 4.5, 4.5); }
 
 Array FreeDensity::LogAt(const Array& values, Eigen::ArrayXXd* derivatives) const {
   const double tail = parameters[kTail];

@@ -68,7 +68,7 @@ double Explained(const Problem& problem, const Matrix& curves, const Array& valu
 // One part's noise, and the fit of it to weighted residuals.
 class PartNoise {
  public:
-  // A response that was rounded counts as spread over its interval, so that no spike gains from it.
+  // A response that was rounded has the likelihood of its interval, which no spike can raise.
   PartNoise(const Problem& problem, const Matrix& line, Matrix curves, Array residuals,
             double variance)
       : problem_(problem),
@@ -78,8 +78,16 @@ class PartNoise {
         unknowns_(Vector::Zero(kLineStart + line.cols())) {
     const double grid = problem.coordinates().ties.grid;
     shifts_ = {0};
-    if (grid * grid > 0.01 * variance) shifts_ = {-grid / std::sqrt(8), 0, grid / std::sqrt(8)};
-    unit_ = std::sqrt(variance + (shifts_.size() > 1 ? grid * grid / 12 : 0));
+    unit_ = std::sqrt(variance);
+    if (grid * grid > 0.01 * variance) {
+      shifts_ = {-grid / 3, 0, grid / 3};
+      unit_ = std::sqrt(std::max(variance - grid * grid / 12, grid * grid / 9));
+      // Three points cannot integrate an edge that is sharper than their spacing.
+      least_log_scale_ = std::log(grid / 3 / unit_);
+      highest_[FreeDensity::kSkew] = std::min(highest_[FreeDensity::kSkew], -least_log_scale_ / 2);
+      lowest_[FreeDensity::kSkew] = -highest_[FreeDensity::kSkew];
+      highest_.tail(2).setConstant(std::max(-least_log_scale_ - 1, 0.0));
+    }
     unknowns_.head(kShapes) = FreeDensity().parameters;
     logs_ = LogDensities(unknowns_);
   }
@@ -88,38 +96,40 @@ class PartNoise {
   double LogPrior() const { return LogPriorOf(unknowns_); }
   Vector LineChange() const { return unit_ * unknowns_.tail(line_.cols()); }
 
+  // Steps from the Gaussian only crawl towards a density with a sharp edge, so they may start from
+  // one: a near exponential of either sign, or a near uniform, each with the residuals' variance.
+  void TryEdges(const Vector& weights) {
+    const auto try_shape = [&](const Eigen::Vector4d& shape, double log_scale, double shift) {
+      Vector start = Vector::Zero(unknowns_.size());
+      start.head(kShapes) = shape;
+      start[kOptional] = log_scale;
+      start[start.size() - 1] = shift;
+      MoveIfBetter(std::move(start), weights);
+    };
+    try_shape({1.5, 0, 0, -0.7}, -1.5, -0.95);
+    try_shape({-1.5, 0, -0.7, 0}, -1.5, 0.95);
+    try_shape({0, 0, 2.5, 2.5}, 0.44, 0);
+  }
+
   // One step of Newton's method, with the scores' own covariance as the curvature.
   void Improve(const Vector& weights) {
     const Eigen::Index size = unknowns_.size();
-    Matrix sums = Matrix::Zero(size, size + 1);
-    for (const double shift : shifts_)
-      sums += WeightedMoments(problem_, Scores(shift), weights) / shifts_.size();
+    const Matrix sums = WeightedMoments(problem_, Scores(), weights);
     curvature_ = sums.leftCols(size);
     curvature_.diagonal().array() += 1e-3;
     curvature_.diagonal().head(kOptional).array() += 1 / kShapeVariance;
     Vector gradient = sums.col(size);
     gradient.head(kOptional) -= unknowns_.head(kOptional) / kShapeVariance;
-    const Vector lowest = FreeDensity::Lowest();
-    const Vector highest = FreeDensity::Highest();
     Matrix held = curvature_;
     for (int j = 0; j < kShapes; ++j) {
-      if (gradient[j] < 0 ? unknowns_[j] <= lowest[j] : unknowns_[j] >= highest[j])
+      if (gradient[j] < 0 ? unknowns_[j] <= lowest_[j] : unknowns_[j] >= highest_[j])
         held(j, j) *= 1e9;
     }
     const std::optional<Cholesky> factor = Cholesky::Of(std::move(held));
     if (!factor) return;
     const Vector step = factor->Solve(gradient);
-    double best = problem_.Sum(weights.array() * logs_) + LogPrior();
     const auto attempt = [&](const Vector& change) {
-      Vector moved = unknowns_ + change;
-      moved.head(kShapes) = moved.head(kShapes).cwiseMax(lowest).cwiseMin(highest);
-      Array logs = LogDensities(moved);
-      const double value = problem_.Sum(weights.array() * logs) + LogPriorOf(moved);
-      if (!(value > best)) return false;
-      best = value;
-      unknowns_ = std::move(moved);
-      logs_ = std::move(logs);
-      return true;
+      return MoveIfBetter(unknowns_ + change, weights);
     };
     // Far from the optimum that curvature is too high, so a good step is repeated, ever longer.
     if (attempt(step)) {
@@ -168,6 +178,16 @@ class PartNoise {
     return -unknowns.head(kOptional).squaredNorm() / (2 * kShapeVariance);
   }
 
+  bool MoveIfBetter(Vector moved, const Vector& weights) {
+    moved.head(kShapes) = moved.head(kShapes).cwiseMax(lowest_).cwiseMin(highest_);
+    Array logs = LogDensities(moved);
+    if (!(problem_.Sum(weights.array() * (logs - logs_)) + LogPriorOf(moved) > LogPrior()))
+      return false;
+    unknowns_ = std::move(moved);
+    logs_ = std::move(logs);
+    return true;
+  }
+
   const char* NameOf(int j) const {
     if (j >= kShapes) return "fanning";
     const double left = unknowns_[FreeDensity::kLeftPower];
@@ -178,10 +198,10 @@ class PartNoise {
     return left + right > 0 ? "light_tailed" : "heavy_tailed";
   }
 
-  // In units of `unit_`. A spread of less than a thousandth would be a spike.
+  // In units of `unit_`.
   Array LogScales(const Vector& unknowns) const {
     return (Times(curves_, unknowns.segment(kShapes, kFanCurves)).array() + unknowns[kOptional])
-        .max(-7.0)
+        .max(least_log_scale_)
         .min(7.0);
   }
 
@@ -195,22 +215,28 @@ class PartNoise {
     return residuals_ / unit_ - Times(line_, unknowns.tail(line_.cols())).array();
   }
 
-  Array LogDensities(const Vector& unknowns) const {
+  // `derivatives`, if not null, gets those of FreeDensity::LogAt.
+  Array LogDensities(const Vector& unknowns, Eigen::ArrayXXd* derivatives = nullptr) const {
     const Array log_scales = LogScales(unknowns);
     const Array inverses = Inverses(log_scales);
     const Array centered = Centered(unknowns);
     const FreeDensity density{unknowns.head(kShapes)};
-    Array logs = -log_scales - std::log(unit_);
-    for (const double shift : shifts_)
-      logs += density.LogAt((centered + shift / unit_) * inverses) / shifts_.size();
-    return logs;
+    Array logs = density.LogAt((centered + shifts_[0] / unit_) * inverses, derivatives);
+    for (size_t j = 1; j < shifts_.size(); ++j) {
+      Eigen::ArrayXXd further;
+      const Array own = density.LogAt((centered + shifts_[j] / unit_) * inverses,
+                                      derivatives == nullptr ? nullptr : &further);
+      logs = logs.max(own) + (1 + (-(logs - own).abs()).exp()).log();
+      if (derivatives != nullptr)
+        *derivatives += (further - *derivatives).colwise() * (own - logs).exp();
+    }
+    return logs - log_scales - std::log(unit_ * static_cast<double>(shifts_.size()));
   }
 
-  Matrix Scores(double shift) const {
+  Matrix Scores() const {
     const Array inverses = Inverses(LogScales(unknowns_));
     Eigen::ArrayXXd derivatives;
-    FreeDensity{unknowns_.head(kShapes)}.LogAt((Centered(unknowns_) + shift / unit_) * inverses,
-                                               &derivatives);
+    LogDensities(unknowns_, &derivatives);
     Matrix scores(line_.rows(), unknowns_.size());
     scores.leftCols(kShapes) = derivatives.leftCols(kShapes);
     scores.middleCols(kShapes, kFanCurves) =
@@ -227,6 +253,9 @@ class PartNoise {
   Array residuals_;
   std::vector<double> shifts_;
   double unit_;
+  double least_log_scale_ = -7;  // Any narrower would be a spike.
+  Vector lowest_ = FreeDensity::Lowest();
+  Vector highest_ = FreeDensity::Highest();
   Vector unknowns_;
   Array logs_;
   Matrix curvature_;
@@ -252,7 +281,9 @@ FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
     Array sizes = candidate.residuals.col(k).array().square() / variance + 0.01;
     TakeLogarithms(sizes.data(), sizes.size());
     // The spread follows the part's prediction, or the feature that accounts for more of it.
-    Matrix curves = FanCurves(problem, problem.responses() - candidate.residuals.col(k));
+    // Its last digits are rounding errors that depend on the response.
+    const Array predictions = problem.responses() - candidate.residuals.col(k);
+    Matrix curves = FanCurves(problem, (predictions * 1e7 + 0.1).round());
     double explained = 0.99 * Explained(problem, curves, sizes, weights);
     std::optional<int64_t> feature;
     for (Eigen::Index j = 0; j < features.cols(); ++j) {
@@ -283,7 +314,9 @@ FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
         (rounds >= 2 && !(values[rounds] - values[rounds - 2] > 2 * kLeastRoundGain)))
       break;
     ForEachTask(problem.samples(), candidate.size(), [&](int64_t k) {
-      parts[k].Improve(posterior.responsibilities.col(k).cwiseProduct(problem.weights()));
+      const Vector weights = posterior.responsibilities.col(k).cwiseProduct(problem.weights());
+      if (rounds == 0) parts[k].TryEdges(weights);
+      parts[k].Improve(weights);
     });
     noise.gate = FitGate(problem.samples(), problem.observed().gates, problem.votes(),
                          posterior.responsibilities, noise.gate);

@@ -2,18 +2,30 @@
 
 #include <utility>
 
+#include "core/samples/runs.h"
+
 namespace mixsense {
 
 Demand DemandOf(const Problem& problem, const Rules& rules, const Candidate& candidate) {
-  Derivatives found =
-      Differentiate(candidate.residuals, problem.observed(), NoiseOf(problem, candidate));
-  for (int k = 0; k < candidate.size(); ++k) {
-    const auto shares =
-        candidate.posterior.responsibilities.col(k).array() * problem.weights().array();
-    found.slopes.col(k).array() *= shares;
-    found.curvatures.col(k).array() *= shares;
-  }
-  return {std::move(found.slopes), std::move(found.curvatures), rules.penalty()};
+  const NoiseModel noise = NoiseOf(problem, candidate);
+  Demand demand{Matrix(problem.held(), candidate.size()), Matrix(problem.held(), candidate.size()),
+                rules.penalty()};
+  ForEachRun(problem.held(), candidate.size(), [&](int64_t first, int64_t count) {
+    for (int k = 0; k < candidate.size(); ++k) {
+      auto scores = demand.scores.col(k).segment(first, count).array();
+      auto weights = demand.weights.col(k).segment(first, count).array();
+      DensityOf(noise.family)
+          .Differentiate(problem.observed().terms.middleRows(first, count),
+                         candidate.residuals.col(k).segment(first, count).array(), noise.spread(k),
+                         scores, weights);
+      const auto shares =
+          candidate.posterior.responsibilities.col(k).segment(first, count).array() *
+          problem.weights().segment(first, count).array();
+      scores *= shares;
+      weights *= shares;
+    }
+  });
+  return demand;
 }
 
 Matrix Outside(const Matrix& basis, const Matrix& vectors) {
