@@ -21,10 +21,12 @@ class Case:
     weights: tuple = ()
     noise: object = 0.0  # One level, or one for each component.
     intercepts: tuple = ()
-    matrices: str = "random"  # Or "opposite", "shared".
+    matrices: str = "random"  # Or "opposite", "shared", "photographs".
     designs: str = "gaussian"  # Or "signs", "correlated", "images", "rank_one", "entry".
     outliers: float = 0.0
     group_size: int = 0
+    family: str = "gaussian"  # Or "binomial", "poisson".
+    trials: int = 1
 
     def but(self, **changes):
         return dataclasses.replace(self, **changes)
@@ -45,6 +47,36 @@ HARD_CASES = {
 }
 
 
+def family_case(family, count, norm, **fields):
+    return Case(8000, (20, 20), ((norm / 2 ** 0.5,) * 2,) * count, family=family, **fields)
+
+
+FAMILY_CASES = {
+    "Yes or no, K = 1": family_case("binomial", 1, 3),
+    "Yes or no in groups of 8, K = 2": family_case("binomial", 2, 3, group_size=8),
+    "Successes out of 10, K = 2": family_case("binomial", 2, 2, trials=10),
+    "Counts, K = 2": family_case("poisson", 2, 0.7, intercepts=(2, 2)),
+}
+
+
+def photograph_case(side, count, samples_each):
+    return Case(count * samples_each, (side, side), ((1,),) * count, noise=0.02,
+                matrices="photographs")
+
+
+def photographs(shape, rng):
+    """Random crops of three photographs from Debian's packages, in grey and of norm 1."""
+    from matplotlib.cbook import get_sample_data
+    from PIL import Image
+    from sklearn.datasets import load_sample_images
+    whole = [*map(Image.fromarray, load_sample_images().images),
+             Image.open(get_sample_data("grace_hopper.jpg"))]
+    for place in rng.permutation(len(whole)):
+        margins = rng.integers(0, 80, 4) * [1, 1, -1, -1] + [0, 0, *whole[place].size]
+        grey = np.array(whole[place].convert("L").crop(margins).resize(shape[::-1]), float)
+        yield grey / np.linalg.norm(grey)
+
+
 @functools.cache
 def fashion_images():
     return np.frombuffer(gzip.decompress(FASHION_IMAGES.read_bytes()), np.uint8, offset=16)
@@ -57,6 +89,8 @@ def basis(rng, size, rank):
 
 def draw_matrices(case, rng):
     rows, cols = case.shape
+    if case.matrices == "photographs":
+        return np.array(list(photographs(case.shape, rng))[:len(case.spectra)])
     matrices = [basis(rng, rows, len(values)) * values @ basis(rng, cols, len(values)).T
                 for values in case.spectra]
     if case.matrices == "opposite":
@@ -126,6 +160,12 @@ def draw(case, seed):
         labels = labels[arrays["groups"]]
     y = products[np.arange(case.samples), labels] + np.array(case.intercepts or [0] * count)[labels]
     y += np.broadcast_to(case.noise, count)[labels] * rng.standard_normal(case.samples)
+    if case.family == "poisson":
+        y = rng.poisson(np.exp(y)).astype(float)
+    if case.family == "binomial":
+        y = rng.binomial(case.trials, 1 / (1 + np.exp(-y))).astype(float)
+    if case.trials > 1:
+        arrays["trials"] = np.full(case.samples, float(case.trials))
     replaced = rng.random(case.samples) < case.outliers
     y[replaced] = 50 * rng.standard_normal(replaced.sum())
     return Problem(arrays, y, truth, labels)

@@ -18,6 +18,18 @@ def one_population(rng):
     return Table(dict(A=x, y=x @ slopes[0] + noise), slopes)
 
 
+def one_family(rng, family, rows=None):
+    """One population of yes-or-no responses, or of counts."""
+    rows, features = rows or int(50 * 20 ** rng.random()), rng.integers(1, 7)
+    x, slopes = rng.normal(size=(rows, features)), rng.normal(size=(1, features)) / features ** 0.5
+    if family == "poisson":
+        slopes /= 2
+        y = rng.poisson(np.exp(x @ slopes[0] + rng.uniform(-0.5, 3)))
+    else:
+        y = rng.logistic(size=rows) < x @ slopes[0] + rng.uniform(-1, 1)
+    return Table(dict(A=x, y=y.astype(float)), slopes)
+
+
 def clear_populations(rng):
     """Any two lines are ten noise levels apart, or more. Each has 25 to 80 rows, on average."""
     count, features = rng.integers(2, 4), rng.integers(1, 5)

@@ -8,12 +8,13 @@ from planted import FASHION_IMAGES, HARD_CASES, Case, draw, pair_up
 SMALL = Case(3000, shape=(14, 10), spectra=((1, 1), (1,)), weights=(0.6, 0.4), noise=0.1)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("name", HARD_CASES)
-def test_a_hard_case_is_solved_with_nothing_given(fit, name):
+def test_a_hard_case_is_solved_with_nothing_given(fit, name, seed):
     case = HARD_CASES[name]
     if case.designs == "images" and not FASHION_IMAGES.exists():
         pytest.skip("dataset-fashion-mnist is not installed")
-    problem = draw(case, 1)
+    problem = draw(case, seed)
     estimate = fit(problem.A, problem.y)
     partners, errors = pair_up(estimate["matrices"], problem.truth)
     assert sorted(partners) == list(range(len(problem.truth))) and errors.max() < 1e-8
@@ -33,7 +34,7 @@ def test_each_component_has_its_own_noise_and_an_honest_error(fit):
     partners, errors = pair_up(estimate["matrices"], problem.truth)
     assert estimate["noise_sds"] == pytest.approx(np.array(case.noise)[partners], rel=0.05)
     assert estimate["relative_errors"] == pytest.approx(errors, rel=0.3)
-    assert min(estimate["selection"], key=lambda row: row["bic"])["components"] == 3
+    assert max(estimate["selection"], key=lambda row: row["log_evidence"])["components"] == 3
 
 
 def test_samples_that_were_given_twice_add_no_rank_and_no_component(fit):

@@ -2,7 +2,6 @@
 invent or hide some; beside flexmix's choice by BIC; and what wild samples do to a fit."""
 # Packages: r-cran-flexmix
 
-import concurrent.futures
 import os
 import subprocess
 import tempfile
@@ -13,17 +12,12 @@ import numpy as np  # noqa: E402
 import tables  # noqa: E402
 from fitting import fit_arrays, named_samples, true_errors, understatement  # noqa: E402
 from planted import Case, draw  # noqa: E402
-from trials import run_study, table  # noqa: E402
+from trials import on_all_cores, run_study, table  # noqa: E402
 
 # flexmix takes whole numbers as weights, so it gets none.
 FLEXMIX = """suppressMessages(library(flexmix)); set.seed(1)
 for (file in commandArgs(TRUE)) cat(tryCatch(getModel(stepFlexmix(V1 ~ ., k = 1:4, nrep = 2,
   data = read.csv(file, header = FALSE), verbose = FALSE), "BIC")@k, error = function(e) 0), "")"""
-
-
-def on_all_cores(work, items):
-    with concurrent.futures.ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        return list(pool.map(work, items))
 
 
 def choice(seeds):

@@ -96,11 +96,15 @@ def run_one(case, seed, flag_sets, with_oracle):
     return trials
 
 
+def on_all_cores(work, items):
+    with concurrent.futures.ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        return list(pool.map(work, items))
+
+
 def run(case, seeds, *flag_sets, with_oracle=False):
     """For each set of flags, its trials on the same problems."""
-    with concurrent.futures.ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        rows = pool.map(lambda seed: run_one(case, seed, flag_sets, with_oracle), seeds)
-        return [list(column) for column in zip(*rows)]
+    rows = on_all_cores(lambda seed: run_one(case, seed, flag_sets, with_oracle), seeds)
+    return [list(column) for column in zip(*rows)]
 
 
 def table(*columns):

@@ -1,3 +1,5 @@
+#include "core/solver/fit.h"
+
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -8,7 +10,6 @@
 #include "core/model/prediction.h"
 #include "core/samples/passes.h"
 #include "core/simulate/planted.h"
-#include "core/solver/fit.h"
 #include "core/solver/paper/paper_method.h"
 #include "core/solver/paper/scaled_tgd.h"
 #include "core/solver/paper/tensor_method.h"

@@ -36,6 +36,16 @@ def test_a_converged_fit_is_within_three_times_its_stated_error(tmp_path, trap):
         pytest.skip("install dataset-fashion-mnist")
     status, ratios = fit_and_compare(tmp_path, *TRAPS[trap])
     assert status != "CONVERGED" or ratios.max() <= 3
+    if TRAPS[trap][0] == IMAGES:  # These samples are plenty, so a refusal is no answer.
+        assert status == "CONVERGED"
+
+
+@pytest.mark.parametrize("trap", ["labels hide noise", "labels hide much noise",
+                                  "one row in a wrong optimum"])
+def test_the_same_problem_is_converged_with_three_times_the_samples(tmp_path, trap):
+    case, seed, flags = TRAPS[trap]
+    status, ratios = fit_and_compare(tmp_path, case.but(samples=3 * case.samples), seed, flags)
+    assert status == "CONVERGED" and 1 / 3 <= ratios.min() <= ratios.max() <= 3
 
 
 def test_groups_need_fewer_noisy_samples_to_be_trusted(tmp_path):

@@ -1,0 +1,57 @@
+#include <gtest/gtest.h>
+
+#include "core/samples/passes.h"
+#include "core/solver/prepare/compacted.h"
+#include "core/solver/prepare/copies.h"
+#include "core/solver/prepare/ties.h"
+#include "core/solver/prepare/wild_designs.h"
+#include "tests/core/solver/problems.h"
+
+namespace mixsense {
+namespace {
+
+TEST(Prepare, CopiesBecomeWeights) {
+  Random random(8);
+  const Matrix x = random.Normal(50, 2);
+  const Vector y = random.Normal(50, 1);
+  const Samples merged = MergeCopies(TableOf(x.replicate(3, 1), y.replicate(3, 1)));
+  ASSERT_EQ(merged.count(), 50);
+  EXPECT_EQ(Responses(merged), y);
+  EXPECT_EQ(Weights(merged), Vector::Constant(50, 3));
+}
+
+TEST(Prepare, RowsThatAreEqualByChanceStay) {
+  Random random(9);
+  const Matrix x = (20 * random.Normal(500, 1)).array().round();
+  const Vector y = random.Normal(500, 1).array().round();
+  EXPECT_EQ(MergeCopies(TableOf(x, y)).count(), 500);
+}
+
+TEST(Prepare, FindsTheGridOfRoundedResponses) {
+  Random random(10);
+  const Vector y = (6 * random.Normal(300, 1)).array().round() / 2;
+  EXPECT_EQ(FindTies(TableOf(random.Normal(300, 1), y)).grid, 0.5);
+}
+
+TEST(Prepare, AWildEntryIsFoundAndARareOneAmongZerosIsNot) {
+  Random random(11);
+  Matrix x = Beside(1e-6 * random.Normal(300, 1), Vector::Unit(300, 4));
+  x(17, 0) = 1e-2;
+  EXPECT_EQ(FindWildDesigns(TableOf(x, Vector::Zero(300)), true, 20), std::vector<int64_t>{17});
+}
+
+TEST(Prepare, ACompactedSubsampleHasTheSameSamplesInOneBlock) {
+  Random random(12);
+  const Vector gates = random.Normal(200, 1);
+  const Samples some = TableOf(random.Normal(100, 3), random.Normal(100, 1))
+                           .With({.gates = {gates.begin(), gates.end()}})
+                           .Spread(30);
+  const Samples compact = Compacted(some);
+  EXPECT_EQ(compact.blocks().size(), 1U);
+  EXPECT_EQ(RecordsOf(compact), RecordsOf(some));
+  EXPECT_EQ(Responses(compact), Responses(some));
+  EXPECT_EQ(Gates(compact), Gates(some));
+}
+
+}  // namespace
+}  // namespace mixsense

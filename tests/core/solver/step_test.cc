@@ -1,0 +1,82 @@
+#include "core/solver/step/step.h"
+
+#include <gtest/gtest.h>
+
+#include "core/algebra/cholesky.h"
+#include "core/model/matching.h"
+#include "core/simulate/planted.h"
+#include "core/solver/conversion.h"
+#include "core/solver/step/conjugate_gradients.h"
+#include "core/solver/step/extrapolation.h"
+#include "tests/core/solver/problems.h"
+
+namespace mixsense {
+namespace {
+
+TEST(Step, OneOnATableIsLeastSquares) {
+  Random random(1);
+  const Matrix x = Times(random.Normal(60, 4), random.Normal(4, 4));
+  const Vector y = random.Normal(60, 1);
+  const Problem problem = ProblemOf(TableOf(x, y));
+  Candidate candidate = RandomStart(problem, 1, 1, random);
+  Rules rules = PatientRules();
+  rules.max_iterations = 1;
+  RunEm(problem, rules, candidate);
+
+  const Matrix features = Beside(x, Vector::Ones(60));
+  const Vector expected =
+      Cholesky::Of(TransposeTimes(features, features))->Solve(TransposeTimes(features, y));
+  const Component found = ToMixture(problem, candidate).components[0];
+  EXPECT_LT((found.Dense() - expected.head(4)).norm(), 1e-9);
+  EXPECT_NEAR(found.intercept, expected[4], 1e-9);
+}
+
+TEST(Step, EachKindsTakesAWrongMatrixToTheTruth) {
+  for (const DesignKind kind : {DesignKind::kDense, DesignKind::kRankOne, DesignKind::kEntry}) {
+    const Mixture truth =
+        PlantMixture({.shape = {40, 30}, .components = 1, .seed = 2, .kind = kind}).value();
+    const Problem problem = ProblemOf(DrawSamples(truth, 0, 1000, 2, {.kind = kind}).samples);
+    Candidate candidate = FromMixture(problem, truth);
+    Random random(2);
+    Svd& matrix = candidate.parts[0].matrix;
+    matrix = SvdOfProduct(matrix.ScaledLeft() + 0.02 * random.Normal(40, 2), matrix.right);
+    candidate.parts[0].variance = 0.1;
+    RunEm(problem, PatientRules(), candidate);
+    EXPECT_LT(RelativeErrors(ToMixture(problem, candidate), truth)[0], 1e-7);
+  }
+}
+
+TEST(Step, ConjugateGradientsSolveASmallSystem) {
+  Random random(3);
+  const Matrix root = random.Normal(20, 6);
+  const Matrix system = TransposeTimes(root, root);
+  const Vector solution = random.Normal(6, 1);
+  const Vector found =
+      SolveByConjugateGradients([&](const Vector& x) { return Vector(Times(system, x)); },
+                                [](const Vector& x) { return x; }, Times(system, solution), 1e-24);
+  EXPECT_LT((found - solution).norm(), 1e-9);
+}
+
+// Where three steps of x <- rates x + 1 from 0 are said to lead.
+std::optional<Vector> Extrapolate(const Eigen::Vector2d& rates) {
+  Extrapolation extrapolation;
+  Vector point = Vector::Zero(2);
+  std::optional<Vector> goal;
+  for (int step = 0; step < 3; ++step) {
+    const Vector next = rates.array() * point.array() + 1;
+    goal = extrapolation.After(point, next, Vector::Ones(2));
+    point = next;
+  }
+  return goal;
+}
+
+TEST(Extrapolation, FindsTheFixedPointOfALinearMap) {
+  EXPECT_LT((Extrapolate({0.95, 0.5}).value() - Eigen::Vector2d(20, 2)).norm(), 1e-4);
+}
+
+TEST(Extrapolation, DoesNotGoBackToAPointThatTheStepsLeave) {
+  EXPECT_FALSE(Extrapolate({1.1, 0.5}).has_value());
+}
+
+}  // namespace
+}  // namespace mixsense
