@@ -11,6 +11,13 @@ def npy(folder):
     for index, dtype in enumerate(["<f4", ">f8", "<f2", "i1", ">u4", "?"]):
         for shape in [(3,), (3, 1), (2, 3, 2)]:
             np.save(folder / f"{index}-{len(shape)}", np.ones(shape, dtype, "CF"[index % 2]))
+    for dtype in ["<U4", ">U4", "S4"]:
+        np.save(folder / f"names-{dtype}", np.array(["a", "b 12"], dtype))
+
+
+def model(folder):
+    for file in Path(__file__).parents[1].glob("end_to_end/model_*/**/estimate.json"):
+        (folder / file.parent.name).write_bytes(file.read_bytes())
 
 
 def table(folder):
@@ -20,6 +27,9 @@ def table(folder):
             {}, dict(sep=";", decimal=","), dict(sep=" ", header=False), dict(encoding="utf-16"),
             dict(sep="\t", encoding="cp1252", lineterminator="\r"), dict(compression="gzip")]):
         frame.to_csv(folder / f"{index}.csv", **options)
+    for packing in ["bz2", "xz", "zip", "zst"]:
+        frame.to_csv(folder / f"packed.csv.{packing}")
+    (folder / "ratings.dat").write_text("1::2::$3::true\n4::2::(5%)::.\n\n* A note\n")
     frame.to_excel(folder / "book.xlsx")
     for index, lines in enumerate(["coordinate real symmetric\n% a\n3 3 2\n1 1 2.5\n3 2 -1",
                                    "array integer general\n2 2\n1\n2\n3\n4"]):
@@ -28,6 +38,6 @@ def table(folder):
 
 
 if __name__ == "__main__":
-    writer = {"npy": npy, "table": table}.get(sys.argv[1])
+    writer = {"model": model, "npy": npy, "table": table}.get(sys.argv[1])
     if writer:
         writer(Path(sys.argv[2]))

@@ -16,6 +16,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     options.row = "who";
     options.col = "a_0_1";
   }
+  if (size % 13 == 0) options.response = "who";
+  if (size % 17 == 0) options.gate = {"who"};
   options.matrix = size % 11 == 0;
   // A library reads these, from a file on disk.
   if (mixsense::IsMatlab({reinterpret_cast<const char*>(data), size})) return 0;
