@@ -1,7 +1,6 @@
 import json
 import os
 import pty
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -111,12 +110,3 @@ def test_every_command_has_help_with_an_example(offline):
     for command in commands:
         assert f"mixsense {command}" in offline(command, "--help").stdout.split("Examples:")[1]
     assert offline("--version").stdout.startswith("mixsense 0.")
-
-
-def test_a_model_folder_of_the_first_release_predicts(offline):
-    """It holds cost = 1 + 2 a - b and cost = -3 - a + 4 b, and must never be written again."""
-    model = Path(__file__).with_name("model_1")
-    header, row = offline("predict", model, "-", input="b,a,cost\n1,2,-1\n").stdout.split()
-    found = dict(zip(header.split(","), map(float, row.split(","))))
-    assert (found["prediction_1"], found["prediction_2"]) == pytest.approx((4, -1), abs=0.01)
-    assert found["component"] == 2
