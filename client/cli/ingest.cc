@@ -50,12 +50,6 @@ std::vector<std::string> FieldsToLearn(const v1::Dataset& held, const v1::Datase
   return fields;
 }
 
-std::vector<std::string> NotesOn(const Input& input) {
-  std::vector<std::string> notes = input.notes;
-  if (!input.entries_advice.empty()) notes.push_back(input.entries_advice);
-  return notes;
-}
-
 class IngestCommand : public ServerCommand {
   void DeclareOwn(Flags& flags) override {
     flags.Describe("ingest", "Send samples to a dataset, creating it if there is none",
@@ -155,6 +149,7 @@ class IngestCommand : public ServerCommand {
     v1::Dataset wanted = DatasetFor(input);
     if (model.ByteSizeLong() > 0) *wanted.mutable_options() = model;
     if (wanted.named()) wanted.clear_shape();
+    const bool has_columns = dataset_ && !dataset_->feature_names().empty();
     if (!dataset_) {
       absl::StatusOr<v1::Dataset> created = client.CreateDataset(name_, wanted);
       if (absl::IsAlreadyExists(created.status())) created = client.GetDataset(name_);
@@ -165,13 +160,17 @@ class IngestCommand : public ServerCommand {
     if (!fields.empty()) {
       ASSIGN_OR_RETURN(dataset_, client.UpdateDataset(name_, wanted, fields));
     }
+    if (has_columns) return absl::OkStatus();
+    for (const std::string& advice : AdviseOnColumns(input, options.family)) {
+      Warn(advice + " A dataset keeps the columns of its first table, so start another.");
+    }
     return absl::OkStatus();
   }
 
   absl::StatusOr<IngestResult> SendFile(const Client& client) {
     ASSIGN_OR_RETURN(const Input input, ReadInput(path_, input_options_));
     RETURN_IF_ERROR(PrepareDataset(client, input));
-    ShowNotes(NotesOn(input));
+    ShowNotes(input.notes);
     options_.names = {input.row_names, input.col_names};
     if (options_.request_id.empty()) options_.request_id = NewRequestId();
     int64_t stored = options_.skip;
@@ -218,7 +217,7 @@ class IngestCommand : public ServerCommand {
       RETURN_IF_ERROR(At(InputName(path_), next.status()));
       if (!next->has_value()) return absl::OkStatus();
       const Input& input = **next;
-      for (const std::string& note : NotesOn(input)) {
+      for (const std::string& note : input.notes) {
         if (shown.insert(note).second) ShowNotes({note});
       }
       if (shown.size() > kRememberedNotes) shown.clear();

@@ -95,7 +95,8 @@ void AddColumnFlags(Flags& flags, InputOptions& options) {
 void AddTableFlags(Flags& flags, InputOptions& options) {
   options.narrow = true;  // It changes no result, so it needs no flag.
   flags.group = "Table";
-  flags.Text("--response", "COLUMN", "The column that holds y. Default: y", options.response);
+  flags.Text("--response", "COLUMN", "Holds y: numbers, or two levels. Default: y",
+             options.response);
   flags.Value("--features", "A,B,...", "Text becomes a factor. Default: the other numeric columns",
               ParseNames, options.features);
   flags.Value("--factors", "A,B,...", "Columns whose numbers stand for categories", ParseNames,

@@ -35,9 +35,26 @@ absl::Status CheckLevels(const std::string& name, const std::vector<std::string>
                    "--group, --row or --col."));
 }
 
-// Refuses the rows whose level comes after the factor's own, or to predict, skips them.
-absl::Status MeetNewLevels(const Table& table, const Factor& factor, const InputOptions& options,
-                           TextColumn& column, std::vector<bool>& skipped, Input& input) {
+absl::Status CheckOutcomes(const Table& table, int at, const std::string& name,
+                           const std::vector<std::string>& levels, Input& input) {
+  if (levels.size() == 2) {
+    input.notes.push_back(absl::StrCat("The response ", InQuotes(name), " is 0 for ",
+                                       InQuotes(levels[0]), " and 1 for ", InQuotes(levels[1]),
+                                       "."));
+  }
+  if (levels.size() == 2 || levels.empty()) return absl::OkStatus();
+  const std::optional<CellPlace>& text = table.columns[at].first_text;
+  return absl::InvalidArgumentError(absl::StrCat(
+      text ? PlaceText(text->line, name) + InQuotes(text->text) + " is not a number, and " : "",
+      "the response has ", Counted(std::ssize(levels), "level"), ": ", QuotedList(levels),
+      ". Give numbers, or two levels such as yes and no."));
+}
+
+// Refuses the rows whose level comes after the factor's own. To predict, it skips them, or takes
+// their response for missing.
+absl::Status MeetNewLevels(const Table& table, const Factor& factor, bool is_response,
+                           const InputOptions& options, TextColumn& column,
+                           std::vector<bool>& skipped, Input& input) {
   const int64_t known = std::ssize(factor.levels);
   int64_t count = 0;
   for (int64_t row = 0; row < table.row_count(); ++row) {
@@ -49,15 +66,16 @@ absl::Status MeetNewLevels(const Table& table, const Factor& factor, const Input
           ". Correct it, leave the cell empty to skip the row, or start a new dataset from a table "
           "that has every level."));
     }
-    skipped[row] = true;
+    column.codes[row] = kNoName;
+    skipped[row] = !is_response;
     ++count;
   }
   if (count == 0) return absl::OkStatus();
-  input.notes.push_back(absl::StrCat("There is no prediction for ", Counted(count, "row"),
-                                     " whose ", InQuotes(factor.name),
-                                     " is a level that the model has not seen: ",
-                                     QuotedList({column.texts.begin() + known, column.texts.end()}),
-                                     ". It knows ", QuotedList(factor.levels), "."));
+  input.notes.push_back(absl::StrCat(
+      "There is no ", is_response ? "response in " : "prediction for ", Counted(count, "row"),
+      " whose ", InQuotes(factor.name), " is a level that the model has not seen: ",
+      QuotedList({column.texts.begin() + known, column.texts.end()}), ". It knows ",
+      QuotedList(factor.levels), "."));
   column.texts.resize(known);
   return absl::OkStatus();
 }
@@ -83,11 +101,13 @@ absl::Status OrderCategories(const Table& table, const ColumnRoles& roles,
     });
     if (known != expected.end()) {
       OrderNames(known->levels, skipped, column);
-      RETURN_IF_ERROR(MeetNewLevels(table, *known, options, column, skipped, input));
+      RETURN_IF_ERROR(
+          MeetNewLevels(table, *known, at == roles.response, options, column, skipped, input));
     } else {
       OrderNames({}, skipped, column);
-      RETURN_IF_ERROR(
-          CheckLevels(name, column.texts, std::count(skipped.begin(), skipped.end(), false)));
+      const int64_t rows = std::count(skipped.begin(), skipped.end(), false);
+      RETURN_IF_ERROR(at == roles.response ? CheckOutcomes(table, at, name, column.texts, input)
+                                           : CheckLevels(name, column.texts, rows));
     }
     input.columns.factors.push_back({name, column.texts});
   }

@@ -49,8 +49,7 @@ class RoleFinder {
     if (options_.required_kind == DesignKind::kEntry && roles_.kind != DesignKind::kEntry) {
       return absl::InvalidArgumentError(
           "the dataset holds entry designs, so a table needs the columns \"row\" and \"col\", and "
-          "no "
-          "--features.");
+          "no --features.");
     }
     RETURN_IF_ERROR(CheckKind(roles_.kind, options_));
     RETURN_IF_ERROR(CheckNamedOnce());
@@ -209,7 +208,7 @@ class RoleFinder {
     if (!roles_.features.empty()) {
       for (const int column : coded_) {
         if (Lists(roles_.features, column) || Lists(roles_.gates, column)) continue;
-        roles_.features.push_back(column);
+        if (column != roles_.response) roles_.features.push_back(column);
       }
       return absl::OkStatus();
     }
@@ -253,31 +252,42 @@ class RoleFinder {
     return absl::OkStatus();
   }
 
-  // Where a model has settled its columns, its factors are the factors.
-  absl::Status MarkFactors() {
-    std::vector<int> columns = roles_.gates;
-    if (roles_.kind == DesignKind::kDense) {
-      columns.insert(columns.end(), roles_.features.begin(), roles_.features.end());
-    } else if (std::find_first_of(columns.begin(), columns.end(), roles_.features.begin(),
-                                  roles_.features.end()) != columns.end()) {
-      return absl::InvalidArgumentError(
-          "an entry's row or column cannot be a gate. To let its entries share a component, name "
-          "it with --group.");
+  // Once a model or a dataset has settled a role, it alone says which columns are factors.
+  absl::Status MarkFactor(int column, bool is_settled, bool is_text) {
+    const bool expected =
+        std::any_of(expected_.factors.begin(), expected_.factors.end(),
+                    [&](const Factor& factor) { return SameName(factor.name, names_[column]); });
+    if (is_settled && !expected && Lists(coded_, column)) {
+      return absl::InvalidArgumentError("the model or dataset has no factor " +
+                                        InQuotes(names_[column]) + ". Correct --factors.");
     }
-    const bool settled = !options_.expected_features.empty() || !expected_.gate_names.empty();
-    for (const int column : columns) {
-      const bool expected =
-          std::any_of(expected_.factors.begin(), expected_.factors.end(),
-                      [&](const Factor& factor) { return SameName(factor.name, names_[column]); });
-      if (settled && !expected && Lists(coded_, column)) {
-        return absl::InvalidArgumentError("the model or dataset has no factor " +
-                                          InQuotes(names_[column]) + ". Correct --factors.");
-      }
-      if (expected || Lists(coded_, column) || (!settled && table_.columns[column].is_text())) {
-        roles_.categories.insert(column);
-      }
+    if (expected || Lists(coded_, column) || (!is_settled && is_text)) {
+      roles_.categories.insert(column);
     }
     return absl::OkStatus();
+  }
+
+  absl::Status MarkFactors() {
+    for (const int column : roles_.features) {
+      if (roles_.kind == DesignKind::kDense) {
+        RETURN_IF_ERROR(MarkFactor(column, !options_.expected_features.empty(),
+                                   table_.columns[column].is_text()));
+      } else if (Lists(roles_.gates, column)) {
+        return absl::InvalidArgumentError(
+            "an entry's row or column cannot be a gate. To let its entries share a component, name "
+            "it with --group.");
+      }
+    }
+    for (const int column : roles_.gates) {
+      RETURN_IF_ERROR(
+          MarkFactor(column, !expected_.gate_names.empty(), table_.columns[column].is_text()));
+    }
+    if (!roles_.response) return absl::OkStatus();
+    // Text among numbers is a fault, which CheckCells names.
+    const ColumnCensus& census = table_.columns[*roles_.response];
+    return MarkFactor(*roles_.response,
+                      !options_.expected_response.empty() || !options_.needs_response,
+                      census.texts > 0 && census.numbers == 0);
   }
 
   // Names like a_3_7 put the features in order, unless a model or --shape says otherwise.
@@ -314,8 +324,9 @@ class RoleFinder {
 std::vector<int> ColumnRoles::Numeric() const {
   std::set<int> used(features.begin(), features.end());
   used.insert(gates.begin(), gates.end());
+  if (response) used.insert(*response);
   for (const int column : categories) used.erase(column);
-  for (const std::optional<int>& role : {response, weights, trials, offset, counts}) {
+  for (const std::optional<int>& role : {weights, trials, offset, counts}) {
     if (role) used.insert(*role);
   }
   return {used.begin(), used.end()};

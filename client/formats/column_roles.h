@@ -17,7 +17,8 @@ struct ColumnRoles {
   std::vector<std::string> names;  // Of all columns, each present and unique.
   std::vector<int> features;       // In the order of a record. Of entries: the row and the column.
   std::vector<int> gates;
-  // The features and gates whose cells are names: factors, or the row and column of named entries.
+  // The columns whose cells are names: factors, the row and column of named entries, or a response
+  // of two levels.
   std::set<int> categories;
   DesignKind kind = DesignKind::kDense;
   std::optional<Shape> shape;  // If the columns' names arrange them as a matrix.
@@ -28,7 +29,7 @@ struct ColumnRoles {
   std::optional<int> offset;
   std::optional<int> counts;
 
-  bool is_named() const { return kind == DesignKind::kEntry && !categories.empty(); }
+  bool is_named() const { return kind == DesignKind::kEntry && categories.contains(features[0]); }
   // Every column with a role that needs numbers.
   std::vector<int> Numeric() const;
   // Every column without a role.

@@ -23,14 +23,14 @@ struct ForeignFormat {
   "(sys.argv[1]).to_csv(\"table.csv\", index=False)' @"
 
 constexpr char kByOffice[] = "soffice --headless --convert-to xlsx @";
+constexpr char kByOctave[] = "IN=@ octave --eval 'load(getenv(\"IN\")); save -v7 arrays.mat'";
 
-constexpr std::array<ForeignFormat, 18> kForeignFormats = {{
+constexpr std::array<ForeignFormat, 20> kForeignFormats = {{
     {0, "PAR1\x15", "a Parquet file", MIXSENSE_BY_PANDAS("read_parquet")},
     {0, "ARROW1\0"sv, "an Arrow or Feather file", MIXSENSE_BY_PANDAS("read_feather")},
     {0, "\x89HDF\r\n", "an HDF5 file",
      "python3 -c 'import sys, h5py, numpy; numpy.savez(\"arrays.npz\", **h5py.File(sys.argv[1]))' "
-     "@ "
-     "(or, if pandas wrote it, with pandas.read_hdf and to_csv)"},
+     "@ (or, if pandas wrote it, with pandas.read_hdf and to_csv)"},
     {0, "\xD0\xCF\x11\xE0", "an old Excel workbook (.xls), or one with a password", kByOffice},
     {30, "mimetypeapplication/vnd.oasis", "an OpenDocument file (.ods)", kByOffice},
     {0, "<stata_dta>", "a Stata file (.dta)", MIXSENSE_BY_PANDAS("read_stata")},
@@ -44,6 +44,8 @@ constexpr std::array<ForeignFormat, 18> kForeignFormats = {{
      "Rscript -e 'write.csv(readRDS(commandArgs(TRUE)), \"table.csv\")' @"},
     {4, "\nX\n\0"sv, "an R workspace (.RData)",
      "Rscript -e 'write.csv(get(load(commandArgs(TRUE))[1]), \"table.csv\")' @"},
+    {0, "# Created by Octave", "in Octave's own format", kByOctave},
+    {0, "Octave-1-", "in Octave's own format", kByOctave},
     {0, "SQLite format 3\0"sv, "an SQLite database",
      "sqlite3 -header -csv @ 'select * from TABLE' > table.csv"},
     {0, "\x80\x04\x95", "a Python pickle", MIXSENSE_BY_PANDAS("read_pickle")},

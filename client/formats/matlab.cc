@@ -269,7 +269,7 @@ absl::StatusOr<Input> ReadVariables(const std::string& path, int64_t size,
 
 // The size that the elements of a file before version 7.3 claim. matio overlooks a missing end.
 bool IsCutOff(std::string_view bytes) {
-  if (bytes.substr(124, 4) != std::string_view("\0\1IM", 4)) return false;
+  if (bytes.size() < 128 || bytes.substr(124, 4) != std::string_view("\0\1IM", 4)) return false;
   size_t at = 128;
   for (uint32_t length = 0; at + 8 <= bytes.size(); at += 8 + size_t{length}) {
     std::memcpy(&length, bytes.data() + at + 4, sizeof(length));
@@ -277,9 +277,23 @@ bool IsCutOff(std::string_view bytes) {
   return at > bytes.size();
 }
 
+// Version 4 has no mark. It starts with five int32: the type, whose decimal digits give the byte
+// order, 0, the precision and the class; the two sides; 1 if complex; and the length of the name.
+bool IsVersion4(std::string_view bytes, bool big_endian) {
+  std::array<uint32_t, 5> head = {};
+  if (bytes.size() < sizeof(head)) return false;
+  std::memcpy(head.data(), bytes.data(), sizeof(head));
+  for (uint32_t& field : head) field = big_endian ? __builtin_bswap32(field) : field;
+  const uint32_t type = head[0] - (big_endian ? 1000 : 0);
+  const std::string_view name = bytes.substr(sizeof(head), head[4]);
+  return type <= 52 && type % 10 <= 2 && head[3] <= 1 && head[4] > 1 &&
+         name.find('\0') + 1 == head[4];
+}
+
 }  // namespace
 
 bool IsMatlab(std::string_view bytes) {
+  if (IsVersion4(bytes, false) || IsVersion4(bytes, true)) return true;
   if (bytes.size() < 128) return false;
   const std::string_view mark = bytes.substr(124, 4);
   return (mark[0] == 0 && mark.ends_with("IM")) ||

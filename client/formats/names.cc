@@ -56,7 +56,7 @@ void OrderNames(const std::vector<std::string>& known, const std::vector<bool>& 
                 TextColumn& column) {
   std::vector<bool> occurs(column.texts.size());
   for (size_t row = 0; row < skipped.size(); ++row) {
-    if (!skipped[row]) occurs[column.codes[row]] = true;
+    if (!skipped[row] && column.codes[row] != kNoName) occurs[column.codes[row]] = true;
   }
   std::vector<std::tuple<double, std::string_view, int32_t>> sorted;
   bool all_numbers = true;

@@ -93,6 +93,7 @@ class RowReader {
       skip_where(column, [&](int64_t row) { return std::isnan(table_.row(row)[column]); });
     }
     for (const auto& category : categories_) {
+      if (category.first == roles_.response && !options_.needs_response) continue;
       skip_where(category.first,
                  [&](int64_t row) { return category.second.codes[row] == kNoName; });
     }
@@ -156,8 +157,19 @@ class RowReader {
     return values;
   }
 
+  // Of two levels, the position of each sample's.
+  std::vector<double> Responses() const {
+    std::vector<double> values = ValuesOf(roles_.response);
+    const auto levels = categories_.find(roles_.response.value_or(-1));
+    for (int64_t i = 0; i < count_ && levels != categories_.end(); ++i) {
+      const int32_t code = levels->second.codes[RowOf(i)];
+      values[i] = code == kNoName ? std::nan("") : code;
+    }
+    return values;
+  }
+
   absl::Status ReadValues() {
-    arrays_->responses = ValuesOf(roles_.response);
+    arrays_->responses = Responses();
     for (int64_t i = 0; i < std::ssize(arrays_->responses); ++i) {
       if (!std::isnan(arrays_->responses[i])) continue;
       arrays_->responses[i] = 0;

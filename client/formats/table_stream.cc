@@ -109,6 +109,7 @@ absl::StatusOr<Input> TableStream::Parse(std::string text) {
   if (first) {
     options_.features.clear();
     options_.expected_features = input.feature_names;
+    options_.expected_response = input.response_name;
     options_.expected_columns = input.columns;
     options_.expected_shape = input.samples.shape();
     options_.shape.reset();

@@ -19,6 +19,8 @@ namespace {
 // 2048 x 2048, as on a server.
 constexpr int64_t kLargestDenseDesign = 1 << 22;
 constexpr size_t kListedPlaces = 10;
+// With more features than this, a fit for the sake of advice would delay an upload.
+constexpr int64_t kMostAdvisedFeatures = 64;
 
 // " In the file: lines 5, 9 to 12."
 std::string PlacesOf(const std::vector<SampleRange>& ranges, const Input& input) {
@@ -60,6 +62,27 @@ absl::Status CheckFittable(const Input& input, const FitOptions& options) {
         ". Make them smaller, or give entries or rank-one designs."));
   }
   return CheckResponses(input, options.family);
+}
+
+std::vector<std::string> AdviseOnColumns(const Input& input, std::optional<Family> family) {
+  if (!input.entries_advice.empty()) return {input.entries_advice};
+  const Design& design = input.samples.design();
+  if (!design.is_vector() || design.shape.size() > kMostAdvisedFeatures ||
+      std::none_of(input.left_out.begin(), input.left_out.end(),
+                   [](const LeftOutColumn& column) { return column.is_text; })) {
+    return {};
+  }
+  FitOptions options;
+  options.components = 1;
+  options.family = family;
+  const absl::StatusOr<FitResult> fit = Fit(input.samples.Select(input.glimpsed), options);
+  if (!fit.ok()) return {};
+  std::vector<std::string> advice;
+  for (const Finding& finding : FindFollowedColumns(input, fit->estimate.mixture,
+                                                    Eigen::VectorXd::Ones(input.samples.count()))) {
+    advice.push_back(finding.text);
+  }
+  return advice;
 }
 
 absl::StatusOr<FittedModel> FitInput(const Input& input, FitOptions options,

@@ -25,6 +25,10 @@ absl::Status CheckResponses(const Input& input, std::optional<Family> family);
 // All that can be refused before the work starts.
 absl::Status CheckFittable(const Input& input, const FitOptions& options);
 
+// What can be said of a table's columns before its samples go to a server, which never sees the
+// ones that are left out. It takes a quick fit of one component to some of the rows.
+std::vector<std::string> AdviseOnColumns(const Input& input, std::optional<Family> family);
+
 // Checks that too. Findings that name samples also name their lines.
 absl::StatusOr<FittedModel> FitInput(const Input& input, FitOptions options,
                                      const Monitor& monitor = {});

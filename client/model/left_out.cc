@@ -106,8 +106,7 @@ std::string HowToAdd(const LeftOutColumn& column, const Input& input) {
     return "To let it tell the components apart, give --gate " + name + ".";
   if (column.is_text && !column.values.empty()) {
     return "Add it as a number, such as the days since a start; or, if the rows of one date share "
-           "a "
-           "component, give --group " +
+           "a component, give --group " +
            name + ".";
   }
   std::vector<std::string> features = ColumnsBehind(input.feature_names, input.columns.factors);

@@ -22,7 +22,7 @@ FLAGS = ["--response", "yield", "--features", "dose,plant height,site,treated", 
 def draw_table(random):
     count = int(random.integers(12, 90))
     return pd.DataFrame({
-        "plot": [f"Plot {i} of 3, \"new\"; a|b" if i % 5 == 4 else f"Plot {i}" for i in range(count)],
+        "plot": [f'Plot {i}, "new"; a|b' if i % 5 == 4 else f"Plot {i}" for i in range(count)],
         "day": pd.Timestamp("2024-02-20") + pd.to_timedelta(random.integers(20, size=count), "D"),
         "dose": random.integers(-4000, 4000, count) / 16 + 1 / 32,
         "yield": np.where(random.random(count) < 0.1, np.nan, random.integers(0, 9e6, count) / 4),

@@ -95,7 +95,8 @@ def test_further_columns_reach_the_store_and_later_tables_need_no_flags(mixsense
         "ingest", "runs", "-", input="y,arm,times,base,n,x\n0,b,0.5,0,1,3\n")
     mixsense("export", "runs", "--out", "copy")
     arrays = exported(mixsense, "copy")
-    assert {name: arrays[name].tolist() for name in ["A", "trials", "offsets", "counts", "gates"]} == {
+    names = ["A", "trials", "offsets", "counts", "gates"]
+    assert {name: arrays[name].tolist() for name in names} == {
         "A": [[[1]], [[2]], [[3]]], "trials": [5, 6, 1], "offsets": [0.5, -1, 0],
         "counts": [2, 1, 7], "gates": [[1, 0], [2, 1], [3, 1]]}
     assert arrays["columns"]["gate_names"] == ["x", "arm=b"]
@@ -108,6 +109,36 @@ def test_a_response_outside_the_family_is_refused_by_its_line_or_sample(offline,
     assert "sample 2 (counting from 0)" in offline.refusal("fit", "data", "--family", "binomial")
 
 
+def test_a_response_of_two_levels_is_0_and_1_in_every_later_table(mixsense, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "x,y\n0,ill\n" + "0,well\n" * 3 + "1,ill\n" * 3 + "1,well\n1,\n")
+    done = mixsense("ingest", "ward", "a.csv", "--family", "binomial")
+    assert 'is 0 for "ill" and 1 for "well"' in done.stderr
+    mixsense("ingest", "ward", "-", input="x,y\n2,well\n")
+    assert '"dead" is a new level' in mixsense.refusal("ingest", "ward", "-", input="x,y\n2,dead\n")
+    mixsense("export", "ward", "--out", "copy")
+    assert np.load(tmp_path / "copy/y.npy").tolist() == [0, 1, 1, 1, 0, 0, 0, 1, 1]
+
+    mixsense("fit", "a.csv", "--family", "binomial", "--components", 1, "--out", "model",
+             status=[0, 3])
+    found, notes = predictions(mixsense, "model", "x,y\n0,well\n1,\n1,unsure\n")
+    np.testing.assert_allclose(found["mean"], [0.75, 0.25, 0.25], atol=1e-3)
+    assert found.component.notna().tolist() == [True, False, False] and '"unsure"' in notes
+    assert 'line 2, column "y": "a" is not a number, and the response has 3 levels' in (
+        mixsense.refusal("fit", "-", input="x,y\n1,a\n2,b\n3,c\n"))
+    codes = exported(mixsense, "-", "--features", "x", "--factors", "y", input="x,y\n5,2\n6,1\n")
+    assert codes["y"].tolist() == [1, 0]
+
+
+def test_a_gate_leaves_the_other_columns_their_meaning(mixsense, sites):
+    mixsense("create", "runs", "--shape", "3x1", "--gate", "x")
+    mixsense("ingest", "runs", "sites.csv", "--features", "x,site")
+    assert mixsense.json("describe", "runs")["feature_names"] == ["x", "site=north", "site=west"]
+    arrays = exported(mixsense, "-", "--gate", "arm", "--shape", "9x9",
+                      input="row,col,arm,y\n3,8,a,1\n5,2,b,2\n")
+    assert (arrays["index"].tolist(), arrays["gates"].tolist()) == ([[3, 8], [5, 2]], [[0], [1]])
+
+
 def test_names_of_any_kind_index_a_matrix(offline, ratings, tmp_path):
     estimate = offline.json("fit", "ratings.csv", *NAMES, "--components", 1, "--out", "model")
     assert not {"row_names", "row_counts"} & set(estimate)
@@ -117,6 +148,26 @@ def test_names_of_any_kind_index_a_matrix(offline, ratings, tmp_path):
     found, _ = predictions(offline, "model", ratings[["film", "user"]].to_csv(index=False))
     np.testing.assert_allclose(found["mean"], ratings.stars, atol=0.06)
     assert not found.unseen.any()
+
+
+def test_an_unseen_id_is_marked_and_gets_what_is_known_of_the_other(mixsense, ratings):
+    mixsense("ingest", "stars", "ratings.csv", *NAMES)
+    mixsense("refine", "stars", "--components", 1, "--out", "model")
+    means = ratings.groupby("film").stars.mean().sort_values()
+    table = f"user,film\nnew,{means.index[0]}\nnew,{means.index[-1]}\nZoë 1,{means.index[0]}\n"
+    found, notes = predictions(mixsense, "model", table)
+    assert found.unseen.tolist() == [1, 1, 0] and "has not seen" in notes
+    np.testing.assert_allclose(found["mean"][:2], means.iloc[[0, -1]], rtol=0.1)
+    assert found.sd[0] > 5 * found.sd[2] > 0
+    pd.testing.assert_frame_equal(predictions(mixsense, "stars", table)[0], found)
+
+
+def test_an_index_past_the_shape_is_unseen(offline):
+    offline("simulate", "--kind", "entry", "--shape", "20x20", "--components", 1, "--samples", 300,
+            "--out", "data")
+    offline("fit", "data", "--components", 1, "--rank", 2, "--out", "model")
+    found, _ = predictions(offline, "model", "row,col\n0,0\n20,3\n")
+    assert found.unseen.tolist() == [0, 1] and found["mean"].notna().all()
 
 
 def test_ratings_with_two_colons_and_no_header(mixsense):
@@ -165,6 +216,12 @@ def test_a_left_out_column_that_matters_is_named_and_no_other(offline, sites, co
                      "left_out_column")
     assert [finding["column"] for finding in found] == ["site"]
     assert "--features x,site" in found[0]["message"]
+
+
+def test_the_first_ingest_names_a_left_out_column_that_matters(mixsense, sites):
+    warnings = mixsense("ingest", "runs", "sites.csv").stderr.split("Warning: ")[1:]
+    assert len(warnings) == 1 and "--features x,site" in warnings[0]
+    assert "Warning" not in mixsense("ingest", "runs", "sites.csv").stderr
 
 
 @pytest.mark.parametrize("form", ["%Y-%m-%d", "%m/%d/%Y"])

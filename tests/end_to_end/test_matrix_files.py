@@ -28,7 +28,7 @@ def save_version_7(path, variables):
 def save_version_7_3(path, variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, array in variables.items():
-            kind = {"float64": "double", "float32": "single"}.get(array.dtype.name, array.dtype.name)
+            kind = array.dtype.name.replace("float64", "double").replace("float32", "single")
             # MATLAB's strings are of C's type, where h5py's own are padded.
             text = h5py.h5t.C_S1.copy()
             text.set_size(len(kind))
@@ -52,6 +52,13 @@ def test_a_mat_file_has_its_samples_on_the_axis_as_long_as_y(mixsense, tmp_path,
     np.testing.assert_array_equal(exported(mixsense, "a.mat.gz")["A"], DESIGNS)
     (tmp_path / "a.mat").write_bytes(whole[:-20])
     assert "cut off or damaged" in mixsense.refusal("fit", "a.mat")
+
+
+def test_version_4_is_read_and_octaves_own_format_is_named(mixsense, tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", dict(A=DESIGNS[:, 0], y=RESPONSES), format="4")
+    np.testing.assert_array_equal(exported(mixsense, "a.mat")["A"][..., 0], DESIGNS[:, 0])
+    assert "save -v7" in mixsense.refusal(
+        "fit", "-", input="# Created by Octave 7.3.0\n# name: A\n# rows: 2\n 1 2\n 3 4\n")
 
 
 def test_if_both_ends_are_as_long_as_y_the_last_holds_the_samples(mixsense, tmp_path):

@@ -75,6 +75,18 @@ def test_ranks_give_the_single_process_result_in_each_family(offline, tmp_path, 
             assert other[key] == pytest.approx(one[key], rel=1e-5, abs=1e-8), key
 
 
+def test_ranks_fit_counts_with_a_factor_an_offset_and_a_gate(offline, tmp_path):
+    random = np.random.default_rng(0)
+    (x, base, age), arm = random.normal(size=(3, 400)), random.integers(2, size=400)
+    y = random.poisson(np.exp(base + arm + np.where(random.logistic(size=400) < age, 3 + x, -x)))
+    np.savetxt(tmp_path / "a.csv", np.c_[x, base, age, arm, y], delimiter=",",
+               header="x,base,age,arm,y", comments="")
+    for command, out in [(offline, "single"), (launched(offline, mpirun(2)), "ranks")]:
+        command("fit", "a.csv", "--family", "poisson", "--features", "x", "--factors", "arm",
+                "--offset", "base", "--gate", "age", "--components", 2, "--out", out)
+    assert_same_fit(tmp_path / "single", tmp_path / "ranks")
+
+
 def on_two_ranks(command, first, second, **options):
     """Gives each rank its own arguments."""
     return launched(command, mpirun(1))(*first, ":", "-n", 1, PROGRAM, *second, **options)

@@ -68,7 +68,8 @@ def test_a_formula_that_gives_an_empty_text_is_a_missing_cell(mixsense, tmp_path
 
 def test_each_kind_of_date_format_gives_a_date(mixsense, tmp_path):
     formats = [14, 22, 27, 36, 50, 58, "mmmm", "[$-409]d\\-mmm;@"]
-    book = save_workbook(tmp_path / "a.xlsx", formats=[*formats, "0.0 &quot;days&quot;;[Red]0"], rows=[
+    no_date = "0.0 &quot;days&quot;;[Red]0"
+    book = save_workbook(tmp_path / "a.xlsx", formats=[*formats, no_date], rows=[
         [text("row"), text("col"), text("y")],
         *([number(45291 + n, n), number(60.5, 1) if n % 2 else number(61, 1), number(n, 9)]
           for n in range(1, 9))])
