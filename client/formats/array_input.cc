@@ -104,8 +104,8 @@ absl::Status CheckNoColumnFlags(const InputOptions& options) {
   }
   return absl::InvalidArgumentError(
       "holds arrays, but flags such as --response and --features name the columns of a table. "
-      "Leave "
-      "them out: the arrays y, weights, groups, trials, offsets, counts and gates are used.");
+      "Leave them out: y.npy, weights.npy, groups.npy, trials.npy, offsets.npy, counts.npy and "
+      "gates.npy are used.");
 }
 
 absl::StatusOr<Input> ReadOnlyArray(std::vector<std::string> names, ReadMember read,
