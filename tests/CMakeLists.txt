@@ -12,6 +12,7 @@ mixsense_fuzzer(model DEPS client_model)
 mixsense_fuzzer(npy DEPS client_formats)
 mixsense_fuzzer(table DEPS client_formats)
 mixsense_test(server_test FOLDER server DEPS server_jobs core_simulate faulty_file_system)
+add_dependencies(programs server_test) # For the study of crashes.
 mixsense_test(online_test FOLDER online DEPS core_online core_simulate)
 mixsense_program(ingest-load SOURCES bench/ingest_load.cc DEPS proto_conversion
                  absl::synchronization)
