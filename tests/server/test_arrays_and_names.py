@@ -1,10 +1,14 @@
 """Trials, offsets, counts, gates, families and named entries on the server."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from mixsense.v1 import dataset_pb2
 
-from raw_client import PROVISIONAL, Code, from_array, refused, to_array, to_batch
+from raw_client import PROVISIONAL, Code, RawClient, from_array, refused, to_array, to_batch
+from server_process import Server, run_server
 
 ENTRY = "DESIGN_KIND_ENTRY"
 ONES = np.ones((3, 2))
@@ -159,3 +163,32 @@ def test_a_named_estimate_predicts_by_name(client):
     rows, cols, truth = rated(random, (0, 30), 9)
     mean = client.Predict(dataset="datasets/d", batch=named_batch(rows, cols)).mean
     assert np.allclose(from_array(mean), truth, atol=0.1)
+
+
+def format_2_table(part):
+    numbers = np.arange(12.0)[part]
+    arrays = dict(designs=np.sin(numbers).round(3).reshape(-1, 1, 1), trials=numbers + 1,
+                  offsets=-numbers, counts=numbers % 3, gates=np.stack([numbers, numbers**2], 1))
+    return to_batch(arrays, numbers // 2, numbers / 4, numbers.astype("i8") // 5)
+
+
+FORMAT_2_RATINGS = [(["zoë", "al", "zoë", "al"], ["tea", "tea", "jam", "jam"], np.arange(1.0, 5)),
+                    (["bo", "bo"], ["jam", "ale"], np.array([2.5, 3]))]
+
+
+def test_a_directory_of_format_2_opens(tmp_path):
+    """Never regenerate format_2: users have directories like it."""
+    shutil.copytree(Path(__file__).parent / "format_2", tmp_path / "data")
+    assert run_server("--data-dir", tmp_path / "data", "--check").returncode == 0
+    with Server(tmp_path / "data") as server:
+        client = RawClient(server)
+        table = client.describe("table")
+        assert (table.gate_names, table.trials_name, table.sample_count) == (["g", "h"], "n", 9)
+        assert table.uid == "65890860bc39f90e"
+        assert stored(client, "table") == [format_2_table(slice(4)), format_2_table(slice(7, 12))]
+        assert send(client, "table", format_2_table(slice(12)), request_id="all").duplicate
+        assert triples(stored(client, "ratings")) == triples(
+            named_batch(*batch) for batch in FORMAT_2_RATINGS)[1:]
+        estimate = client.estimate("ratings")
+        assert (estimate.row_names, estimate.col_names) == (["al", "zoë"], ["jam", "tea"])
+        assert estimate.findings[-1].code == "stale"
