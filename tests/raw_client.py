@@ -168,10 +168,10 @@ class RawClient:
         assert job.state == dataset_pb2.JOB_STATE_SUCCEEDED, job
         return self.estimate(name, version=job.estimate_version)
 
-    def caught_up(self, name, status=CONVERGED):
+    def caught_up(self, name, status=CONVERGED, seconds=120):
         """Waits for an estimate of this status that covers every sample."""
         def current():
             estimate = self.describe(name).estimate_version and self.estimate(name)
             if estimate and estimate.status == status and not estimate.samples_behind:
                 return estimate
-        return wait_for(current)
+        return wait_for(current, seconds)

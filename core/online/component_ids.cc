@@ -12,16 +12,9 @@
 #include "core/status/macros.h"
 
 namespace mixsense {
-namespace {
 
-// The gap below which two components are the same one. Unrelated ones of equal size have a gap of
-// 1.4, and a first converged estimate may be off by 0.3.
-constexpr double kSameComponentGap = 0.7;
-
-// The root mean square difference between the predictions of each component of `from` (rows) and of
-// `to` (columns), relative to how much their responses vary. Unlike a distance between matrices,
-// it counts intercepts and does not depend on the features' units.
-absl::StatusOr<Eigen::MatrixXd> Gaps(const Mixture& from, const Mixture& to, const Samples& probe) {
+absl::StatusOr<Eigen::MatrixXd> PredictionGaps(const Mixture& from, const Mixture& to,
+                                               const Samples& probe) {
   ASSIGN_OR_RETURN(const Prediction a, Predict(from, probe));
   ASSIGN_OR_RETURN(const Prediction b, Predict(to, probe));
   const auto variance = [](const Prediction& prediction, const Mixture& mixture, int k) {
@@ -41,11 +34,13 @@ absl::StatusOr<Eigen::MatrixXd> Gaps(const Mixture& from, const Mixture& to, con
   return gaps;
 }
 
+namespace {
+
 // Fills those of `ids` that are 0 from the partners in `earlier` that lie within `largest_gap`.
 absl::Status Inherit(const Mixture& earlier, const Mixture& mixture, const Samples& probe,
                      double largest_gap, std::vector<int64_t>& ids) {
   if (earlier.components.empty()) return absl::OkStatus();
-  ASSIGN_OR_RETURN(const Eigen::MatrixXd gaps, Gaps(mixture, earlier, probe));
+  ASSIGN_OR_RETURN(const Eigen::MatrixXd gaps, PredictionGaps(mixture, earlier, probe));
   // Pairs that are out of the question cost alike, so they cannot sway the others.
   const double cap = std::min(largest_gap, 10 * kSameComponentGap);
   Eigen::MatrixXd costs = (gaps.array() < cap).select(gaps, cap);

@@ -10,6 +10,16 @@
 
 namespace mixsense {
 
+// The gap below which two components are the same one. Unrelated ones of equal size have a gap of
+// 1.4, and a first converged estimate may be off by 0.3.
+inline constexpr double kSameComponentGap = 0.7;
+
+// The root mean square difference between the predictions of each component of `from` (rows) and of
+// `to` (columns), relative to how much their responses vary. Unlike a distance between matrices,
+// it counts intercepts and does not depend on the features' units.
+absl::StatusOr<Eigen::MatrixXd> PredictionGaps(const Mixture& from, const Mixture& to,
+                                               const Samples& probe);
+
 // What a stream's earlier estimates leave to the next.
 struct Lineage {
   Mixture converged;  // The last estimate that converged. It has no components if none has.

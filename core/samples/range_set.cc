@@ -51,6 +51,16 @@ SampleRange RangeSet::NumbersAt(SampleRange positions) const {
   return {begin, positions.count() > 0 ? NumberAt(positions.end - 1) + 1 : begin};
 }
 
+std::vector<SampleRange> RangeSet::RunsAt(const std::vector<SampleRange>& positions,
+                                          int64_t first) const {
+  std::vector<SampleRange> runs;
+  for (const auto [begin, end] : positions) {
+    for (const SampleRange run : Outside(NumbersAt({first + begin, first + end})))
+      runs.push_back(run);
+  }
+  return runs;
+}
+
 int64_t RangeSet::PositionOf(int64_t number) const {
   const auto begun = std::partition_point(ranges_.begin(), ranges_.end(),
                                           [&](SampleRange r) { return r.begin < number; }) -

@@ -31,6 +31,8 @@ class RangeSet {
   }
   // The shortest range that holds the samples at `positions`.
   SampleRange NumbersAt(SampleRange positions) const;
+  // The numbers of exactly the samples at `positions`, which are counted from the position `first`.
+  std::vector<SampleRange> RunsAt(const std::vector<SampleRange>& positions, int64_t first) const;
 
  private:
   int64_t PositionOf(int64_t number) const;

@@ -4,7 +4,9 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
+#include "core/online/drift.h"
 #include "core/solver/fit.h"
 #include "core/status/macros.h"
 #include "proto/estimates.h"
@@ -22,25 +24,50 @@ absl::Status NoSamples(const std::string& id) {
       absl::StrCat("dataset ", Quoted(id), " has no samples. Ingest some first."));
 }
 
-// Turns the samples of each finding from positions, counted from `first`, into numbers.
-void NumberFindings(const RangeSet& retracted, int64_t first, Estimate& estimate) {
-  for (Finding& finding : estimate.findings) {
-    std::vector<SampleRange> numbers;
-    for (const auto [begin, end] : finding.samples) {
-      const auto runs = retracted.Outside(retracted.NumbersAt({first + begin, first + end}));
-      numbers.insert(numbers.end(), runs.begin(), runs.end());
-    }
-    numbers.resize(std::min<size_t>(numbers.size(), kMaxRangesInFinding));
-    finding.samples = std::move(numbers);
+// The commands that retract the first few of these ranges.
+std::string RetractionAdvice(const std::string& id, const std::vector<SampleRange>& ranges) {
+  constexpr size_t kMostCommands = 3;
+  std::vector<std::string> commands;
+  for (size_t i = 0; i < std::min(ranges.size(), kMostCommands); ++i) {
+    commands.push_back(
+        absl::StrCat("mixsense retract ", id, " --samples ", ranges[i].begin, ":", ranges[i].end));
   }
+  return absl::StrCat(" If they are a mistake, take ",
+                      ranges.size() > kMostCommands ? "the first of them" : "them",
+                      " out with: ", absl::StrJoin(commands, " ; "));
 }
 
-Refresher ResumedFrom(const Published& latest, const RangeSet& retracted) {
-  Estimate estimate = latest.estimate;
+// Turns the samples of each finding from positions, counted from `first`, into numbers.
+void NumberFindings(const std::string& id, const RangeSet& retracted, int64_t first,
+                    Estimate& estimate) {
+  for (Finding& finding : estimate.findings) {
+    finding.samples = retracted.RunsAt(finding.samples, first);
+    finding.samples.resize(std::min<size_t>(finding.samples.size(), kMaxRangesInFinding));
+    if (finding.code == kMisfitCode) finding.text += RetractionAdvice(id, finding.samples);
+  }
+  estimate.SetFindings(estimate.findings);
+}
+
+Refresher RefresherAfter(const Published* latest, int64_t revision, const RangeSet& retracted) {
+  if (latest == nullptr || latest->estimate.status == EstimateStatus::kProvisional) return {};
+  Estimate estimate = latest->estimate;
   for (Finding& finding : estimate.findings) {
     for (SampleRange& range : finding.samples) range = retracted.PositionsOf(range);
   }
-  return {std::move(estimate), retracted.PositionsOf(FromProto(latest.message.samples()))};
+  if (latest->revision != revision) return Refresher::Replacing(estimate);
+  return {std::move(estimate), retracted.PositionsOf(FromProto(latest->message.samples()))};
+}
+
+// What only the order of the samples shows. A Refine fits them all, whatever this finds.
+absl::Status ReviewAsStream(const Samples& samples, const FitOptions& options, bool drifted,
+                            const Monitor& monitor, Estimate& estimate) {
+  if (estimate.status != EstimateStatus::kConverged) return absl::OkStatus();
+  ASSIGN_OR_RETURN(
+      auto misfits,
+      FindMisfits(estimate.mixture, BlindModel::Of(estimate.mixture.family, samples), samples));
+  if (!misfits.empty()) estimate.Add(MisfitFinding(std::move(misfits)));
+  // It costs a second fit, so it is left to the refreshes until they have seen drift.
+  return drifted ? NoteDrift(samples, options, monitor, estimate) : absl::OkStatus();
 }
 
 }  // namespace
@@ -118,7 +145,9 @@ absl::StatusOr<Estimate> Dataset::FitRange(const v1::ModelOptions& options, Sele
     ASSIGN_OR_RETURN(FitResult result, Fit(samples, checked, monitor));
     estimate = std::move(result.estimate);
     fitted = found;
-    return absl::OkStatus();
+    const std::shared_ptr<const Published> latest = estimates_->Latest();
+    return ReviewAsStream(samples, checked, latest && latest->estimate.Has("drift"), monitor,
+                          estimate);
   }));
   return estimate;
 }
@@ -134,7 +163,7 @@ absl::Status Dataset::Refine(const v1::ModelOptions& options, SampleRange range,
   range.begin = std::clamp(samples_.range().begin, range.begin, range.end);
   Selection fitted{range};
   ASSIGN_OR_RETURN(Estimate estimate, FitRange(options, fitted, launcher, monitor));
-  NumberFindings(fitted.retracted(), fitted.positions().begin, estimate);
+  NumberFindings(id_, fitted.retracted(), fitted.positions().begin, estimate);
 
   const absl::MutexLock update_lock(&update_mutex_);
   mutex_.Lock();
@@ -156,10 +185,7 @@ RefreshStep Dataset::PlanRefresh(const Basis& basis) {
   // A named dataset may not have the rows yet that its options need.
   if (names_ && !ValidateOptions(basis.options, design()).ok()) return RefreshStep::kNone;
   if (std::exchange(refresher_revision_, basis.revision) != basis.revision) {
-    const std::shared_ptr<const Published> latest = estimates_->Latest();
-    const bool holds = latest && latest->estimate.status != EstimateStatus::kProvisional &&
-                       latest->revision == basis.revision;
-    refresher_ = holds ? ResumedFrom(*latest, basis.held.retracted()) : Refresher();
+    refresher_ = RefresherAfter(estimates_->Latest().get(), basis.revision, basis.held.retracted());
   }
   return refresher_.Plan(basis.held.positions(), design(), basis.options);
 }
@@ -208,7 +234,7 @@ absl::Status Dataset::TakeStep(RefreshStep step, const Monitor& monitor) {
                     }));
   if (!changed) return absl::OkStatus();
   Estimate estimate = refresher_.Current();
-  NumberFindings(retracted, 0, estimate);
+  NumberFindings(id_, retracted, 0, estimate);
   const absl::MutexLock update_lock(&update_mutex_);
   if (revision() != basis.revision) return absl::OkStatus();  // Another refresh follows.
   return estimates_->Publish(std::move(estimate), retracted.NumbersAt(refresher_.samples()),

@@ -19,6 +19,8 @@ constexpr int kRefreshThreads = 3;
 // full pass takes. The passes made in pauses then take a bounded share of the time.
 constexpr absl::Duration kShortestPause = absl::Seconds(2);
 constexpr int kPassesPerPause = 8;
+// A pass that is worth its cost waits this many times as long for a pause, and no longer.
+constexpr int kPausesToWait = 2;
 
 // Quicker full passes are not logged.
 constexpr absl::Duration kNotablePass = absl::Milliseconds(10);
@@ -153,11 +155,15 @@ absl::Time Upkeep::Refresh(Dataset& dataset) {
     notes->cancelled = false;
   }
   if (start < notes->retry_at) return notes->retry_at;
-  if (step == RefreshStep::kFullPassWhenQuiet) {
-    const absl::Time paused =
-        dataset.last_ingest() + std::max(kShortestPause, kPassesPerPause * notes->last_pass);
-    if (start < paused) return paused;
+  if (step == RefreshStep::kFullPassSoon || step == RefreshStep::kFullPassWhenQuiet) {
+    const absl::Duration pause = std::max(kShortestPause, kPassesPerPause * notes->last_pass);
+    if (step == RefreshStep::kFullPassSoon)
+      notes->put_off_since = std::min(notes->put_off_since, start);
+    const absl::Time due =
+        std::min(dataset.last_ingest() + pause, notes->put_off_since + kPausesToWait * pause);
+    if (start < due) return due;
   }
+  notes->put_off_since = absl::InfiniteFuture();
   absl::Status status;
   WithThreads(threads, [&] {
     status = dataset.Refresh(step, {.on_progress = nullptr, .cancelled = &notes->cancelled});

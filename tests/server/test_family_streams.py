@@ -1,0 +1,102 @@
+"""Families, trials, offsets, counts, weights and gates in refreshes and exports."""
+
+import numpy as np
+import pytest
+
+from raw_client import Planted, from_array, matrices, nearest, to_batch, wait_for
+
+
+class Stream:
+    """Two components of rank 1, with the family and the further array that `case` names."""
+
+    def __init__(self, client, case, shape=(6, 5)):
+        self.client, self.case = client, case
+        self.planted = Planted(shape, 2, rank=1)
+        self.planted.truths = [(2.5 if case == "trials" else 1) * m for m in self.planted.truths]
+        family = dict(trials="BINOMIAL", tallies="BINOMIAL", exposure="POISSON",
+                      student="STUDENT").get(case, "AUTO")
+        self.settings = dict(options=dict(family=f"FAMILY_{family}"),
+                             gate_names=["g"] if case == "gates" else [])
+        if case == "tallies":
+            self.planted.truths = [2 * self.planted.truths[0]]
+        client.create("d", shape, refresh=True, **self.settings)
+        self.sent = []
+
+    def draw(self, count):
+        random = self.planted.random
+        designs, z = self.planted.draw(count)
+        noise, further = 0.1 * random.normal(size=count), {}
+        if self.case == "trials":
+            further["trials"] = random.integers(5, 200, count).astype(float)
+            y = random.binomial(further["trials"].astype(int), 1 / (1 + np.exp(-z)))
+        elif self.case == "tallies":  # Each design has a row for its successes and one for the rest.
+            designs = designs[::2].repeat(2, axis=0)
+            successes = random.binomial(30, 1 / (1 + np.exp(2 - z[::2])))
+            y = np.arange(count) % 2
+            further["counts"] = np.stack([30 - successes, successes], 1).ravel().astype(float)
+        elif self.case == "exposure":
+            further["offsets"] = random.uniform(1, 4, count)
+            y = random.poisson(np.exp(z + further["offsets"]))
+        elif self.case == "offsets":
+            further["offsets"] = 100 * random.normal(size=count)
+            y = z + noise + further["offsets"]
+        elif self.case == "student":
+            y = z + 0.1 * random.standard_t(2.5, count)
+        elif self.case == "weights":
+            further["weights"] = random.integers(3, size=count).astype(float)
+            y = np.where(further["weights"] > 0, z + noise, 50)
+        else:
+            further["gates"] = (self.planted.labels + random.normal(size=count))[:, None]
+            y = z + noise
+        return dict(designs=designs, **further), y.astype(float)
+
+    def send(self, arrays, y):
+        self.sent.append(dict(arrays, responses=y))
+        self.client.ingest("d", arrays, y)
+        return self.client.caught_up("d", seconds=5)
+
+
+CASES = ["trials", "tallies", "exposure", "offsets", "student", "weights", "gates"]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_updates_agree_with_a_cold_fit_of_the_export(client, case):
+    stream = Stream(client, case)
+    stream.send(*stream.draw(3000))
+    for _ in range(10):
+        served = stream.send(*stream.draw(200))
+    assert not served.HasField("log_likelihood"), "it came from the new samples alone"
+    assert not served.findings
+    exported = [reply.batch for reply in client.ReadSamples(dataset="datasets/d")]
+    for name in stream.sent[0]:
+        assert np.array_equal(np.concatenate([from_array(getattr(b, name)) for b in exported]),
+                              np.concatenate([arrays[name] for arrays in stream.sent]))
+    client.create("twin", stream.planted.shape, **stream.settings)
+    for batch in exported:
+        client.Ingest(dataset="datasets/twin", batch=batch)
+    cold = client.refine("twin")
+    assert (served.family, served.samples_used) == (cold.family, cold.samples_used)
+    ids, gaps = nearest(served, list(matrices(cold).values()))
+    assert len(set(ids)) == len(served.components) == len(stream.planted.truths)
+    by_id = {component.id: component for component in served.components}
+    for key, gap, expected in zip(ids, gaps, cold.components):
+        assert gap < 0.5 * expected.relative_error
+        assert by_id[key].relative_error == pytest.approx(expected.relative_error, rel=0.15)
+        assert by_id[key].weight == pytest.approx(expected.weight, abs=0.01)
+    arrays, _ = stream.draw(50)
+    means = [from_array(client.Predict(dataset=f"datasets/{name}", batch=to_batch(arrays)).mean)
+             for name in ("d", "twin")]
+    assert np.allclose(*means, rtol=0.1, atol=0.1)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_designs_out_of_step_with_their_responses_are_named(client, case):
+    stream = Stream(client, case)
+    stream.send(*stream.draw(3000))
+    arrays, y = stream.draw(400)
+    arrays["designs"] = arrays["designs"][::-1].copy()
+    (finding,) = stream.send(arrays, y).findings
+    assert finding.code == "misfit_samples"
+    assert [(span.begin, span.end) for span in finding.samples] == [(3000, 3400)]
+    client.retract("d", 3000, 3400)
+    wait_for(lambda: not client.estimate("d").findings, seconds=5)
