@@ -79,8 +79,14 @@ void Widen(const Component& from, const Component& to, double reach, Component& 
 absl::Status NoteDrift(const Samples& samples, const FitOptions& options, const Monitor& monitor,
                        Estimate& estimate) {
   const Mixture past = estimate.mixture;
-  const int64_t count =
+  const int64_t wanted =
       std::max<int64_t>(samples.count() / kParts, kRecentSamplesPerUnknown * CountUnknowns(past));
+  // Whole batches, since the order within one need not be that of time.
+  int64_t count = 0;
+  for (auto batch = samples.blocks().rbegin(); batch != samples.blocks().rend() && count < wanted;
+       ++batch) {
+    count += batch->count;
+  }
   if (estimate.status != EstimateStatus::kConverged || 2 * count > samples.count())
     return absl::OkStatus();
   const Samples recent = samples.Slice(samples.count() - count, samples.count());

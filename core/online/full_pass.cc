@@ -47,9 +47,9 @@ absl::StatusOr<bool> Refresher::FullPass(const Samples& samples, SampleRange ran
   return changed;
 }
 
-void Refresher::Accept(Estimate found, const Pass& pass, const RangeSet& misfits) {
+absl::Status Refresher::Accept(Estimate found, const Pass& pass, const RangeSet& misfits) {
   const Samples trusted = pass.held.Without(misfits);
-  blind_ = BlindModel::Of(found.mixture.family, trusted);
+  ASSIGN_OR_RETURN(blind_, BlindModel::Of(found.mixture, trusted));
   fitted_count_ = trusted.count();
   misfits_ = misfits;
   estimate_ = std::move(found);
@@ -57,13 +57,15 @@ void Refresher::Accept(Estimate found, const Pass& pass, const RangeSet& misfits
   first_setback_.reset();
   tracker_.reset();
   detector_.reset();
+  return absl::OkStatus();
 }
 
 // With no estimate to judge them by, the samples are judged by their own fit.
 absl::StatusOr<bool> Refresher::ColdPass(const Pass& pass) {
   RangeSet misfits = misfits_.PositionsOf(pass.held.range).count() > 0 ? misfits_ : RangeSet();
   ASSIGN_OR_RETURN(Estimate found, pass.FitWithout(misfits, nullptr));
-  const BlindModel blind = BlindModel::Of(found.mixture.family, pass.held.Without(misfits));
+  ASSIGN_OR_RETURN(const BlindModel blind,
+                   BlindModel::Of(found.mixture, pass.held.Without(misfits)));
   ASSIGN_OR_RETURN(const RangeSet suspects, pass.MisfitsUnder(found.mixture, blind));
   if (suspects.ranges() != misfits.Inside(pass.held.range) &&
       2 * suspects.PositionsOf(pass.held.range).count() >= pass.held.range.count()) {
@@ -75,7 +77,7 @@ absl::StatusOr<bool> Refresher::ColdPass(const Pass& pass) {
   }
   searched_ = 0;
   misfits_searched_ = pass.held.range.end;
-  Accept(std::move(found), pass, misfits);
+  RETURN_IF_ERROR(Accept(std::move(found), pass, misfits));
   return true;
 }
 
@@ -128,9 +130,10 @@ absl::StatusOr<bool> Refresher::IsSetback(const Estimate& found, const Pass& pas
 absl::StatusOr<bool> Refresher::WarmPass(const Pass& pass) {
   const SampleRange range = pass.held.range;
   const Samples known = pass.held.Of(misfits_.Outside({range.begin, samples_.end}));
-  const BlindModel blind = blind_.value_or(
-      BlindModel::Of(estimate_->mixture.family, known.count() > 0 ? known : pass.held.samples));
-  ASSIGN_OR_RETURN(RangeSet misfits, pass.MisfitsUnder(estimate_->mixture, blind));
+  if (!blind_) {
+    ASSIGN_OR_RETURN(blind_, BlindModel::Of(estimate_->mixture, known));
+  }
+  ASSIGN_OR_RETURN(RangeSet misfits, pass.MisfitsUnder(estimate_->mixture, *blind_));
   const bool searches = !MisfitsToSearch(misfits, range).empty();
   ASSIGN_OR_RETURN(std::optional<Estimate> found, SearchMisfits(pass, misfits));
 
@@ -154,7 +157,7 @@ absl::StatusOr<bool> Refresher::WarmPass(const Pass& pass) {
   if (detector_) detector_->ForgetUnexplained();
   if (searches) misfits_searched_ = range.end;
   if (accepted) {
-    Accept(*std::move(found), pass, misfits);
+    RETURN_IF_ERROR(Accept(*std::move(found), pass, misfits));
     return true;
   }
   const bool changed = (setback && !first_setback_) || misfits.ranges() != misfits_.Inside(range);

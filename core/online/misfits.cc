@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "core/model/assessment.h"
 #include "core/model/prediction.h"
 #include "core/online/comparison.h"
 #include "core/samples/map_merge.h"
@@ -32,6 +33,8 @@ constexpr double kEndWithinBatch = 12;
 constexpr double kLeastNoise = 0.02;
 // A component that leaves less than this share of a stretch's variance has a hold on it.
 constexpr double kMostVarianceLeft = 0.8;
+// They place the blind model to a few hundredths of its spread.
+constexpr int64_t kUsualSamples = 4096;
 // So that a few heavy samples make no stretch by themselves.
 constexpr double kMostSay = 3;
 // For each unknown of a row or column. Entries of one that had fewer samples may surprise.
@@ -67,11 +70,13 @@ Mixture Tolerant(Mixture mixture, const BlindModel& blind) {
   return mixture;
 }
 
-// Its tails are heavy, so that it wins for responses that are far from everything.
+// Its tails are heavy, so that it wins for responses that are far from everything. Counts have no
+// noise level to hold its spread, so a grid of components does.
 absl::StatusOr<Classification> ClassifyBlindly(Family family, const BlindModel& blind,
                                                const Samples& samples) {
-  constexpr double kTail = 0.05;
-  constexpr double kTailShift = 2;
+  constexpr double kTail = 0.1;
+  constexpr int kGridSteps = 16;
+  constexpr double kGridReach = 4;
   Mixture mixture{.shape = {1, 1}, .components = {}, .outliers = {}};
   const auto add = [&](double weight, double intercept) {
     Component& component = mixture.components.emplace_back();
@@ -79,14 +84,18 @@ absl::StatusOr<Classification> ClassifyBlindly(Family family, const BlindModel& 
     component.weight = weight;
     component.intercept = intercept;
   };
-  add(1 - 2 * kTail, blind.center);
   if (HasNoiseLevel(family)) {
+    add(1 - kTail, blind.center);
     mixture.components[0].noise_sd = blind.spread;
-    mixture.outliers = {2 * kTail, blind.center, blind.spread};
+    mixture.outliers = {kTail, blind.center, blind.spread};
   } else {
     mixture.family = family;
-    add(kTail, blind.center - kTailShift);
-    add(kTail, blind.center + kTailShift);
+    const Array grid = Array::LinSpaced(2 * kGridSteps + 1, -kGridReach, kGridReach);
+    const Array heights = (-grid.square() / 2).exp();
+    for (Eigen::Index i = 0; i < grid.size(); ++i) {
+      add((1 - kTail) * heights[i] / heights.sum() + kTail / static_cast<double>(grid.size()),
+          blind.center + blind.spread * grid[i]);
+    }
   }
   const Samples blinded =
       Singly(samples).WithDesigns({.shape = mixture.shape}, std::vector<double>(samples.count()));
@@ -105,7 +114,7 @@ Vector Witnesses(const Mixture& mixture, const Samples& samples) {
   };
   ForEachBlock(samples, 0, samples.count(), samples.count(),
                [&](const SampleBlock& block, int64_t first) {
-                 WithDesigns(block, [&](const auto* indices) {
+                 WithFloats(block, [&](const auto* indices) {
                    for (int64_t i = 0; i < block.count; ++i) {
                      if (!is_known(indices[2 * i], mixture.shape.rows, mixture.row_counts) ||
                          !is_known(indices[2 * i + 1], mixture.shape.cols, mixture.col_counts)) {
@@ -143,51 +152,73 @@ std::vector<SampleRange> BestStretches(const Vector& scores, const Samples& samp
   return stretches;
 }
 
-}  // namespace
-
-BlindModel BlindModel::Of(Family family, const Samples& all) {
-  const Samples counted = Counted(all);
-  const Samples& samples = counted.count() > 0 ? counted : all;
-  const Vector responses = Responses(samples);
-  const Vector offsets = ValuesOf(samples, &SampleBlock::offsets, 0);
-  if (family == Family::kBinomial) {
-    const Vector observations = Observations(samples);
-    const double successes = observations.dot(responses) + 0.5;
-    const double failures =
-        observations.dot(ValuesOf(samples, &SampleBlock::trials, 1)) + 1 - successes;
-    return {.center = std::log(successes / failures) - offsets.mean()};
-  }
-  if (family == Family::kPoisson) {
-    return {.center = MedianOf((responses.array() + 0.5).log() - offsets.array())};
+// For counts, it takes the mixture's linear predictors in place of the responses.
+absl::StatusOr<BlindModel> Locate(const Mixture& mixture, const Samples& samples) {
+  if (!HasNoiseLevel(mixture.family)) {
+    ASSIGN_OR_RETURN(const Matrix predictors, LinearPredictors(mixture, samples));
+    Vector weights(predictors.cols());
+    for (int k = 0; k < weights.size(); ++k) weights[k] = mixture.components[k].weight;
+    const double center = predictors.colwise().mean().dot(weights);
+    const Vector variances = (predictors.array() - center).square().colwise().mean().transpose();
+    return BlindModel{center, std::sqrt(variances.dot(weights))};
   }
   constexpr double kSdPerMedianDeviation = 1.4826;
-  const double center = MedianOf(responses - offsets);
-  const Vector deviations = ((responses - offsets).array() - center).abs();
+  const Vector responses = Responses(samples) - ValuesOf(samples, &SampleBlock::offsets, 0);
+  const double center = MedianOf(responses);
+  const Vector deviations = (responses.array() - center).abs();
   // Where most responses are alike, the median deviation is 0.
   const double median = MedianOf(deviations);
   const double spread = median > 0 ? kSdPerMedianDeviation * median : deviations.mean();
-  return {center, std::max(spread, double{std::numeric_limits<float>::min()})};
+  return BlindModel{center, std::max(spread, double{std::numeric_limits<float>::min()})};
+}
+
+// The mixture and the blind model, side by side on some samples.
+struct Rivalry {
+  Classification fitted;
+  Classification blind;
+  Vector witnesses;
+  Vector scores;  // In nats: how much each sample speaks for the blind model.
+};
+
+absl::StatusOr<Rivalry> Compare(const Mixture& mixture, const BlindModel& blind,
+                                const Samples& samples) {
+  Rivalry found;
+  ASSIGN_OR_RETURN(found.fitted, Classify(Tolerant(mixture, blind), Singly(samples)));
+  ASSIGN_OR_RETURN(found.blind, ClassifyBlindly(mixture.family, blind, samples));
+  found.witnesses = Witnesses(mixture, samples);
+  const Array ratios = (found.fitted.log_likelihoods - found.blind.log_likelihoods)
+                           .array()
+                           .min(-std::log(kLeastNoise))
+                           .exp();
+  found.scores = -(kFittingShare * ratios + (1 - kFittingShare)).log() * found.witnesses.array();
+  return found;
+}
+
+}  // namespace
+
+// The prices of a stretch's ends bound the chance of a false one if exp(score) has a mean of at
+// most 1. Where the mixture holds it does; the allowance makes it so elsewhere.
+absl::StatusOr<BlindModel> BlindModel::Of(const Mixture& mixture, const Samples& samples) {
+  const Samples usual = Counted(samples.Spread(kUsualSamples));
+  if (usual.count() == 0 || mixture.components.empty()) return BlindModel();
+  ASSIGN_OR_RETURN(BlindModel blind, Locate(mixture, usual));
+  ASSIGN_OR_RETURN(const Rivalry rivalry, Compare(mixture, blind, usual));
+  blind.allowance = kAllowance + std::max(0.0, std::log(rivalry.scores.array().exp().mean()));
+  return blind;
 }
 
 absl::StatusOr<std::vector<SampleRange>> FindMisfits(const Mixture& mixture,
                                                      const BlindModel& blind,
                                                      const Samples& samples, bool goes_on) {
   if (samples.count() == 0 || mixture.components.empty()) return std::vector<SampleRange>();
-  ASSIGN_OR_RETURN(const Classification fitted,
-                   Classify(Tolerant(mixture, blind), Singly(samples)));
-  ASSIGN_OR_RETURN(const Classification of_blind, ClassifyBlindly(mixture.family, blind, samples));
-  constexpr double kLargestExponent = 100;
-  const Eigen::ArrayXd ratios =
-      (fitted.log_likelihoods - of_blind.log_likelihoods).array().min(kLargestExponent).exp();
-  const Vector witnesses = Witnesses(mixture, samples);
-  const Vector scores =
-      -(kFittingShare * ratios + (1 - kFittingShare)).log() * witnesses.array() - kAllowance;
+  ASSIGN_OR_RETURN(const Rivalry rivalry, Compare(mixture, blind, samples));
+  const Vector scores = rivalry.scores.array() - blind.allowance;
   std::vector<SampleRange> stretches = BestStretches(scores, samples, goes_on);
 
   std::erase_if(stretches, [&](SampleRange stretch) {
-    const auto say = witnesses.segment(stretch.begin, stretch.count()).array();
-    const auto own = of_blind.residuals.col(0).segment(stretch.begin, stretch.count()).array();
-    const auto left = fitted.residuals.middleRows(stretch.begin, stretch.count()).array();
+    const auto say = rivalry.witnesses.segment(stretch.begin, stretch.count()).array();
+    const auto own = rivalry.blind.residuals.col(0).segment(stretch.begin, stretch.count()).array();
+    const auto left = rivalry.fitted.residuals.middleRows(stretch.begin, stretch.count()).array();
     return (left.square().colwise() * say).colwise().sum().minCoeff() <
            kMostVarianceLeft * (say * (own - (say * own).sum() / say.sum()).square()).sum();
   });
@@ -196,12 +227,12 @@ absl::StatusOr<std::vector<SampleRange>> FindMisfits(const Mixture& mixture,
 
 absl::StatusOr<bool> Explains(const Mixture& mixture, const Samples& samples) {
   ASSIGN_OR_RETURN(const double fitted, ReweightedLogLikelihood(mixture, samples));
-  ASSIGN_OR_RETURN(
-      const Classification of_blind,
-      ClassifyBlindly(mixture.family, BlindModel::Of(mixture.family, samples), samples));
+  ASSIGN_OR_RETURN(const BlindModel blind, Locate(mixture, samples));
+  ASSIGN_OR_RETURN(const Classification of_blind, ClassifyBlindly(mixture.family, blind, samples));
   // The blind model's heavy tails cost it up to the allowance on responses that have none.
   const double gain =
-      fitted - (Observations(samples).array() * (of_blind.log_likelihoods.array() + kAllowance)).sum();
+      fitted -
+      (Observations(samples).array() * (of_blind.log_likelihoods.array() + kAllowance)).sum();
   return gain > GainByChance(CountUnknowns(mixture));
 }
 

@@ -4,6 +4,7 @@
 #ifndef CORE_ONLINE_MISFITS_H_
 #define CORE_ONLINE_MISFITS_H_
 
+#include <limits>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -18,10 +19,13 @@ inline constexpr absl::string_view kMisfitCode = "misfit_samples";
 // Where the responses of some samples lie, whatever their designs. A minority cannot sway it.
 struct BlindModel {
   double center = 0;  // On the link's scale.
-  double spread = 1;  // For families with a noise level.
+  double spread = 1;
+  // In nats for each sample: the lead over the mixture that is no sign of a misfit. By default,
+  // none is.
+  double allowance = std::numeric_limits<float>::max();
 
-  // `samples` must not be empty.
-  static BlindModel Of(Family family, const Samples& samples);
+  // For the samples that `mixture` rests on.
+  static absl::StatusOr<BlindModel> Of(const Mixture& mixture, const Samples& samples);
 };
 
 // The positions of the stretches, rising. They tend to begin and end with the samples' blocks,

@@ -180,7 +180,9 @@ absl::Status Refresher::StartTracking(const Samples& fitted, const FitOptions& o
                                             options.intercept && options.method != Method::kPaper));
   detector_.emplace(estimate_->mixture,
                     static_cast<double>(baseline.unexplained) / baseline.sample_count);
-  if (!blind_) blind_ = BlindModel::Of(estimate_->mixture.family, fitted);
+  if (!blind_) {
+    ASSIGN_OR_RETURN(blind_, BlindModel::Of(estimate_->mixture, fitted));
+  }
   return absl::OkStatus();
 }
 

@@ -88,7 +88,7 @@ class Refresher {
                                  const RangeSet& misfits) const;
   absl::StatusOr<bool> FullPass(const Samples& samples, SampleRange range,
                                 const FitOptions& options, const Monitor& monitor);
-  void Accept(Estimate found, const Pass& pass, const RangeSet& misfits);
+  absl::Status Accept(Estimate found, const Pass& pass, const RangeSet& misfits);
 
   std::optional<Estimate> estimate_;
   bool is_overdue_ = false;

@@ -62,9 +62,8 @@ Refresher RefresherAfter(const Published* latest, int64_t revision, const RangeS
 absl::Status ReviewAsStream(const Samples& samples, const FitOptions& options, bool drifted,
                             const Monitor& monitor, Estimate& estimate) {
   if (estimate.status != EstimateStatus::kConverged) return absl::OkStatus();
-  ASSIGN_OR_RETURN(
-      auto misfits,
-      FindMisfits(estimate.mixture, BlindModel::Of(estimate.mixture.family, samples), samples));
+  ASSIGN_OR_RETURN(const BlindModel blind, BlindModel::Of(estimate.mixture, samples));
+  ASSIGN_OR_RETURN(auto misfits, FindMisfits(estimate.mixture, blind, samples));
   if (!misfits.empty()) estimate.Add(MisfitFinding(std::move(misfits)));
   // It costs a second fit, so it is left to the refreshes until they have seen drift.
   return drifted ? NoteDrift(samples, options, monitor, estimate) : absl::OkStatus();

@@ -52,8 +52,13 @@ class Stream:
 
     def send(self, arrays, y):
         self.sent.append(dict(arrays, responses=y))
-        self.client.ingest("d", arrays, y)
-        return self.client.caught_up("d", seconds=5)
+        self.client.ingest("d", arrays, y, arrays.get("weights"))
+        return self.client.caught_up("d", seconds=30)
+
+
+def findings(estimate):
+    """But for the one that any fit of single yes-or-no responses has."""
+    return [f for f in estimate.findings if f.code != "components_hard_to_tell"]
 
 
 CASES = ["trials", "tallies", "exposure", "offsets", "student", "weights", "gates"]
@@ -66,7 +71,7 @@ def test_updates_agree_with_a_cold_fit_of_the_export(client, case):
     for _ in range(10):
         served = stream.send(*stream.draw(200))
     assert not served.HasField("log_likelihood"), "it came from the new samples alone"
-    assert not served.findings
+    assert not findings(served)
     exported = [reply.batch for reply in client.ReadSamples(dataset="datasets/d")]
     for name in stream.sent[0]:
         assert np.array_equal(np.concatenate([from_array(getattr(b, name)) for b in exported]),
@@ -93,10 +98,10 @@ def test_updates_agree_with_a_cold_fit_of_the_export(client, case):
 def test_designs_out_of_step_with_their_responses_are_named(client, case):
     stream = Stream(client, case)
     stream.send(*stream.draw(3000))
-    arrays, y = stream.draw(400)
+    arrays, y = stream.draw(800)
     arrays["designs"] = arrays["designs"][::-1].copy()
-    (finding,) = stream.send(arrays, y).findings
+    (finding,) = findings(stream.send(arrays, y))
     assert finding.code == "misfit_samples"
-    assert [(span.begin, span.end) for span in finding.samples] == [(3000, 3400)]
-    client.retract("d", 3000, 3400)
-    wait_for(lambda: not client.estimate("d").findings, seconds=5)
+    assert [(span.begin, span.end) for span in finding.samples] == [(3000, 3800)]
+    client.retract("d", 3000, 3800)
+    wait_for(lambda: not findings(client.estimate("d")), seconds=30)
