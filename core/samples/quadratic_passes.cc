@@ -1,6 +1,7 @@
 #include "core/samples/quadratic_passes.h"
 
 #include <algorithm>
+#include <array>
 
 #include "core/kernels/kernels.h"
 #include "core/samples/map_merge.h"
@@ -24,7 +25,7 @@ class GramSum {
   // Where the next vector goes; Commit takes it in.
   auto Next() { return features_.col(count_).head(size_); }
   void Commit(double weight) {
-    weighted_.col(count_) = features_.col(count_) * static_cast<T>(weight);
+    weights_[count_] = static_cast<T>(weight);
     if (++count_ == kGathered) Flush();
   }
 
@@ -39,6 +40,12 @@ class GramSum {
   static constexpr int64_t kGathered = 64;
 
   void Flush() {
+    for (int64_t j = 0; j < count_; ++j) {
+      for (int64_t line = 0; line < features_.rows(); line += kLine) {
+        weighted_.col(j).template segment<kLine>(line) =
+            weights_[j] * features_.col(j).template segment<kLine>(line);
+      }
+    }
     Rows<const T> features = ColumnsOf(features_);
     features.count = count_;
     AddLowerTriangle(features, ColumnsOf(weighted_), ColumnsOf(sum_));
@@ -49,6 +56,7 @@ class GramSum {
   Values features_;
   Values weighted_;
   Values sum_;
+  std::array<T, kGathered> weights_{};
   int64_t count_ = 0;
 };
 
@@ -81,7 +89,9 @@ class FeatureMap {
     const Rows<const A> rows{design, shape_.rows, shape_.cols};
     if (shape_.cols == 1 && by_right == size() - 1) {
       // A table's row: one dot product for each number would cost far more than the number.
-      for (int64_t i = 0; i < by_right; ++i) features[i] = right_(0, 0) * design[i] + offset_[i];
+      const T scale = right_(0, 0);
+      const T* offset = offset_.data();
+      for (int64_t i = 0; i < by_right; ++i) features[i] = scale * design[i] + offset[i];
       features[by_right] = offset_[by_right];
       return;
     }
@@ -105,7 +115,8 @@ class FeatureMap {
 
 template <typename T>
 std::vector<Matrix> SumFeatureGrams(const Samples& samples, const Matrix& center,
-                                    const std::vector<FactorPair>& pairs, const Matrix& weights) {
+                                    const std::vector<FactorPair>& pairs, const Matrix& weights,
+                                    const Vector& least) {
   const int64_t width = samples.design().width();
   std::vector<FeatureMap<T>> maps;
   PassCost cost{.per_sample = width + 100};
@@ -122,7 +133,7 @@ std::vector<Matrix> SumFeatureGrams(const Samples& samples, const Matrix& center
       ForEachRecord(block, width, [&]<typename A>(const A* record, int64_t i) {
         if constexpr (sizeof(A) <= sizeof(T)) {
           for (Eigen::Index k = 0; k < weights.cols(); ++k) {
-            if (weights(first + i, k) == 0) continue;
+            if (std::abs(weights(first + i, k)) <= least[k]) continue;
             maps[k].Apply(record, sums[k].Next().data());
             sums[k].Commit(weights(first + i, k));
           }
@@ -162,11 +173,12 @@ void ForEachCentered(const Samples& samples, const Matrix& center, const Vector&
 
 std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
                                  const std::vector<FactorPair>& pairs, const Matrix& weights,
-                                 Precision precision) {
+                                 Precision precision, Vector least) {
+  if (least.size() == 0) least.setZero(weights.cols());
   std::vector<Matrix> grams =
       precision == Precision::kSingle && samples.type() != ScalarType::kFloat64
-          ? SumFeatureGrams<float>(samples, center, pairs, weights)
-          : SumFeatureGrams<double>(samples, center, pairs, weights);
+          ? SumFeatureGrams<float>(samples, center, pairs, weights, least)
+          : SumFeatureGrams<double>(samples, center, pairs, weights, least);
   for (Matrix& gram : grams) {
     gram = Total(samples, std::move(gram));
     MirrorUpper(gram);

@@ -14,11 +14,11 @@ namespace mixsense {
 
 // A pair turns B into the features f = [columns of B right; columns of B' left; 1]: the derivatives
 // of a prediction by the factors of a low-rank matrix and by the intercept. Either factor may have
-// no columns. For each pair k, this is the sum of weights(i, k) f_i f_i'. Samples of zero weight
-// cost nothing.
+// no columns. For each pair k, this is the sum of weights(i, k) f_i f_i'. Samples whose weight
+// is 0, or no larger in size than least[k], are left out and cost nothing.
 std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
                                  const std::vector<FactorPair>& pairs, const Matrix& weights,
-                                 Precision precision);
+                                 Precision precision, Vector least = {});
 
 // For the rows, the n1 x n1 sum of weights_i (B_i T)(B_i T)'; for the columns, the n2 x n2 sum of
 // weights_i (B_i' T)(B_i' T)'. `other` is T, or empty for the identity.

@@ -128,8 +128,8 @@ std::vector<Matrix> Problem::Correlate(const Matrix& coefficients) const {
   return result;
 }
 
-std::vector<Matrix> Problem::Grams(const std::vector<FactorPair>& pairs,
-                                   const Matrix& weights) const {
+std::vector<Matrix> Problem::Grams(const std::vector<FactorPair>& pairs, const Matrix& weights,
+                                   const Vector& least) const {
   const Coordinates& coordinates = *coordinates_;
   std::vector<FactorPair> outward(pairs.size());
   for (size_t k = 0; k < pairs.size(); ++k) {
@@ -137,7 +137,7 @@ std::vector<Matrix> Problem::Grams(const std::vector<FactorPair>& pairs,
     if (pairs[k].right.cols() > 0) outward[k].right = coordinates.cols.Outward(pairs[k].right);
   }
   std::vector<Matrix> grams =
-      FeatureGrams(samples_, coordinates.center, outward, weights, coordinates.precision);
+      FeatureGrams(samples_, coordinates.center, outward, weights, coordinates.precision, least);
   for (size_t k = 0; k < pairs.size(); ++k) {
     Matrix half = WhitenFeatures(coordinates, pairs[k], grams[k]);
     half.transposeInPlace();

@@ -90,7 +90,8 @@ class Problem {
   Matrix WhiteFeatures() const;
 
   // For dense designs: FeatureGrams and SideGram of the Z_i.
-  std::vector<Matrix> Grams(const std::vector<FactorPair>& pairs, const Matrix& weights) const;
+  std::vector<Matrix> Grams(const std::vector<FactorPair>& pairs, const Matrix& weights,
+                            const Vector& least = {}) const;
   Matrix GramOfSide(Side side, const Vector& weights) const;
 
   // For designs Z_i = u_i v_i': SideProducts and SideSums, and one sum of Correlate as a map, which

@@ -72,7 +72,7 @@ def test_photographs_get_the_rank_that_their_samples_support():
 def test_a_tallied_table_gets_the_fit_and_errors_of_the_long_one():
     rng = np.random.default_rng(9)
     x = rng.integers(0, 6, 5000)
-    y = (np.where(rng.random(5000) < 0.4, 1 + 2 * x, 8 - 0.5 * x) + rng.normal(0, 1.5, 5000)).round()
+    y = rng.normal(np.where(rng.random(5000) < 0.4, 1 + 2 * x, 8 - 0.5 * x), 1.5).round()
     rows, counts = np.unique(np.c_[x, y], axis=0, return_counts=True)
     long = fit_arrays(dict(A=1.0 * x[:, None], y=y))
     tallied = fit_arrays(dict(A=rows[:, :1], y=rows[:, 1], counts=1.0 * counts))

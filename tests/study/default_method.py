@@ -1,4 +1,4 @@
-"""The default method's accuracy, sample needs and honesty on planted problems, as tables."""
+"""The default method's accuracy, sample needs and stated errors on planted problems, as tables."""
 # Packages: dataset-fashion-mnist
 
 import os
@@ -7,7 +7,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The trials already fill the cores.
 
 import numpy as np  # noqa: E402
 from planted import HARD_CASES, Case  # noqa: E402
-from trials import given, run, run_study, seconds, solved, table, tabulate_honesty  # noqa: E402
+from trials import given, run, run_study, seconds, solved, table, tabulate_stated_errors  # noqa: E402
 
 PAPER = ["--method", "paper"]
 
@@ -18,17 +18,17 @@ def square(c, side=40, **changes):
 
 
 def few_samples(seeds):
-    row = table("c", "N", "Told", "Solved", "Seconds", "Paper's method")
-    for c, told in ((4, True), (4.5, True), (5, True), (6, True), (6, False), (8, False)):
+    row = table("c", "N", "Given", "Solved", "Seconds", "Paper's method")
+    for c, known in ((4, True), (4.5, True), (5, True), (6, True), (6, False), (8, False)):
         case = square(c, 120)
-        default, *paper = run(case, seeds(), given(case) if told else [],
-                              *([given(case) + PAPER] if not told else []))
-        row(c, case.samples, "K and rank" if told else "nothing", solved(default, 1e-6),
+        default, *paper = run(case, seeds(), given(case) if known else [],
+                              *([given(case) + PAPER] if not known else []))
+        row(c, case.samples, "K and rank" if known else "nothing", solved(default, 1e-6),
             seconds(default), solved(paper[0], 1e-6) if paper else "")
 
 
 def hard_cases(seeds):
-    row = table("Case", "N", "Solved", "Seconds", "Paper's method, told K and ranks")
+    row = table("Case", "N", "Solved", "Seconds", "Paper's method, K and ranks given")
     for name, case in (HARD_CASES | {"K = 1": Case(2400, spectra=((1, 1),))}).items():
         default, paper = run(case, seeds(), [], given(case) + PAPER)
         row(name, case.samples, solved(default, 1e-5), seconds(default), solved(paper, 1e-5))
@@ -49,7 +49,7 @@ def noise(seeds):
         row(level, f"{oracle:.2g}", ratios[0], solved(default, 1), seconds(default), ratios[1])
 
 
-def honesty_cases():
+def sweep():
     for c in (1, 2, 3, 4, 5, 6, 8, 10, 14, 20):
         for level in (0, 0.01, 0.1, 0.3, 0.7):
             yield f"Noise {level}", square(c, noise=level)
@@ -58,9 +58,9 @@ def honesty_cases():
             yield "Hard cases", case.but(samples=c * 80 * len(case.spectra), noise=level)
 
 
-def honesty(seeds):
-    tabulate_honesty(honesty_cases(), lambda: seeds(2))
+def stated_errors(seeds):
+    tabulate_stated_errors(sweep(), lambda: seeds(2))
 
 
 if __name__ == "__main__":
-    run_study(__doc__, few_samples, hard_cases, noise, honesty)
+    run_study(__doc__, few_samples, hard_cases, noise, stated_errors)

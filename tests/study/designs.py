@@ -5,7 +5,7 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The trials already fill the cores.
 
 from planted import Case  # noqa: E402
-from trials import given, run, run_study, seconds, solved, table, tabulate_honesty  # noqa: E402
+from trials import given, run, run_study, seconds, solved, table, tabulate_stated_errors  # noqa: E402
 
 
 def entries(components, percent, **changes):
@@ -14,8 +14,8 @@ def entries(components, percent, **changes):
 
 
 def success(seeds):
-    row = table("Problem", "N", "Told", "Solved", "Seconds")
-    for name, case, told in (
+    row = table("Problem", "N", "Given", "Solved", "Seconds")
+    for name, case, known in (
         ("Rank one, 40 × 40, K = 3", Case(9600, designs="rank_one"), False),
         ("25% of 200 × 200 entries, K = 2", entries(2, 25), True),
         ("60%, K = 3", entries(3, 60), True),
@@ -23,12 +23,12 @@ def success(seeds):
         ("100%, K = 3", entries(3, 100), False),
         ("Groups of 8, 40 × 40, K = 3", Case(720, group_size=8), True),
     ):
-        (trials,) = run(case, seeds(), given(case) if told else [])
-        row(name, case.samples, "K and rank" if told else "nothing", solved(trials, 1e-5),
+        (trials,) = run(case, seeds(), given(case) if known else [])
+        row(name, case.samples, "K and rank" if known else "nothing", solved(trials, 1e-5),
             seconds(trials))
 
 
-def honesty_cases():
+def sweep():
     for noise in (0, 0.1, 0.3):
         for samples in (720, 1500, 3000, 6000, 12000):
             yield "Rank one", Case(samples, designs="rank_one", noise=noise)
@@ -38,9 +38,9 @@ def honesty_cases():
             yield "Groups of 8", Case(samples, group_size=8, noise=noise)
 
 
-def honesty(seeds):
-    tabulate_honesty(honesty_cases(), lambda: seeds(2))
+def stated_errors(seeds):
+    tabulate_stated_errors(sweep(), lambda: seeds(2))
 
 
 if __name__ == "__main__":
-    run_study(__doc__, success, honesty)
+    run_study(__doc__, success, stated_errors)

@@ -122,7 +122,7 @@ def seconds(trials):
     return f"{np.median(times):.1f} ({max(times):.1f})"
 
 
-def tabulate_honesty(cases, seeds):
+def tabulate_stated_errors(cases, seeds):
     """Fits each (group, case) with K and ranks given and not, and holds errors against claims."""
     groups = {}
     for group, case in cases:
@@ -142,7 +142,7 @@ def tabulate_honesty(cases, seeds):
         if trial.misjudged:
             print(f"Miss: {trial.case}, seed {trial.seed}, {trial.estimate['status']}, "
                   f"true {trial.errors}, stated {trial.column('relative_error')}, "
-                  f"told {not trial.estimate['selection']}")
+                  f"known {not trial.estimate['selection']}")
 
 
 def run_study(description, *parts):

@@ -185,10 +185,12 @@ void SetTableErrors(const Problem& problem, const Rules& rules, const Candidate&
   }
   // The scores' own scatter gives errors that hold whatever the noise is: the sandwich.
   Matrix& squares = demand.scores;
-  squares = (candidate.posterior.responsibilities.array() < 1e-3)
-                .select(0.0, squares.array().square().colwise() / problem.counts().array());
-  const std::vector<Matrix> scatters =
-      problem.Grams(std::vector(candidate.size(), measured[0].curvature->tangent.pair()), squares);
+  squares = squares.array().square().colwise() / problem.counts().array();
+  // Samples that count for so little cost nothing.
+  const Vector least =
+      1e-5 * Total(problem.samples(), squares.colwise().sum().transpose()) / problem.count();
+  const std::vector<Matrix> scatters = problem.Grams(
+      std::vector(candidate.size(), measured[0].curvature->tangent.pair()), squares, least);
   demand = {};
   const std::vector<Matrix> directions = ErrorDirections(problem, rules, candidate, measured);
   for (int k = 0; k < candidate.size(); ++k) {

@@ -61,6 +61,8 @@ Verdict Unsettled(Finding finding) {
 // Whether the candidate has more evidence than one component with no matrix.
 bool BeatsAConstant(const Outcome& outcome) {
   constexpr int kRounds = 8;
+  // Predictions that are this sure of themselves leave no doubt.
+  if (WorstPredictionError(outcome) < 0.05) return true;
   const Problem& problem = outcome.problem;
   const Candidate& candidate = outcome.candidate;
   Candidate constant{{{.matrix = candidate.parts[0].matrix.Truncated(0)}},

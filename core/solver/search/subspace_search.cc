@@ -236,6 +236,8 @@ class SubspaceSearch {
 }  // namespace
 
 void SearchSubspaces(bool, Random& random, Contest& contest) {
+  // An earlier search may have left nothing to find.
+  if (contest.has_leader() && contest.Leader().size() == 1 && IsDetermined(contest)) return;
   SubspaceSearch(random, contest).Run();
 }
 

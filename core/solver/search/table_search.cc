@@ -126,8 +126,11 @@ class TableSearch {
       if (best != nullptr && !IsInTheRace(parts)) return;
       if (best == nullptr) continue;
       contest_.rules().monitor.Report({"search", wave, Loss(problem_, *best)});
-      // A subsample's landscape is smooth, and agreement there means the end.
-      if (IsExact(*best) || (agreed && !thorough_)) return;
+      // Agreement ends the search of a subsample. So does that of many independent starts, unless
+      // a narrow component could pick single samples, which makes optima that few starts reach.
+      const bool smooth = !problem_.has_noise_level() || !problem_.grouping().empty();
+      const bool many = wave == 0 && width == kWidestWave;
+      if (IsExact(*best) || (agreed && (!thorough_ || (smooth && many)))) return;
     }
   }
 
@@ -221,12 +224,16 @@ class TableSearch {
               weights(first + i, Random(seed, label).Below(parts)) = problem_.weights()[first + i];
             }
           });
-    } else if (kind == 1 && parent != nullptr) {
+    } else if ((kind == 1 || (index % 8 == 7 && parts > 2)) && parent != nullptr) {
       // The best smaller model, and a new part among the samples that it explains least.
       std::copy(parent->parts.begin(), parent->parts.end(), start.parts.begin());
       chosen = {parts - 1};
+      const Array logs = parent->posterior.log_likelihoods;
+      const double usual = parent->log_likelihood / problem_.mass();
       const Vector chances =
-          parent->posterior.outliers.array() + (parent->outliers.weight > 0 ? 1e-3 : 1);
+          parent->outliers.weight > 0
+              ? Array(parent->posterior.outliers.array() + 1e-3)
+              : Array((usual - logs).max(0.0).min(5.0) + (wave % 2 == 0 ? 0.05 : 5));
       weights.col(parts - 1) = DrawWeights(problem_, chances, few(), random);
     } else if (kind != 2 && best != nullptr && parts > 1) {
       // The best model, with each part fitted again to some of its own samples.

@@ -39,13 +39,22 @@ std::optional<Cholesky> Factorize(const Problem& problem, const Tangent& tangent
 
 }  // namespace
 
+Vector SomeWeights(const Problem& problem, const Eigen::Ref<const Vector>& weights) {
+  constexpr int64_t kEnough = 20'000;
+  const int64_t stride = (problem.count() / kEnough) | 1;
+  // The same samples, however a team shares them.
+  const int64_t first = (stride - problem.samples().held().begin % stride) % stride;
+  return weights(Eigen::seqN(first, (weights.size() - first + stride - 1) / stride, stride));
+}
+
 void MeasureCurvatures(const Problem& problem, const Matrix& weights,
                        const std::vector<int>& chosen, double penalty, double least_share,
                        std::vector<Part>& parts) {
   if (chosen.empty()) return;
   std::vector<FactorPair> pairs;
   std::vector<int> slots;  // Each chosen part's place in `pairs`, or -1.
-  Matrix kept(weights.rows(), chosen.size());
+  std::vector<int> formed;
+  Vector least(chosen.size());
   const Vector masses =
       Total(problem.samples(), weights.colwise().sum().transpose()).cwiseMax(1e-9);
   for (const int k : chosen) {
@@ -54,12 +63,15 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
                                                                     : -1);
     if (slots.back() < 0) continue;
     pairs.push_back(tangent.pair());
-    const auto own = weights.col(k).array();
-    const double least = least_share * problem.Sum(own.square()) / masses[k];
-    kept.col(slots.back()) = (own < least).select(0.0, own);
+    formed.push_back(k);
+    least[slots.back()] = least_share * problem.Sum(weights.col(k).cwiseAbs2()) / masses[k];
   }
-  kept.conservativeResize(Eigen::NoChange, static_cast<Eigen::Index>(pairs.size()));
-  std::vector<Matrix> grams = pairs.empty() ? std::vector<Matrix>() : problem.Grams(pairs, kept);
+  std::vector<Matrix> grams;
+  if (std::ssize(formed) == weights.cols()) {
+    grams = problem.Grams(pairs, weights, least);
+  } else if (!formed.empty()) {
+    grams = problem.Grams(pairs, weights(Eigen::all, formed), least);
+  }
   const auto factorize = [&](int64_t j) {
     const int k = chosen[j];
     const Tangent tangent(parts[k].matrix);
@@ -67,7 +79,7 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
         tangent,
         slots[j] < 0 ? std::nullopt
                      : Factorize(problem, tangent, std::move(grams[slots[j]]), masses[k], penalty),
-        weights.col(k).cast<float>(), problem.count(), masses[k], penalty});
+        SomeWeights(problem, weights.col(k)), problem.count(), masses[k], penalty});
   };
   if (problem.Unknowns(1) > 50) {
     ParallelFor(static_cast<int64_t>(chosen.size()), factorize);

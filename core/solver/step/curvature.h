@@ -14,14 +14,17 @@ namespace mixsense {
 struct Curvature {
   Tangent tangent;
   std::optional<Cholesky> factor;  // None where H costs more than the passes that replace it.
-  Eigen::VectorXf weights;         // That the samples had in it.
+  Vector weights;                  // SomeWeights of those that the samples had in it.
   int64_t samples;
   double mass;  // The sum of the weights.
   double penalty;
 };
 
-// Gives each of the `chosen` parts the curvature of its column of `weights`, in one pass. Samples
-// below `least_share` of the mean weight are left out.
+// Enough of the weights to tell whether they have changed.
+Vector SomeWeights(const Problem& problem, const Eigen::Ref<const Vector>& weights);
+
+// Gives each of the `chosen` parts, in rising order, the curvature of its column of `weights`, in
+// one pass. Samples below `least_share` of the mean weight are left out.
 void MeasureCurvatures(const Problem& problem, const Matrix& weights,
                        const std::vector<int>& chosen, double penalty, double least_share,
                        std::vector<Part>& parts);

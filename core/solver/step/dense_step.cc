@@ -19,8 +19,8 @@ bool IsStale(const Problem& problem, const Demand& demand, int k, const Part& pa
       curvature->penalty != demand.penalty)
     return true;
   const double changed =
-      problem.Sum((curvature->weights.cast<double>() - demand.weights.col(k)).cwiseAbs());
-  return changed > kStaleShare * curvature->mass ||
+      problem.Sum((curvature->weights - SomeWeights(problem, demand.weights.col(k))).cwiseAbs());
+  return changed > kStaleShare * problem.Sum(curvature->weights) ||
          Tangent(part.matrix).AngleTo(curvature->tangent) > kStaleShare;
 }
 
