@@ -273,11 +273,12 @@ void LogDouble(double* values, int64_t count) { Transform<false>(values, count);
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
+#include "core/kernels/dispatch.h"
+
 namespace mixsense {
 
 namespace {
 
-// Highway's own dispatch needs libhwy.so, which spends 6 ms on calibrating a timer when it loads.
 std::vector<int64_t> FindTargets() {
   std::vector<int64_t> targets;
 #if HWY_ARCH_X86
@@ -297,9 +298,6 @@ std::vector<int64_t> FindTargets() {
   return targets;
 }
 
-// Until this is initialized it is 0, which chooses the portable kernels.
-int64_t chosen_target = FindTargets().front();
-
 // The arguments' types pick the instance of a template.
 template <typename Result, typename... Arguments>
 struct Dispatch {
@@ -307,10 +305,7 @@ struct Dispatch {
 
   static Result Run(Function* portable, Function* sse4, Function* avx2, Function* avx3,
                     Arguments... arguments) {
-    return (chosen_target == HWY_AVX3   ? avx3
-            : chosen_target == HWY_AVX2 ? avx2
-            : chosen_target == HWY_SSE4 ? sse4
-                                        : portable)(arguments...);
+    return ChooseKernel(portable, sse4, avx2, avx3)(arguments...);
   }
 };
 
@@ -319,10 +314,10 @@ Dispatch<Result, Arguments...> DispatchFor(Arguments...);
 
 }  // namespace
 
-#define MIXSENSE_DISPATCH(RESULT, NAME, ...)                                                    \
-  decltype(DispatchFor<RESULT>(__VA_ARGS__))::Run(&HWY_STATIC_DISPATCH(NAME),                   \
-                                                  HWY_CHOOSE_SSE4(NAME), HWY_CHOOSE_AVX2(NAME), \
-                                                  HWY_CHOOSE_AVX3(NAME), __VA_ARGS__)
+int64_t chosen_kernel_target = FindTargets().front();
+
+#define MIXSENSE_DISPATCH(RESULT, NAME, ...) \
+  decltype(DispatchFor<RESULT>(__VA_ARGS__))::Run(MIXSENSE_KERNELS(NAME), __VA_ARGS__)
 
 void DotRows(Rows<const float> a, Rows<const float> b, Rows<float> out) {
   MIXSENSE_DISPATCH(void, Dot, a, b, out);
@@ -382,7 +377,7 @@ double SumOfMagnitudes(const double* values, int64_t count) {
 }
 
 std::vector<int64_t> KernelTargets() { return FindTargets(); }
-void UseKernelTarget(int64_t target) { chosen_target = target; }
+void UseKernelTarget(int64_t target) { chosen_kernel_target = target; }
 
 void Exponentiate(double* values, int64_t count) {
   MIXSENSE_DISPATCH(void, ExpDouble, values, count);

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <limits>
+#include <memory>
+#include <new>
 #include <vector>
 
 #undef HWY_DISABLED_TARGETS
@@ -12,7 +14,6 @@
 #define HWY_TARGET_INCLUDE "core/solver/entries/line_kernels.cc"
 // clang-format off
 #include <hwy/foreach_target.h>
-#include <hwy/aligned_allocator.h>
 #include <hwy/highway.h>
 #include <hwy/contrib/math/math-inl.h>
 // clang-format on
@@ -29,8 +30,7 @@ class LaneMatrix {
   static constexpr int64_t kWidth = hn::MaxLanes(kTag);
   using Vec = hn::Vec<hn::ScalableTag<T>>;
 
-  LaneMatrix(int64_t rows, int64_t cols)
-      : cols_(cols), memory_(hwy::AllocateAligned<T>(rows * cols * kWidth)) {
+  LaneMatrix(int64_t rows, int64_t cols) : cols_(cols), memory_(Allocate(rows * cols * kWidth)) {
     std::fill_n(memory_.get(), rows * cols * kWidth, T{0});
   }
 
@@ -65,8 +65,16 @@ class LaneMatrix {
   }
 
  private:
+  static constexpr std::align_val_t kAlignment{64};  // A cache line, and the widest vector.
+  static T* Allocate(int64_t count) {
+    return static_cast<T*>(::operator new(count * sizeof(T), kAlignment));
+  }
+  struct Free {
+    void operator()(T* memory) const { ::operator delete(memory, kAlignment); }
+  };
+
   int64_t cols_;
-  hwy::AlignedFreeUniquePtr<T[]> memory_;
+  std::unique_ptr<T, Free> memory_;
 };
 
 // The sum of the products of `count` consecutive vectors.
@@ -363,19 +371,18 @@ void MapEither(const LineMoments& from, const Matrix& map, int64_t begin, int64_
 HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
-namespace mixsense {
+#include "core/kernels/dispatch.h"
 
-HWY_EXPORT(SolveEither);
-HWY_EXPORT(MapEither);
+namespace mixsense {
 
 LineTotals SolveLineRange(const LineProblem& problem, int64_t begin, int64_t end, LineMoments& own,
                           Array& squares) {
-  return HWY_DYNAMIC_DISPATCH(SolveEither)(problem, begin, end, own, squares);
+  return ChooseKernel(MIXSENSE_KERNELS(SolveEither))(problem, begin, end, own, squares);
 }
 
 void MapLineRange(const LineMoments& from, const Matrix& map, int64_t begin, int64_t end,
                   LineMoments& to) {
-  HWY_DYNAMIC_DISPATCH(MapEither)(from, map, begin, end, to);
+  ChooseKernel(MIXSENSE_KERNELS(MapEither))(from, map, begin, end, to);
 }
 
 }  // namespace mixsense
