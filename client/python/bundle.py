@@ -35,7 +35,7 @@ def platform_tag() -> str:
 
 
 def configure(scratch: Path) -> Path:
-    """A build folder: that in MIXSENSE_BUILD, or a new one."""
+    """A build folder: that in MIXSENSE_BUILD, the checkout's own, or a new one."""
     if os.environ.get("MIXSENSE_BUNDLE") == "off":
         raise Lacking("MIXSENSE_BUNDLE was off.")
     if not (ROOT / "client/c/mixsense.h").exists():
@@ -45,6 +45,8 @@ def configure(scratch: Path) -> Path:
                       "`./run install-packages` in a checkout installs all that it needs.")
     if given := os.environ.get("MIXSENSE_BUILD"):
         return Path(given)
+    if (ROOT / "build/build.ninja").exists():
+        return ROOT / "build"
     done = subprocess.run(
         ["cmake", "-S", ROOT, "-B", scratch, "-G", "Ninja", "-DCMAKE_CXX_COMPILER=clang++-14",
          "-DCMAKE_EXE_LINKER_FLAGS=-fuse-ld=lld", "-DMIXSENSE_TESTS=OFF", "-DMIXSENSE_MPI=OFF"],
@@ -77,11 +79,21 @@ def _compiled_in(build: Path) -> list[Path]:
     return list(map(Path, [*re.findall(r"(?<=\s)/usr/\S+\.a\b", link), *headers.values()]))
 
 
+def _packages_of(files: Iterable[Path]) -> set[str]:
+    # dpkg may know a file under /usr/lib by its path under /lib, and fails for the other one.
+    paths = {str(file.resolve()).removeprefix("/usr") for file in files}
+    found = subprocess.run(["dpkg-query", "--search", *paths, *(f"/usr{path}" for path in paths)],
+                           capture_output=True, text=True).stdout
+    owners = {path: owner for owner, path in re.findall(r"^([^:,\s]+).*: (?:/usr)?(/\S+)$", found,
+                                                        re.MULTILINE)}
+    if unknown := paths - owners.keys():
+        raise SystemExit(f"No Debian package holds {min(unknown)}, so its licence is unknown. "
+                         "Build with Debian's libraries, or set MIXSENSE_BUNDLE=off.")
+    return set(owners.values())
+
+
 def _copy_licences(files: Iterable[Path], folder: Path) -> None:
-    # dpkg may know a file under /usr/lib by its path under /lib.
-    patterns = {"*" + str(file.resolve()).removeprefix("/usr") for file in files}
-    owners = re.findall(r"^([^:\s]+):", _run("dpkg-query", "--search", *patterns), re.MULTILINE)
-    packages = sorted({*owners, *EMBEDDED})
+    packages = sorted({*_packages_of(files), *EMBEDDED})
     folder.mkdir()
     for package in packages:
         text = Path("/usr/share/doc", package, "copyright").read_text(errors="replace")
