@@ -6,10 +6,13 @@
 #include <new>
 #include <optional>
 #include <string>
+#include <utility>
+#include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
 #include "absl/types/span.h"
+#include "client/formats/table_advice.h"
 #include "client/model/fit_input.h"
 #include "client/model/folder.h"
 #include "client/model/model.h"
@@ -88,15 +91,20 @@ absl::StatusOr<Samples> View(const MixsenseSamples* given) {
   return samples;
 }
 
-void AddLeftOut(const MixsenseLeftOut& given, Input& input) {
+void AddGlimpse(const MixsenseGlimpse& given, Input& input) {
   const int64_t count = given.position_count;
   input.glimpsed.assign(given.positions, given.positions + count);
+  std::vector<LeftOutColumn> columns;
   for (const MixsenseColumn& column : absl::MakeConstSpan(given.columns, given.column_count)) {
-    input.left_out.push_back(
-        {.name = column.name,
-         .is_text = column.is_text != 0,
-         .levels = {column.levels, column.levels + count},
-         .values = {column.values, column.values + (column.values ? count : 0)}});
+    columns.push_back({.name = column.name,
+                       .is_text = column.is_text != 0,
+                       .levels = {column.levels, column.levels + count},
+                       .values = {column.values, column.values + (column.values ? count : 0)}});
+  }
+  if (given.feature_count == 0) {
+    input.left_out = std::move(columns);
+  } else {
+    input.entries_advice = EntriesAdvice(columns, given.feature_count, input.samples.count());
   }
 }
 
@@ -134,7 +142,7 @@ MixsenseBytes MixsenseOutput(const MixsenseCall* call, const char* name) {
 }
 
 void MixsenseFit(MixsenseCall* call, MixsenseBytes names, MixsenseBytes dataset,
-                 const MixsenseSamples* samples, const MixsenseLeftOut* left_out,
+                 const MixsenseSamples* samples, const MixsenseGlimpse* glimpse,
                  MixsenseBytes options) {
   Run(call, [&]() -> absl::Status {
     ASSIGN_OR_RETURN(const Model given, ParseModel(names, dataset));
@@ -144,7 +152,7 @@ void MixsenseFit(MixsenseCall* call, MixsenseBytes names, MixsenseBytes dataset,
     input.row_names.assign(given.estimate.row_names().begin(), given.estimate.row_names().end());
     input.col_names.assign(given.estimate.col_names().begin(), given.estimate.col_names().end());
     ASSIGN_OR_RETURN(input.samples, View(samples));
-    if (left_out != nullptr) AddLeftOut(*left_out, input);
+    if (glimpse != nullptr) AddGlimpse(*glimpse, input);
     ASSIGN_OR_RETURN(const FittedModel fit,
                      FitInput(input, fit_options, {.cancelled = &call->cancelled}));
     PutModel(fit.model, call);

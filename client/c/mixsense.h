@@ -49,8 +49,11 @@ struct MixsenseColumn {
   const double* values;
 };
 
-/* The columns of a table that the samples leave out, in the samples at these rising positions. */
-struct MixsenseLeftOut {
+/* Columns of a table, in the samples at these rising positions. */
+struct MixsenseGlimpse {
+  /* 0: they are those that the samples leave out. Else: there are so many columns of features, and
+   * these are the ones that might be ids. */
+  int64_t feature_count;
   int64_t position_count;
   int64_t column_count;
   const int64_t* positions;
@@ -68,10 +71,10 @@ void MixsenseCancel(struct MixsenseCall* call);
 struct MixsenseBytes MixsenseOutput(const struct MixsenseCall* call, const char* name);
 
 /* `names` is an Estimate with only the names of rows and columns, if any, and `dataset` names the
- * features. `left_out` may be null. Gives "estimate", "dataset" and "responsibilities". */
+ * features. `glimpse` may be null. Gives "estimate", "dataset" and "responsibilities". */
 void MixsenseFit(struct MixsenseCall* call, struct MixsenseBytes names,
                  struct MixsenseBytes dataset, const struct MixsenseSamples* samples,
-                 const struct MixsenseLeftOut* left_out, struct MixsenseBytes options);
+                 const struct MixsenseGlimpse* glimpse, struct MixsenseBytes options);
 
 /* `known` may be null. Gives "mean", "sd", "by_component" and, as int64, "unseen". */
 void MixsensePredict(struct MixsenseCall* call, struct MixsenseBytes estimate,

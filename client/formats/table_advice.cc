@@ -153,7 +153,6 @@ std::string EntriesAdvice(const Table& table, const ColumnRoles& roles) {
   columns.insert(columns.end(), roles.features.begin(), roles.features.end());
   std::sort(columns.begin(), columns.end());
   if (columns.size() > kMostBesideResponse) return "";
-  const bool are_alone = roles.features.size() <= 3;
   const std::vector<int64_t> rows = SpreadPositions(table.row_count());
   std::erase_if(columns, [&](int column) {
     return roles.categories.contains(column) ||
@@ -163,10 +162,17 @@ std::string EntriesAdvice(const Table& table, const ColumnRoles& roles) {
             }));
   });
   if (columns.size() < 2) return "";
-  const std::vector<LeftOutColumn> ids = Glimpse(table, roles.names, columns, rows);
+  return EntriesAdvice(Glimpse(table, roles.names, columns, rows), std::ssize(roles.features),
+                       table.row_count());
+}
+
+std::string EntriesAdvice(const std::vector<LeftOutColumn>& ids, int64_t feature_count,
+                          int64_t row_count) {
+  if (ids.size() > kMostBesideResponse) return "";
+  const bool are_alone = feature_count <= 3;
   for (auto row = ids.begin(); row != ids.end(); ++row) {
     for (auto col = row + 1; col != ids.end(); ++col) {
-      if (!LookLikeSides(*row, *col, are_alone, static_cast<double>(table.row_count()))) continue;
+      if (!LookLikeSides(*row, *col, are_alone, static_cast<double>(row_count))) continue;
       return absl::StrCat("The columns ", InQuotes(row->name), " and ", InQuotes(col->name),
                           " look like ids, as in a table of ratings, and a regression on ids means "
                           "nothing. To complete the matrix that they index, give --row ",

@@ -22,6 +22,9 @@ std::vector<LeftOutColumn> Glimpse(const Table& table, const std::vector<std::st
 
 // Sentences that name --row and --col, if two columns look like a matrix's rows and columns.
 std::string EntriesAdvice(const Table& table, const ColumnRoles& roles);
+// The same from a glimpse of the columns that hold text or whole numbers.
+std::string EntriesAdvice(const std::vector<LeftOutColumn>& ids, int64_t feature_count,
+                          int64_t row_count);
 
 // A sentence that names --matrix, with a space before it, if the table has many holes.
 std::string MatrixAdvice(const Table& table);

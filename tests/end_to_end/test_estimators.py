@@ -198,6 +198,22 @@ def test_the_classifier_agrees_with_logistic_regression(tmp_path):
         MixtureClassifier.load(HERE / "model_1")
 
 
+def test_the_classifier_and_the_command_share_their_classes(offline, tmp_path):
+    ward = pd.DataFrame({"x": np.repeat([0, 1], 40), "state": np.repeat(["ill", "well"] * 2,
+                                                                        [10, 30, 30, 10])})
+    ward.to_csv(tmp_path / "ward.csv", index=False)
+    offline("fit", "ward.csv", "--response", "state", "--family", "binomial", "--components", 1,
+            "--out", "by_command", status=[0, 3])
+    loaded = MixtureClassifier.load(tmp_path / "by_command")
+    assert loaded.predict(pd.DataFrame({"x": [0, 1]})).tolist() == ["well", "ill"]
+    for labels in [ward.state, ward.state.map({"ill": -1, "well": 7})]:
+        table = ward.assign(state=labels)
+        MixtureClassifier(1).fit(table, "state").save(tmp_path / "by_python")
+        printed = offline("predict", "by_python", "-", input=table.to_csv(index=False)).stdout
+        assert pd.read_csv(io.StringIO(printed)).component.notna().all()
+        assert MixtureClassifier.load(tmp_path / "by_python").classes_.tolist() == sorted({*labels})
+
+
 def test_offsets_trials_and_counts_reach_the_solver():
     random = np.random.default_rng(0)
     x, years = random.integers(-2, 3, 3000) / 2, random.integers(1, 4, 3000)
@@ -250,6 +266,27 @@ def test_a_column_that_the_components_follow_is_named(lines, lines_table):
         model = MixtureRegressor(features=["a", "b"]).fit(table, table.cost)
     assert {(finding.code, finding.column) for finding in model.findings_} == {
         ("left_out_column", "ward"), ("left_out_column", "day")}
+
+
+def test_a_frame_of_ratings_is_pointed_to_row_and_col():
+    random = np.random.default_rng(0)
+    ratings = pd.DataFrame({"user": random.integers(90, size=900), "stars": random.random(900),
+                            "movie": random.integers(70, size=900)})
+    with pytest.warns(mixsense.FitWarning, match="--row user --col movie"):
+        assert MixtureRegressor(1).fit(ratings, "stars").findings_[0].code == "looks_like_entries"
+
+
+def test_a_flags_name_is_a_keyword_and_a_fault_is_named(lines, lines_table):
+    table = lines.assign(who=np.arange(600) // 60 + 10 * lines_table["first"], w=1 + lines.a**2)
+    by_flag = MixtureRegressor(2).fit(table, response="cost", weights="w", group="who")
+    by_array = MixtureRegressor(2).fit(table[["a", "b"]], table.cost, table.w, table.who)
+    assert by_flag.log_likelihood_ == by_array.log_likelihood_
+    with pytest.raises(ValueError, match="groups is given twice"):
+        MixtureRegressor().fit(table, "cost", groups="who", group="w")
+    with pytest.raises(ValueError, match=r"option components=1\.5"):
+        MixtureRegressor(1.5).fit(lines, "cost")
+    with pytest.raises(ValueError, match="the column 'b' has NaN or infinity in sample 0"):
+        MixtureRegressor().fit(lines.assign(b=lines.b.shift()), "cost")
 
 
 def test_the_summary_has_the_figures_of_least_squares(lines_table):

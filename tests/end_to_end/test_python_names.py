@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 
 import mixsense
 from command_line import ROOT
-from mixsense.inputs import Given
+from mixsense.inputs import FIELD_OF_FLAG, Given
 from mixsense.v1 import dataset_pb2, estimate_pb2, service_pb2
 
 pytestmark = pytest.mark.filterwarnings("ignore::mixsense.FitWarning")
@@ -50,7 +50,7 @@ def public_names():
             yield from class_names(name, value)
         else:
             yield (f"{name}()", arguments(value)) if callable(value) else (name, ["*"])
-    yield "**keywords", ["*", "offset", "gate", *arguments(Given)[4:-1]]
+    yield "**keywords", ["*", *FIELD_OF_FLAG, *arguments(Given)[4:-1]]
 
 
 def test_promised_names_are_kept_and_new_ones_are_recorded():

@@ -343,7 +343,7 @@ class Client:
     def predict(self, name: str, A: Designs, version: int = 0, *, groups: ArrayLike | None = None,
                 known: Samples | None = None, **keywords: Any) -> Prediction:
         """`known` samples, with responses and groups, choose the component of their groups."""
-        samples, members = read_to_predict(Given.of(A, groups=groups, **keywords), known,
+        samples, members = read_to_predict(Given.of(A, None, None, groups, **keywords), known,
                                            self._expected(name, to_fit=False))
         replies = self._apply("Predict", name, version, samples, members)
         unseen = np.concatenate([part[list(reply.unseen)] for part, reply in replies])

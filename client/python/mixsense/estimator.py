@@ -14,7 +14,7 @@ from .arrays import Array, as_shape, is_sparse
 from .connection import PathLike
 from .designs import Designs, Entries, RankOne
 from .errors import InvalidArgument
-from .inputs import Expected, Given, Input, read, read_to_predict
+from .inputs import FIELD_OF_FLAG, Expected, Given, Input, read, read_to_predict
 from .library import Model
 from .names import positions_in
 from .options import model_options
@@ -27,7 +27,6 @@ Self = TypeVar("Self", bound="MixtureEstimator")
 # The parameters that say how to read X. The others, but for `shape`, are model options.
 COLUMN_PARAMETERS = ("features", "factors", "gate", "trials", "offset", "counts", "row", "col",
                      "matrix")
-SYNONYMS = {"gate": "gates", "offset": "offsets"}
 
 
 def _stacked(factors: Sequence[Any]) -> Array:
@@ -93,7 +92,7 @@ class MixtureEstimator(BaseEstimator):
             ("trials", trials), ("offsets", offsets), ("counts", counts), ("gates", gates)]
             if value is not None}
         own = {name: getattr(self, name, None) for name in COLUMN_PARAMETERS
-               if SYNONYMS.get(name) not in columns}
+               if FIELD_OF_FLAG.get(name) not in columns}
         shape = as_shape(self.shape)
         samples = read(_given(X, y, sample_weight, groups, own | columns), Expected(shape=shape),
                        self._learn_and_encode)

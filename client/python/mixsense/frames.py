@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array, NotNumbers, numbers
+from .arrays import Array, NotNumbers, numbers, require_finite
 from .errors import InvalidArgument
 from .names import Codes, coded, distinct, in_order, is_number, name_of, positions_in
 
@@ -108,6 +108,7 @@ def feature_values(frame: Any, features: Sequence[str], factors: Factors) -> Arr
             values[name] = numbers(column(frame, name), f"the column {name!r}", keep_float32=True)
         except NotNumbers as error:
             raise NotNumbers(f"{error}. Correct it, or name it in `factors`.") from None
+        require_finite(values[name], f"the column {name!r}")
     return numbers(np.stack([values[feature] for feature in features], axis=1), "A", True)
 
 

@@ -19,6 +19,7 @@ from .v1 import dataset_pb2, samples_pb2
 
 # The arrays of one number for each sample, and the fields of a Dataset that name their columns.
 NAME_FIELDS = {"trials": "trials_name", "offsets": "offset_name", "counts": "counts_name"}
+FIELD_OF_FLAG = {"response": "y", "group": "groups", "offset": "offsets", "gate": "gates"}
 
 
 @dataclass
@@ -40,17 +41,17 @@ class Given:
     matrix: bool = False
 
     @classmethod
-    def of(cls, A: Any, y: Any = None, weights: Any = None, groups: Any = None,
+    def of(cls, A: Any, y: Any = None, weights: Any = None, groups: Any = None, /,
            **keywords: Any) -> "Given":
-        """A may be whole Samples. `offset` and `gate`, the flags' names, mean the arrays."""
-        fields = {"A": A, "y": y, "weights": weights, "groups": groups}
-        fields = {name: value for name, value in (fields | keywords).items() if value is not None}
+        """A may be whole Samples. A keyword may have the name of the command's flag."""
+        fields: dict[str, Any] = {}
+        for keyword, value in [("A", A), ("y", y), ("weights", weights), ("groups", groups),
+                               *keywords.items()]:
+            name = FIELD_OF_FLAG.get(keyword, keyword)
+            if value is not None and fields.setdefault(name, value) is not value:
+                raise InvalidArgument(f"{name} is given twice, once as {keyword}. Give it once.")
         if isinstance(A, Samples):
             fields = {name: getattr(A, name) for name in A._fields + A.EXTRAS} | fields | {"A": A.A}
-        for flag, array in [("offset", "offsets"), ("gate", "gates")]:
-            if flag in fields and fields.get(array) is not None:
-                raise InvalidArgument(f"{flag} and {array} mean the same. Give one of them.")
-            fields[array] = fields.pop(flag, fields.get(array))
         known = [field.name for field in dataclasses.fields(cls)]
         for unknown in set(fields) - set(known):
             raise TypeError(f"{unknown!r} is no keyword here. Use one of {', '.join(known[4:])}.")
@@ -74,7 +75,9 @@ class Input:
     dataset: Any  # A Dataset message that would hold them.
     names: tuple[list[str], list[str]] | None = None  # Of the rows and columns in "index".
     table: NDArray[Any] | None = None  # The matrix with holes, if the samples are all its cells.
-    left_out: dict[str, Any] | None = None  # The columns of a data frame that have no role.
+    # A data frame's columns that have no role, and those that are features only by default.
+    left_out: dict[str, Any] = dataclasses.field(default_factory=dict)
+    unchosen: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.arrays.values())))
@@ -129,8 +132,8 @@ def _take_columns(given: Given, expected: Expected, dataset: Any) -> list[str]:
     return taken
 
 
-def _read_frame(given: Given, expected: Expected, dataset: Any) -> dict[str, Any]:
-    """Leaves arrays in `given`, and their names in `dataset`. Returns the unused columns."""
+def _read_frame(given: Given, expected: Expected, dataset: Any) -> tuple[Any, Any]:
+    """Leaves arrays in `given` and their names in `dataset`. Returns `left_out` and `unchosen`."""
     frame, old = given.A, expected.dataset
     taken = _take_columns(given, expected, dataset)
     entry_columns = _entry_columns(given, old, dataset)
@@ -155,8 +158,11 @@ def _read_frame(given: Given, expected: Expected, dataset: Any) -> dict[str, Any
         dataset.gate_names.extend(old and old.gate_names or frames.expanded(gates, factors))
         given.gates = frames.feature_values(frame, dataset.gate_names, factors)
     used = {*taken, *features, *gates, *(entry_columns or ()), str(getattr(given.y, "name", ""))}
-    return {str(name): frame[name] for name in frame.columns
-            if str(name) not in used and np.ndim(frame[name]) == 1}
+    names = [] if old else frames.column_names(frame)
+    unchosen = [] if old or given.features or given.factors else features
+    return ({name: frames.column(frame, name) for name in names
+             if name not in used and names.count(name) == 1},
+            {name: frames.column(frame, name) for name in unchosen})
 
 
 def _read_matrix(given: Given, every_cell: bool) -> None:
@@ -294,9 +300,9 @@ def read(given: Given, expected: Expected = Expected(),
         _read_matrix(given, every_cell=False)
         if expected.dataset and not expected.dataset.named:
             given.A = Entries(given.A.index, given.A.shape)
-    left_out = None
+    columns: tuple[Any, Any] = {}, {}
     if frames.is_frame(given.A):
-        left_out = _read_frame(given, expected, dataset)
+        columns = _read_frame(given, expected, dataset)
     elif expected.dataset is None:
         _refuse_column_names(given)
     dataset.response_name = str(getattr(given.y, "name", None) or "")
@@ -304,7 +310,7 @@ def read(given: Given, expected: Expected = Expected(),
         given.y = _levels_as_numbers(encode(given.y) if encode else given.y, expected.dataset,
                                      dataset)
     samples = _read_designs(given.A, expected, dataset)
-    samples.left_out = left_out
+    samples.left_out, samples.unchosen = columns
     _add_arrays(samples, given)
     return samples
 

@@ -46,8 +46,9 @@ class _Column(ctypes.Structure):
                 ("levels", ctypes.c_void_p), ("values", ctypes.c_void_p)]
 
 
-class _LeftOut(ctypes.Structure):
-    _fields_ = [("position_count", ctypes.c_int64), ("column_count", ctypes.c_int64),
+class _Glimpse(ctypes.Structure):
+    _fields_ = [("feature_count", ctypes.c_int64), ("position_count", ctypes.c_int64),
+                ("column_count", ctypes.c_int64),
                 ("positions", ctypes.c_void_p), ("columns", ctypes.POINTER(_Column))]
 
 
@@ -90,19 +91,21 @@ def _samples(samples: Input | None) -> Any:
     return ctypes.byref(view)
 
 
-def _left_out(samples: Input) -> Any:
-    """A pointer to a glimpse of a data frame's unused columns, which the components may follow."""
-    if not samples.left_out:
+def _glimpse(samples: Input) -> Any:
+    """A pointer to some rows of a data frame's columns, from which come findings on their roles."""
+    ids = {name: values for name, values in samples.unchosen.items()
+           if getattr(values.dtype, "kind", "f") != "f"}
+    if not samples.left_out and len(ids) < 2:
         return None
-    positions = np.linspace(0, len(samples) - 1, min(len(samples), GLIMPSED_ROWS)).round()
-    positions = positions.astype("i8")
+    positions = np.sort(np.random.default_rng(0).choice(
+        len(samples), min(len(samples), GLIMPSED_ROWS), replace=False)).astype("i8")
     glimpses = {name: glimpse(values, positions)
-                for name, values in list(samples.left_out.items())[:GLIMPSED_COLUMNS]}
+                for name, values in list((samples.left_out or ids).items())[:GLIMPSED_COLUMNS]}
     columns = [_Column(name.encode(), is_text, levels.ctypes.data,
                        None if values is None else values.ctypes.data)
                for name, (is_text, levels, values) in glimpses.items()]
-    view = _LeftOut(len(positions), len(columns), positions.ctypes.data,
-                    (_Column * len(columns))(*columns))
+    view = _Glimpse(0 if samples.left_out else len(samples.unchosen), len(positions), len(columns),
+                    positions.ctypes.data, (_Column * len(columns))(*columns))
     view.owner = positions, glimpses, columns
     return ctypes.byref(view)
 
@@ -169,7 +172,7 @@ class Model:
         row_names, col_names = samples.names or ((), ())
         names = estimate_pb2.Estimate(row_names=row_names, col_names=col_names)
         call = _Call("MixsenseFit", _bytes(names), _bytes(samples.dataset), _samples(samples),
-                     _left_out(samples), _bytes(options))
+                     _glimpse(samples), _bytes(options))
         return call.model(), call.array("responsibilities").reshape(len(samples), -1)
 
     @staticmethod

@@ -26,7 +26,10 @@ def model_options(options: dict[str, Any]) -> Any:
         fields["rank"] = np.atleast_1d(fields["rank"]).tolist()
     for name in fields.keys() & ENUM_PREFIXES:
         fields[name] = _enum_value(name, fields[name])
-    try:
-        return estimate_pb2.ModelOptions(**fields)
-    except (TypeError, ValueError) as error:
-        raise InvalidArgument(f"bad model options {options}: {error}") from None
+    message = estimate_pb2.ModelOptions()
+    for name, value in fields.items():
+        try:
+            message.MergeFrom(estimate_pb2.ModelOptions(**{name: value}))
+        except (TypeError, ValueError) as error:
+            raise InvalidArgument(f"bad model option {name}={options[name]!r}: {error}") from None
+    return message
