@@ -144,7 +144,7 @@ class AutomaticMethod {
     if (IsSharp(outcome.problem, candidate) && candidate.outliers.weight < kMostOutlierWeight)
       return true;
     if (plain_) return WorstPredictionError(outcome) < 0.2;
-    if (given_ || plan_.shows_split != nullptr) return IsDetermined(contest);
+    if (given_ || plan_.hidden_spread != nullptr) return IsDetermined(contest);
     // A component that so many samples for each unknown do not show differs from its neighbour by a
     // fraction of the noise.
     constexpr double kAmplePerUnknown = 2000;
@@ -180,14 +180,15 @@ class AutomaticMethod {
     return !defect || (defect->kind == Defect::kDuplicate && plain_);
   }
 
-  // Whether all the samples show a split that the search's own were too few for.
-  bool HidesAPart(const Outcome& outcome) const {
-    if (given_ || plan_.shows_split == nullptr || IsSharp(outcome.problem, outcome.candidate))
+  // Sets the outcome's hidden spreads, and returns whether there is one. A part without noise to
+  // speak of has no room for two, and with K given nobody asks.
+  bool HidesAPart(Outcome& outcome) const {
+    outcome.hidden_spreads.clear();
+    if (given_ || plan_.hidden_spread == nullptr || IsSharp(outcome.problem, outcome.candidate))
       return false;
-    for (int k = 0; k < outcome.candidate.size(); ++k) {
-      if (plan_.shows_split(outcome.problem, outcome.candidate, k)) return true;
-    }
-    return false;
+    for (int k = 0; k < outcome.candidate.size(); ++k)
+      outcome.hidden_spreads.push_back(plan_.hidden_spread(outcome.problem, outcome.candidate, k));
+    return *std::max_element(outcome.hidden_spreads.begin(), outcome.hidden_spreads.end()) > 0;
   }
 
   // Refines the start on all samples. Nothing if they call for a search.
@@ -208,7 +209,8 @@ class AutomaticMethod {
     // Only a search can tell whether a stranger hides in a broad part.
     const bool may_hide = !given_ && (count == 1 || !HasNoiseLevel(family_)) &&
                           !IsSharp(outcome.problem, outcome.candidate);
-    if (may_hide || WorstPredictionError(outcome) > 0.25) return std::nullopt;
+    if (may_hide || WorstPredictionError(outcome) > 0.25 || HidesAPart(outcome))
+      return std::nullopt;
     return outcome;
   }
 
@@ -232,6 +234,7 @@ class AutomaticMethod {
         if (problem.count() < samples_.count() || (!plain_ && samples_.has(&SampleBlock::weights)))
           MoveToAll(outcome);
         Finish(options_, outcome);
+        HidesAPart(outcome);
         return outcome;
       }
       incumbent.reset();

@@ -17,8 +17,9 @@ struct Outcome {
   std::vector<SelectionRow> selection = {};
   // A model with another K that the samples do not rule out.
   std::optional<Mixture> rival = std::nullopt;
-  int64_t searched_count = 0;  // How many samples the search saw.
-  bool separable = false;      // See IsSeparable.
+  std::vector<double> hidden_spreads = {};  // Each part's HiddenSpread, if that was measured.
+  int64_t searched_count = 0;               // How many samples the search saw.
+  bool separable = false;                   // See IsSeparable.
 };
 
 }  // namespace mixsense

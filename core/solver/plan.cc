@@ -36,7 +36,7 @@ Plan DensePlan(Shape shape) {
           .step = &DenseStep(),
           .searches = {SearchMatrices},
           .split = SplitMatrix,
-          .shows_split = ShowsSplit,
+          .hidden_spread = HiddenSpread,
           .judge_sufficiency = JudgeMatrices,
           .set_errors = SetMatrixErrors,
           .least_subsample = 8'000'000 / shape.size(),

@@ -34,8 +34,8 @@ struct Plan {
   std::vector<Search> searches = {};  // In this order.
   // Two parts in place of one.
   Candidate (*split)(const Problem&, const Candidate& parent, int part, Random&) = nullptr;
-  // Whether a part may be two, by a test that costs far less than a search. Optional.
-  bool (*shows_split)(const Problem&, const Candidate&, int part) = nullptr;
+  // Above 0 if a part seems to be two, by a test that costs far less than a search. Optional.
+  double (*hidden_spread)(const Problem&, const Candidate&, int part) = nullptr;
   // Improves a start before EM takes it. Optional.
   void (*mend)(const Problem&, const Rules&, Random&, Candidate&) = nullptr;
   // Why the samples do not determine the outcome, if they do not.

@@ -27,7 +27,7 @@ def test_three_samples_for_each_unknown_are_enough(fit):
     assert pair_up(fit(problem.A, problem.y)["matrices"], problem.truth)[1].max() < 1e-8
 
 
-def test_each_component_has_its_own_noise_and_an_honest_error(fit):
+def test_each_component_has_its_own_noise_and_the_error_that_it_states(fit):
     case = Case(14400, noise=(0.01, 0.1, 0.4))
     problem = draw(case, 3)
     estimate = fit(problem.A, problem.y)

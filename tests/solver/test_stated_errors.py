@@ -48,6 +48,12 @@ def test_the_same_problem_is_converged_with_three_times_the_samples(tmp_path, tr
     assert status == "CONVERGED" and 1 / 3 <= ratios.min() <= ratios.max() <= 3
 
 
+def test_a_component_that_stands_for_two_states_their_distance(tmp_path):
+    case = HARD_CASES["Shared row and column spaces"].but(samples=4800, noise=0.3)
+    status, ratios = fit_and_compare(tmp_path, case, 829066875, [])
+    assert status == "CONVERGED" and ratios.max() < 1.5
+
+
 def test_groups_need_fewer_noisy_samples_to_be_trusted(tmp_path):
     status, ratios = fit_and_compare(tmp_path, Case(720, noise=0.1, group_size=8), 827062837, TOLD)
     assert status == "CONVERGED" and 1 / 3 <= ratios.min() <= ratios.max() <= 3

@@ -7,7 +7,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The trials already fill the cores.
 
 import numpy as np  # noqa: E402
 from planted import HARD_CASES, Case  # noqa: E402
-from trials import given, run, run_study, seconds, solved, table, tabulate_stated_errors  # noqa: E402
+from trials import (  # noqa: E402
+    given, run, run_study, seconds, solved, table, tabulate_stated_errors)
 
 PAPER = ["--method", "paper"]
 

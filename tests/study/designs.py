@@ -1,11 +1,12 @@
-"""Rank-one designs, entries and groups on planted problems: success rates and honesty."""
+"""Rank-one designs, entries and groups on planted problems: success rates and stated errors."""
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The trials already fill the cores.
 
 from planted import Case  # noqa: E402
-from trials import given, run, run_study, seconds, solved, table, tabulate_stated_errors  # noqa: E402
+from trials import (  # noqa: E402
+    given, run, run_study, seconds, solved, table, tabulate_stated_errors)
 
 
 def entries(components, percent, **changes):

@@ -99,6 +99,17 @@ void FindOnParts(const Outcome& outcome, const std::vector<int64_t>& ids, Estima
                     .component = ids[k]});
     }
     const Part& part = candidate.parts[k];
+    if (k < std::ssize(outcome.hidden_spreads) && outcome.hidden_spreads[k] > 0) {
+      Component& component =
+          estimate.mixture.components[ids[k] - estimate.mixture.components[0].id];
+      CoverError(outcome.hidden_spreads[k] / part.matrix.values.norm() * component.Norm(),
+                 component);
+      estimate.Add({.code = "components_in_doubt",
+                    .text =
+                        "may be the mean of several: its noise grows with the designs as theirs "
+                        "would. Its relative error allows for that. More samples would settle it.",
+                    .component = ids[k]});
+    }
     if (!part.lacks_rank || part.unfitted == 0 || outcome.rules.ridge > 0) continue;
     estimate.Add({.code = "rank_too_low",
                   .text = absl::StrFormat("has structure beyond rank %d. Allow a higher rank or "

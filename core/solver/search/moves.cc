@@ -140,15 +140,30 @@ Candidate SplitRegression(const Problem& problem, const Candidate& parent, int k
                                parent.parts[k].matrix, 1);
 }
 
-bool ShowsSplit(const Problem& problem, const Candidate& parent, int k) {
-  // Chance gives eigenvalues up to twice the root of the size times an entry's variance.
-  constexpr double kClearMultiple = 2.4;
+double HiddenSpread(const Problem& problem, const Candidate& parent, int k) {
+  constexpr int kMostDirections = 4;
+  const Svd own = parent.parts[k].matrix.Truncated(kMostDirections);
+  std::vector<Matrix> units;
+  for (int i = 0; i < own.rank(); ++i) {
+    for (int j = 0; j < own.rank(); ++j)
+      units.push_back(TimesTranspose(own.left.col(i), own.right.col(j)));
+  }
+  const Matrix features = problem.Predict(units, problem.coordinates().precision);
   const Vector excess = ExcessSquares(problem, parent, k);
-  const Tangent tangent(parent.parts[k].matrix);
-  Matrix gram = problem.Grams({tangent.pair()}, excess)[0];
-  tangent.FixGauge(gram, 0);
-  return LeadingEigen(gram, 1).values[0] >
-         kClearMultiple * std::sqrt(tangent.size() * problem.ScoreVariance(excess));
+  const Matrix gram =
+      Total(problem.samples(), TransposeTimes(features, excess.asDiagonal() * features));
+  Array squares = Times(features, LeadingEigen(gram, 1).vectors).array().square();
+  const Array shares = parent.posterior.responsibilities.col(k).cwiseProduct(problem.weights());
+  squares -= problem.Sum(shares * squares) / parent.parts[k].mass;
+  // In standard errors. Choosing the direction gains up to the root of twice the features' number.
+  const double clear = 3.5 + std::sqrt(2.0 * units.size());
+  const Vector scores = excess.array() * squares;
+  if (!(problem.Sum(scores) > clear * std::sqrt(problem.ScoreVariance(scores)))) return 0;
+  // The slope of the squared errors of prediction on those squares.
+  const Demand demand = DemandOf(problem, {}, parent);
+  const Array errors = demand.scores.col(k).array() / demand.weights.col(k).array().max(1e-100);
+  return std::sqrt(std::max(problem.Sum(shares * squares * errors.square()), 0.0) /
+                   problem.Sum(shares * squares.square()));
 }
 
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random) {

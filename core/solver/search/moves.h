@@ -24,9 +24,9 @@ Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& 
 Candidate SplitMatrix(const Problem& problem, const Candidate& parent, int k, Random& random);
 Candidate SplitRegression(const Problem& problem, const Candidate& parent, int k, Random& random);
 
-// Whether part k's squared residuals grow along its tangent space by more than chance would have
-// it. It takes one pass, and dense designs.
-bool ShowsSplit(const Problem& problem, const Candidate& parent, int k);
+// Half the distance between two matrices that part k seems to stand for; 0 unless that is clear.
+// Their mean has the rows and columns of both, so one pass looks within the part's own.
+double HiddenSpread(const Problem& problem, const Candidate& parent, int k);
 // Two parts with a random D, for designs whose second moments mislead.
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random);
 

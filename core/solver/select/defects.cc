@@ -9,7 +9,7 @@ namespace mixsense {
 namespace {
 
 // An outlier is gross this many noise levels from every part, and far out this many times the
-// responses' spread. Heavy but honest tails, as real data has them, stay well inside both.
+// responses' spread. The heavy tails of real data stay well inside both.
 constexpr double kGrossNoiseLevels = 20;
 constexpr double kFarSpreads = 8;
 // Two things differ once their squared distance is this multiple of what errors would give.

@@ -26,7 +26,7 @@ TEST(Search, MessagesLeadFromARandomStartToNearTheTruth) {
 TEST(Search, OnePartShowsASplitOnlyIfItStandsForTwoMatrices) {
   for (const int components : {1, 2}) {
     const Problem problem = ProblemOf(DrawSamples(Planted(components), 0, 8000, 7).samples);
-    EXPECT_EQ(ShowsSplit(problem, FitOnePart(problem), 0), components == 2);
+    EXPECT_EQ(HiddenSpread(problem, FitOnePart(problem), 0) > 0, components == 2);
   }
 }
 
