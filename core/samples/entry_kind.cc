@@ -36,12 +36,23 @@ class Entry final : public OuterKind {
     }
   }
 
-  // Several columns at a time, so that the additions of sorted samples do not wait for one another.
+  // Two columns at a time, so that the additions of sorted samples do not wait for one another.
   void Accumulate(Shape, const SampleBlock& block, Side side, const MatrixView& coefficients,
                   Matrix& sums) const override {
-    ForEachIndex(block, side, [&](int64_t i, int64_t index) {
-      for (Eigen::Index j = 0; j < sums.cols(); ++j) sums(index, j) += coefficients(i, j);
-    });
+    for (Eigen::Index j = 0; j < sums.cols(); j += 2) {
+      const double* from = coefficients.col(j).data();
+      double* to = sums.col(j).data();
+      if (j + 1 == sums.cols()) {
+        ForEachIndex(block, side, [=](int64_t i, int64_t index) { to[index] += from[i]; });
+        return;
+      }
+      const double* next_from = coefficients.col(j + 1).data();
+      double* next_to = sums.col(j + 1).data();
+      ForEachIndex(block, side, [=](int64_t i, int64_t index) {
+        to[index] += from[i];
+        next_to[index] += next_from[i];
+      });
+    }
   }
 
   Matrix Expand(Shape shape, const SampleBlock& block, Side side) const override {

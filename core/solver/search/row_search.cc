@@ -59,12 +59,15 @@ class RowSearch {
       rules_.monitor.Report({rules_.stage, turn, candidate_.loss_history.back()});
       if (IsExact() || candidate_.outliers.weight > 0.9) return;
       if (!restarts) continue;
-      // In a narrow fit, one mended row gains tens; in a broad one, chance gains more.
-      const double margin = 10 + 0.01 * problem_.mass() * std::min(Broadest(), 1.0);
+      // In a narrow fit, one mended row gains tens. In a broad one, or one that leaves a component
+      // to the outlier class, chance gains more.
+      const double left = std::max(std::min(Broadest(), 1.0), candidate_.outliers.weight);
+      const double margin = 10 + 0.01 * problem_.mass() * left;
       idle = candidate_.log_likelihood > best + margin ? 0 : idle + 1;
       if (idle == 0) best = candidate_.log_likelihood;
       // What keeps a narrow fit from being exact is a few hard rows, and they are worth more tries.
-      if (idle >= kIdleRestarts * (Broadest() < 10 * kLeastRowVariance ? 3 : 1)) return;
+      if (idle >= kIdleRestarts * (Broadest() < 10 * kLeastRowVariance && left < 0.1 ? 3 : 1))
+        return;
     }
   }
 

@@ -7,8 +7,9 @@ RowSystems::RowSystems(const Problem& problem, Side side, const Matrix& features
   const Eigen::Index rank = features.cols();
   const Vector& scales = problem.coordinates().map(side).scales;
   for (Eigen::Index j = 0; j < rank; ++j) {
-    const Matrix products =
-        weights.cwiseProduct(features.col(j)).asDiagonal() * features.rightCols(rank - j);
+    Matrix products(features.rows(), rank - j);
+    for (Eigen::Index i = j; i < rank; ++i)
+      products.col(i - j) = weights.cwiseProduct(features.col(j)).cwiseProduct(features.col(i));
     Eigen::ArrayXXd column = scales.asDiagonal() * problem.Accumulate(side, products);
     for (Eigen::Index k = 0; k < j; ++k) {
       column -= lower_[k].rightCols(rank - j).colwise() * lower_[k].col(j - k);
