@@ -31,10 +31,11 @@ absl::Status ResultFlags::Prepare() const {
 absl::StatusOr<ExitStatus> ResultFlags::Deliver(const Model& model) const {
   if (!folder_.empty()) {
     RETURN_IF_ERROR(WriteModel(folder_, model));
-    if (!AreWrittenWhole(model.estimate.components_size(), FromProto(model.estimate.shape()))) {
-      Remark(
-          "components.npy would exceed 8 GiB, so it is left out. Matrix k is left[k] @ "
-          "right[k].T.");
+    if (!AreWrittenWhole(model.estimate.components_size(), FromProto(model.estimate.shape()),
+                         model.dataset.named())) {
+      Remark(absl::StrCat("components.npy would exceed ",
+                          model.dataset.named() ? "256 MiB" : "8 GiB",
+                          ", so it is left out. Matrix k is left[k] @ right[k].T."));
     }
   }
   ASSIGN_OR_RETURN(const std::string text, json_ ? ModelJsonText(model) : Summary(model));

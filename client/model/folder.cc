@@ -61,6 +61,8 @@ constexpr std::array<SideArrays, 2> kSideArrays = {{
 
 // 8 GiB of components.npy. A few million entries can determine far larger matrices.
 constexpr int64_t kMostWrittenEntries = int64_t{1} << 30;
+// 256 MiB. Names are for tables of ratings, whose matrix is far larger than they are.
+constexpr int64_t kMostWrittenNamedEntries = int64_t{1} << 25;
 // A matrix is formed and written in stretches of about this many entries.
 constexpr int64_t kStretchEntries = 1 << 18;
 
@@ -244,8 +246,8 @@ absl::Status ReadSide(const std::string& folder, const SideArrays& side, int64_t
 
 }  // namespace
 
-bool AreWrittenWhole(int64_t count, Shape shape) {
-  return count * shape.size() <= kMostWrittenEntries;
+bool AreWrittenWhole(int64_t count, Shape shape, bool named) {
+  return count * shape.size() <= (named ? kMostWrittenNamedEntries : kMostWrittenEntries);
 }
 
 absl::Status WriteMatrices(const std::string& path, const Mixture& mixture) {
@@ -280,7 +282,7 @@ absl::Status WriteModel(const std::string& folder, const Model& model) {
   const auto remove = [&](const char* file) { std::remove((folder + file).c_str()); };
   for (const char* file : {kEstimateFile, kComponentsFile, kResponsibilitiesFile, kRowsFile})
     remove(file);
-  if (AreWrittenWhole(std::ssize(mixture.components), mixture.shape)) {
+  if (AreWrittenWhole(std::ssize(mixture.components), mixture.shape, model.dataset.named())) {
     RETURN_IF_ERROR(WriteMatrices(folder + kComponentsFile, mixture));
   }
   RETURN_IF_ERROR(WriteFactors(folder + "/", mixture));

@@ -13,8 +13,9 @@
 
 namespace mixsense {
 
-// Whether so many matrices of this shape are written whole as well as in factors: up to 8 GiB.
-bool AreWrittenWhole(int64_t count, Shape shape);
+// Whether so many matrices of this shape are written whole as well as in factors: up to 8 GiB,
+// or 256 MiB if their rows and columns have names.
+bool AreWrittenWhole(int64_t count, Shape shape, bool named = false);
 
 // Removes what an earlier model left in the folder.
 absl::Status WriteModel(const std::string& folder, const Model& model);
