@@ -87,6 +87,20 @@ def test_wild_entries_are_set_aside_and_named(rng):
     assert named_samples(estimate, "outliers") == [5, 700, 2000]
 
 
+def test_many_mild_outliers_do_not_blur_the_matrix(rng):
+    truth = low_rank(rng, (80, 70), 2)[None]
+    arrays = observe(truth, 0.5, 0.1, rng)
+    arrays["y"][::10] = 3 * rng.normal(size=len(arrays["y"][::10]))
+    assert true_errors(fit_arrays(arrays), truth)[0] < 0.05
+
+
+@pytest.mark.parametrize("flags", [(), ("--components", 2, "--rank", 1)])
+def test_a_matrix_and_its_negative_are_not_claimed_since_any_row_could_change_sign(rng, flags):
+    matrix = low_rank(rng, (60, 60), 1)
+    estimate = fit_arrays(observe(np.array([matrix, -matrix]), 1, 0.02, rng), *flags)
+    assert estimate["status"] != "CONVERGED"
+
+
 @pytest.mark.parametrize("index, y", [
     ([[0, 0]], [1]), ([[0, 0], [1, 1]], [1, 2]), ([[0, 0]] * 9, range(9)),
     ([[0, j] for j in range(30)], range(30)), (np.argwhere(np.ones((9, 9))), [4] * 81),

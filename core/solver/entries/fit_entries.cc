@@ -26,10 +26,17 @@ constexpr double kEntriesPerUnknownToSearch = 4;
 // Components that leave less than this share of what one matrix does are right, whatever is left.
 constexpr double kSharpShare = 1e-3;
 
+// One component that leaves less than this share is the better answer, even if it is unsure.
+constexpr double kRobustShare = 0.25;
+
 // Whether a completion, with its Gaussian noise and learnt shrinkage, is what the options ask for.
 bool AllowsCompletion(const Samples& samples, const FitOptions& options) {
   return options.family.value_or(Family::kGaussian) == Family::kGaussian && !options.ridge &&
-         samples.gate_count() == 0;
+         samples.gate_count() == 0 && !samples.has(&SampleBlock::counts);
+}
+
+bool IsExact(const OneMatrix& matrix) {
+  return matrix.fit.variance < 10 * kLeastEntryVariance && matrix.wild.empty();
 }
 
 bool HasEmptyLines(const Mixture& mixture) {
@@ -65,6 +72,14 @@ void MarkUnresolved(const Estimate* searched, Estimate& estimate) {
                         "of entries that come from one matrix."});
 }
 
+void MarkInterchangeable(Estimate& estimate) {
+  estimate.status = EstimateStatus::kNotConverged;
+  estimate.Add({.code = "interchangeable_lines",
+                .text = "Two components share their row or column space, so entries cannot tell "
+                        "which of them a row or column belongs to. Give groups of entries that "
+                        "come from one matrix."});
+}
+
 // Keeps the best row for each number of components.
 std::vector<SelectionRow> MergeSelections(const std::vector<SelectionRow>& chosen,
                                           const std::vector<SelectionRow>& other) {
@@ -91,7 +106,11 @@ class EntriesFit {
  public:
   EntriesFit(const Samples& samples, const Mixture* start, const FitOptions& options,
              const Monitor& monitor)
-      : entries_(GatherEntries(samples)), samples_(samples), options_(options), monitor_(monitor) {
+      : entries_(GatherEntries(samples)),
+        samples_(samples),
+        given_(GivenComponents(options)),
+        options_(options),
+        monitor_(monitor) {
     if (start != nullptr) start_ = OnSeenLines(entries_, *start);
     const Shape seen = entries_.shape();
     for (int& rank : options_.rank) rank = std::min<int64_t>({rank, seen.rows, seen.cols});
@@ -114,20 +133,50 @@ class EntriesFit {
   FitResult Search() const {
     // EM cannot divide the entries of a new line among the components.
     const bool resumes = start_ && (start_->components.size() == 1 || !HasEmptyLines(*start_));
-    return FitAutomatically(OnSeenLines(entries_, samples_), resumes ? &*start_ : nullptr, options_,
-                            monitor_);
+    FitResult found = FitAutomatically(OnSeenLines(entries_, samples_),
+                                       resumes ? &*start_ : nullptr, options_, monitor_);
+    if (found.estimate.status == EstimateStatus::kConverged && !samples_.has_groups() &&
+        samples_.gate_count() == 0 &&
+        HasInterchangeableLines(found.estimate.mixture, static_cast<double>(samples_.count()))) {
+      MarkInterchangeable(found.estimate);
+    }
+    return found;
+  }
+
+  std::optional<FitResult> Cluster() const {
+    const std::optional<int> side = FindGroupedSide(entries_);
+    if (!side || given_ == 1) return std::nullopt;
+    std::optional<FitResult> result = ClusterSubspaces(entries_, *side, options_, monitor_);
+    if (!result) return std::nullopt;
+    const SampleRange held = samples_.held();
+    result->responsibilities = result->responsibilities.middleRows(held.begin, held.count()).eval();
+    return result;
+  }
+
+  bool WantsSearch(const OneMatrix& matrix, const MixtureSigns& signs) const {
+    if (given_ > 1) return true;
+    const bool affordable =
+        matrix.mass > kEntriesPerUnknownToSearch *
+                          DegreesOfFreedom(entries_.shape(), std::max(matrix.fit.factors(), 1));
+    if (given_ == 1) return affordable && signs.heavy_tailed && !options_.family;
+    if (affordable && (signs.patterned || signs.heavy_tailed || signs.two_peaked)) return true;
+    // Groups show a mixture that single residuals do not, and so does an earlier fit.
+    return !IsExact(matrix) && ((samples_.has_groups() && !FindGroupedSide(entries_)) ||
+                                (start_ && start_->components.size() > 1));
+  }
+
+  // Whether what the search found is more than a way to fit uneven noise, or leftover rank.
+  bool IsBelievable(const Estimate& found, const Estimate& single, const OneMatrix& matrix,
+                    const EntryList& distinct, bool mixed) const {
+    const double left = IsExact(matrix) ? 0 : ShareLeft(found.mixture, single);
+    if (found.mixture.components.size() == 1)
+      return !mixed && (found.status == EstimateStatus::kConverged || left < kRobustShare);
+    return left < kSharpShare ||
+           (left < 1 && (samples_.has_groups() || !CouldSwapPlaces(distinct, found.mixture)));
   }
 
   FitResult Choose() const {
-    const std::optional<int> given = GivenComponents(options_);
-    if (const std::optional<int> side = FindGroupedSide(entries_); side && given != 1) {
-      if (std::optional<FitResult> result = ClusterSubspaces(entries_, *side, options_, monitor_)) {
-        const SampleRange held = samples_.held();
-        result->responsibilities =
-            result->responsibilities.middleRows(held.begin, held.count()).eval();
-        return *std::move(result);
-      }
-    }
+    if (std::optional<FitResult> clustered = Cluster()) return *std::move(clustered);
     const bool was_single = start_ && start_->components.size() == 1;
     EntryList distinct = entries_;
     const OneMatrix matrix =
@@ -136,20 +185,9 @@ class EntriesFit {
     const MixtureSigns signs = FindMixtureSigns(distinct, matrix);
     Estimate single =
         ReportOneMatrix(distinct, matrix, !signs.patterned && !signs.two_peaked, options_);
-    if (given) single.selection.clear();
-    const bool mixed = signs.two_peaked && given != 1;
-
-    const bool affordable =
-        matrix.mass > kEntriesPerUnknownToSearch *
-                          DegreesOfFreedom(entries_.shape(), std::max(matrix.fit.factors(), 1));
-    const bool exact = matrix.fit.variance < 10 * kLeastEntryVariance && matrix.wild.empty();
-    const bool search =
-        given == 1 ? affordable && signs.heavy_tailed && !options_.family
-        : given    ? true
-                   : (affordable && (signs.patterned || signs.heavy_tailed || mixed)) ||
-                      (!exact && ((samples_.has_groups() && !FindGroupedSide(entries_)) ||
-                                  (start_ && !was_single)));
-    if (!search) {
+    if (given_) single.selection.clear();
+    const bool mixed = signs.two_peaked && given_ != 1;
+    if (!WantsSearch(matrix, signs)) {
       if (mixed) MarkUnresolved(nullptr, single);
       return {std::move(single), {}};
     }
@@ -157,16 +195,9 @@ class EntriesFit {
     FitResult found = Search();
     if (monitor_.IsCancelled()) return {};
     Estimate& other = found.estimate;
-    const bool converged = other.status == EstimateStatus::kConverged;
-    bool believable = converged && !mixed;
-    if (other.mixture.components.size() > 1) {
-      const double left = exact ? 0 : ShareLeft(other.mixture, single);
-      believable =
-          left < kSharpShare ||
-          (left < 1 && (samples_.has_groups() || !CouldSwapPlaces(distinct, other.mixture)));
-    }
-    if (given > 1) {
-      if (!believable && converged) MarkUnresolved(nullptr, other);
+    const bool believable = IsBelievable(other, single, matrix, distinct, mixed);
+    if (given_ > 1) {
+      if (!believable && other.status == EstimateStatus::kConverged) MarkUnresolved(nullptr, other);
       return found;
     }
     if (believable && EvidenceOf(other) > EvidenceOf(single)) {
@@ -180,6 +211,7 @@ class EntriesFit {
 
   const EntryList entries_;
   const Samples& samples_;
+  const std::optional<int> given_;
   std::optional<Mixture> start_;
   FitOptions options_;
   const Monitor& monitor_;

@@ -27,6 +27,8 @@ constexpr double kFlatIfUneven = 1.42;
 constexpr double kFarthestResidual = 5;
 // Two components touch if so many entries have them within the sum of their noise levels.
 constexpr double kTouchingShare = 0.05;
+// In nats. A line that loses this much on the wrong side ends there once in a thousand fits.
+constexpr double kDecisiveLoss = 20;
 // Responses that tie this often have too few values for their residuals to have a shape.
 constexpr double kCoarseTie = 0.15;
 
@@ -119,7 +121,46 @@ void EvenOutScale(const std::vector<SeenEntry>& entries, const OneMatrix& matrix
   }
 }
 
+// The share of the squares of own * other' that lies outside the span of `basis`, on the side of
+// `other`.
+double ShareOutside(const Matrix& own, const Matrix& other, const Matrix& basis) {
+  const Svd whole = SvdOfProduct(other, own);
+  return 1 - TransposeTimes(Orthonormalize(basis), whole.ScaledLeft()).squaredNorm() /
+                 whole.values.squaredNorm();
+}
+
+bool AreInterchangeable(const Component& a, const Component& b, double mass) {
+  const PerSide<Matrix> difference = {
+      Beside(Beside(a.left, -b.left), Vector::Constant(a.left.rows(), a.intercept - b.intercept)),
+      Beside(Beside(a.right, b.right), Vector::Ones(a.right.rows()))};
+  const double error = std::max(a.relative_error.value_or(0), b.relative_error.value_or(0));
+  const double tolerance = std::clamp(4 * error * error, 1e-4, 0.1);
+  const double noise_ratio = std::pow(a.noise_sd.value_or(1) / b.noise_sd.value_or(1), 2);
+  // What each entry of a line loses, in nats, if the line changes sides.
+  const double loss = (a.weight - b.weight) * std::log(a.weight / b.weight) +
+                      (error > 1e-6 ? (noise_ratio + 1 / noise_ratio - 2) / 4 : 0);
+  for (const int side : {0, 1}) {
+    const auto holds = [&](const Component& each) {
+      return ShareOutside(difference[side], difference[1 - side],
+                          side == 0 ? each.right : each.left) < tolerance;
+    };
+    const auto lines = static_cast<double>(difference[side].rows());
+    if (loss * mass / lines < kDecisiveLoss && holds(a) && holds(b)) return true;
+  }
+  return false;
+}
+
 }  // namespace
+
+bool HasInterchangeableLines(const Mixture& mixture, double mass) {
+  const std::vector<Component>& all = mixture.components;
+  for (size_t k = 0; k < all.size(); ++k) {
+    for (size_t l = 0; l < k; ++l) {
+      if (AreInterchangeable(all[k], all[l], mass)) return true;
+    }
+  }
+  return false;
+}
 
 bool CouldSwapPlaces(const EntryList& all, const Mixture& mixture) {
   const Shape shape = all.shape();

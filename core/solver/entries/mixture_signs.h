@@ -23,6 +23,10 @@ struct MixtureSigns {
 // touch without crossing, or the residuals are larger in some lines, as parts left unfitted are.
 bool CouldSwapPlaces(const EntryList& entries, const Mixture& mixture);
 
+// Whether two components share their row or their column space, and are equally frequent. Any line
+// can then pass from one to the other without a change in a rank or in the likelihood.
+bool HasInterchangeableLines(const Mixture& mixture, double mass);
+
 MixtureSigns FindMixtureSigns(EntryList all, const OneMatrix& matrix);
 
 }  // namespace mixsense

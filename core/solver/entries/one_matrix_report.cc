@@ -202,7 +202,7 @@ void JudgeOneMatrix(const OneMatrix& matrix, double noise, Estimate& estimate) {
   const bool scarce = matrix.mass < kLeastEntriesPerUnknown * DegreesOfFreedom(shape, rank) + 2;
   if (!fit.settled) {
     estimate.status = EstimateStatus::kNotConverged;
-    estimate.Add({.code = "not_converged",
+    estimate.Add({.code = "still_moving",
                   .text = absl::StrCat("The fit was still moving after ", fit.sweeps,
                                        " iterations. Allow more iterations.")});
   } else if (scarce || matrix.constant || gain < kClearGain || missed > kClearShare) {

@@ -69,11 +69,11 @@ void JudgeClustering(const Clustering& clustering, int wanted, Estimate& estimat
                           "samples, or ask for fewer components."});
   } else if (!clustering.distinct || std::ssize(clustering.subspaces) < wanted) {
     estimate.status = EstimateStatus::kNotConverged;
-    estimate.Add({.code = "not_converged",
+    estimate.Add({.code = "components_not_separated",
                   .text = absl::StrCat("The groups do not fall into ", wanted,
                                        " distinct subspaces. Ask for fewer, or add samples.")});
   } else if (estimate.status == EstimateStatus::kNotConverged) {
-    estimate.Add({.code = "not_converged",
+    estimate.Add({.code = "still_moving",
                   .text = "A component was still moving at the last iteration. Allow more."});
   }
 }
