@@ -60,7 +60,8 @@ void EntryTracker::Side::Grow(int64_t lines) {
   slots.resize(lines, -1);
 }
 
-void EntryTracker::Side::AddToGram(int32_t line, const double* crossing_factors, double weight) {
+void EntryTracker::Side::AddToGram(int32_t line, const double* __restrict crossing_factors,
+                                   double weight) {
   const int64_t rank = mean.size();
   if (slots[line] < 0) {
     slots[line] = static_cast<int32_t>(std::ssize(grams) / TriangleSize(rank));
@@ -68,7 +69,8 @@ void EntryTracker::Side::AddToGram(int32_t line, const double* crossing_factors,
   }
   double* sums = &grams[slots[line] * TriangleSize(rank)];
   for (int64_t a = 0; a < rank; sums += ++a) {
-    Vector::Map(sums, a + 1) += weight * crossing_factors[a] * Vector::Map(crossing_factors, a + 1);
+    const double scale = weight * crossing_factors[a];
+    for (int64_t b = 0; b <= a; ++b) sums[b] += scale * crossing_factors[b];
   }
 }
 

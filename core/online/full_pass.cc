@@ -21,9 +21,8 @@ struct Refresher::Pass {
   // Fits the samples outside `misfits`, from `start` if there is one.
   absl::StatusOr<Estimate> FitWithout(const RangeSet& misfits, const Mixture* start) const {
     const Samples trusted = held.Without(misfits);
-    const bool warm = start != nullptr && start->shape == trusted.shape();
-    ASSIGN_OR_RETURN(FitResult result, warm ? Refit(trusted, *start, options, monitor)
-                                            : Fit(trusted, options, monitor));
+    ASSIGN_OR_RETURN(FitResult result, start != nullptr ? Refit(trusted, *start, options, monitor)
+                                                        : Fit(trusted, options, monitor));
     RETURN_IF_ERROR(NoteDrift(trusted, options, monitor, result.estimate));
     for (Finding& finding : result.estimate.findings) {
       finding.samples = misfits.RunsAt(finding.samples, misfits.PositionsOf(held.range).begin);

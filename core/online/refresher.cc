@@ -15,6 +15,8 @@ namespace {
 
 // No search succeeds with fewer samples than this for each unknown.
 constexpr double kSamplesPerUnknown = 2.5;
+// Most rows and columns of an entry design may stay empty, so its shape tells nothing of that.
+constexpr int64_t kFewestEntriesToFit = 100;
 // Of the smallest possible model. Few real ones are that small, and a search that fails costs more
 // than one that succeeds; so with fewer samples than this, a fit waits for a pause in the stream.
 constexpr double kSamplesPerUnknownToHurry = 20;
@@ -128,7 +130,9 @@ RefreshStep Refresher::Plan(SampleRange held, const Design& design,
   const bool dropping = held.begin > last_pass_.begin;
   if (!Converged() || !Tracker::Suits(design, estimate_->mixture) || IsDepleted(held.count())) {
     const double per_unknown = held.count() / FewestUnknowns(design.shape, options);
-    if (growth <= 0 || (per_unknown < kSamplesPerUnknown && !estimate_)) return RefreshStep::kNone;
+    const bool may_succeed = per_unknown >= kSamplesPerUnknown ||
+                             (IsSparse(design) && held.count() >= kFewestEntriesToFit);
+    if (growth <= 0 || (!may_succeed && !estimate_)) return RefreshStep::kNone;
     // Once a window is full, waiting brings no more samples.
     return (per_unknown >= kSamplesPerUnknownToHurry || dropping) &&
                    growth >= (Converged() ? kGrowthWithoutTracker : kGrowthUntilConverged)
@@ -151,7 +155,8 @@ RefreshStep Refresher::Plan(SampleRange held, const Design& design,
   if (growth <= 0) return RefreshStep::kNone;
   if (held.end > samples_.end) return RefreshStep::kFullPass;
   const bool unsettled = growth >= kGrowthAtAPause || Unexplained() > 0 ||
-                         (Changing() && dropping) || !MisfitsToSearch(misfits_, held).empty();
+                         (tracker_ && tracker_->has_skipped()) || (Changing() && dropping) ||
+                         !MisfitsToSearch(misfits_, held).empty();
   return unsettled ? RefreshStep::kFullPassWhenQuiet : RefreshStep::kNone;
 }
 

@@ -2,11 +2,12 @@
 
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
 from command_line import BUILD, Mixsense
-from mixsense import Client, Entries
+from mixsense import Client, Entries, FitWarning
 from real_entries import planted_ratings
 from server_process import Server
 
@@ -18,6 +19,7 @@ def wait_for_estimate(client, samples):
 
 
 def main():
+    warnings.simplefilter("ignore", FitWarning)  # Of the rows that are still empty.
     ratings = planted_ratings(SHAPE, 1_010_000)
     rows = ratings.index[:, 0]
     # The newcomers take the last rows, and have enough ratings to be scored on the rest.

@@ -1,7 +1,7 @@
 """The whole `mixsense fit` of a CSV file of ratings, against LIBMF's default training.
 
 LIBMF comes with R's recosystem, which is r-recosystem on conda-forge. Name the Rscript that has it
-with --rscript. Its time is that of training alone, from memory, on as many threads.
+with --rscript. Both read a text file, train on as many threads, and write a model.
 """
 # Packages: r-cran-dslabs time
 
@@ -17,29 +17,26 @@ import pandas as pd
 from command_line import BUILD, REAL_DATA, Mixsense
 from real_entries import planted_ratings, table_from_r, with_a_fifth_held
 
+# R's clock starts once R and the package are loaded.
 LIBMF = """
 library(recosystem)
 arguments <- as.integer(commandArgs(TRUE))
-read <- function(name) {
-  values <- matrix(readBin(name, "double", file.size(name) / 8), nrow = 3)
-  data_memory(values[1, ], values[2, ], values[3, ])
-}
-known <- read("train.bin")
 model <- Reco()
 set.seed(0)
 for (round in seq_len(arguments[2])) {
   begin <- Sys.time()
-  model$train(known, opts = list(nthread = arguments[1], verbose = FALSE))
+  model$train(data_file("train.txt"), "libmf.txt", list(nthread = arguments[1], verbose = FALSE))
   cat(as.numeric(Sys.time() - begin, units = "secs"), "")
 }
-writeBin(model$predict(read("held.bin"), out_memory()), "means.bin")
+writeBin(model$predict(data_file("held.txt"), out_memory()), "means.bin")
 """
 THREADS = len(os.sched_getaffinity(0))
 
 
 def time_libmf(rscript, folder, ratings, rounds):
-    for name, part in (("train.bin", ~ratings.held), ("held.bin", ratings.held)):
-        np.c_[ratings.index[part], ratings.y[part]].tofile(folder / name)
+    for name in ("train", "held"):
+        rows = (folder / f"{name}.csv").read_bytes().partition(b"\n")[2]
+        (folder / f"{name}.txt").write_bytes(rows.replace(b",", b" "))
     printed = subprocess.run([rscript, "-", str(THREADS), str(rounds)], input=LIBMF, text=True,
                              cwd=folder, stdout=subprocess.PIPE, check=True).stdout
     return (statistics.median(map(float, printed.split())),
