@@ -58,7 +58,7 @@ def planted_ratings(shape, count, rank=10, noise=0.8, seed=0):
     chances = [rng.lognormal(0, spread, length) for spread, length in zip((1, 1.5), shape)]
     cells = np.empty(0, np.int64)
     while len(cells) < count:
-        rows, cols = (rng.choice(len(each), count * 2 // 3, p=each / each.sum()) for each in chances)
+        rows, cols = (rng.choice(len(p), count * 2 // 3, p=p / p.sum()) for p in chances)
         cells = np.union1d(cells, rows * shape[1] + cols)
     rows, cols = np.divmod(rng.permutation(cells)[:count], shape[1])
     y = 3.5 + 0.4 * rng.standard_normal(shape[0])[rows] + 0.4 * rng.standard_normal(shape[1])[cols]
@@ -69,7 +69,7 @@ def planted_ratings(shape, count, rank=10, noise=0.8, seed=0):
 
 
 def score_ratings(command, ratings, *flags):
-    """The estimate, which gains the held ratings' `rmse` and the share `within` the 90% interval."""
+    """The estimate, with the held ratings' `rmse` and the share `within` the 90% interval."""
     ratings.save(command.folder)
     estimate = command.json("fit", "train.npz", "--out", "model", *flags, status=(0, 3))
     table = pd.read_csv(io.StringIO(command("predict", "model", "held.npz").stdout))
@@ -78,10 +78,10 @@ def score_ratings(command, ratings, *flags):
 
 
 def sequences(folder):
-    """The name, the tracks (two rows for each frame) and each point's body."""
+    """The tracks (two rows for each frame) and each point's body."""
     with np.load(folder / "hopkins.npz") as data:
-        return [(name, data[name + ".tracks"].astype(float), data[name + ".labels"])
-                for name in (key.removesuffix(".labels") for key in data if key.endswith(".labels"))]
+        names = [key.removesuffix(".labels") for key in data if key.endswith(".labels")]
+        return [(data[name + ".tracks"].astype(float), data[name + ".labels"]) for name in names]
 
 
 def save_tracks(path, tracks, missing, seed=0):

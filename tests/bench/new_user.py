@@ -56,7 +56,8 @@ def main():
           f"the others {np.median(times[1:]):.3f} s (longest {max(times[1:]):.3f} s); "
           f"a refit takes {refit_seconds:.3f} s")
     print("RMSE on their other ratings:",
-          ", ".join(f"{np.sqrt(np.mean(np.square(each))):.3f} {when}" for when, each in errors.items()))
+          ", ".join(f"{np.sqrt(np.mean(np.square(each))):.3f} {when}"
+                    for when, each in errors.items()))
 
 
 if __name__ == "__main__":

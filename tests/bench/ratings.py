@@ -49,7 +49,8 @@ def time_mixsense(command, ratings, flags, rounds):
     command.prefix = ["/usr/bin/time", "--format", "%M"]
     for _ in range(rounds):
         begin = time.perf_counter()
-        done = command("fit", "train.csv", "--row", "user", "--col", "item", "--out", "model", *flags)
+        done = command("fit", "train.csv", "--row", "user", "--col", "item", "--out", "model",
+                       *flags)
         times.append(time.perf_counter() - begin)
     command("predict", "model", "held.csv", "--out", "means.npy")
     return (statistics.median(times), ratings.rmse(np.load(command.folder / "means.npy")),

@@ -73,7 +73,8 @@ def test_copies_of_ratings_count_once_and_second_opinions_twice(rng):
     single, copied = fit_arrays(once), fit_arrays(dict(index=index, y=np.tile(once["y"], 2)))
     np.testing.assert_allclose(copied["matrices"], single["matrices"], atol=0.02)
     assert named_samples(copied, "repeated_samples") == list(range(count, 2 * count))
-    anew = fit_arrays(dict(index=index, y=truth[0][tuple(index.T)] + 0.4 * rng.normal(size=2 * count)))
+    noise = 0.4 * rng.normal(size=2 * count)
+    anew = fit_arrays(dict(index=index, y=truth[0][tuple(index.T)] + noise))
     assert ranks(anew) == [2] and not anew["codes"]
     assert true_errors(anew, truth) < 0.9 * true_errors(single, truth)
 
@@ -114,7 +115,8 @@ def test_entries_that_determine_nothing_give_a_finite_fit_and_no_claim(index, y,
 def test_counts_of_events_go_to_the_general_solver(rng):
     truth = 0.4 * low_rank(rng, (60, 50), 1)[None]
     arrays = observe(truth, 0.9, 0, rng)
-    estimate = fit_arrays(arrays | dict(y=rng.poisson(np.exp(3 + arrays["y"]))), "--family", "poisson")
+    arrays["y"] = rng.poisson(np.exp(3 + arrays["y"]))
+    estimate = fit_arrays(arrays, "--family", "poisson")
     assert estimate["status"] == "CONVERGED" and true_errors(estimate, truth)[0] < 0.2
 
 
@@ -164,7 +166,8 @@ def test_groups_that_are_whole_lines_are_sorted_into_subspaces(tmp_path, rng, fl
 
 
 def test_columns_of_one_subspace_stay_one_component(tmp_path, rng):
-    save_tracks(tmp_path / "t.npz", low_rank(rng, (50, 200), 4) + 0.1 * rng.normal(size=(50, 200)), 0.2)
+    points = low_rank(rng, (50, 200), 4) + 0.1 * rng.normal(size=(50, 200))
+    save_tracks(tmp_path / "t.npz", points, 0.2)
     assert ranks(Mixsense(tmp_path).json("fit", "t.npz")) == [4]
     assert Mixsense(tmp_path).json("fit", "t.npz", "--components", 2,
                                    status=3)["status"] != "CONVERGED"

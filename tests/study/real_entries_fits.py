@@ -33,7 +33,7 @@ def tracks(_):
     row = table("Missing", "Misassigned: mean", "Median", "CONVERGED", "Seconds: median (longest)")
     for missing in (0, 0.3):
         results = []
-        for _, positions, labels in sequences(REAL_DATA):
+        for positions, labels in sequences(REAL_DATA):
             with tempfile.TemporaryDirectory() as folder:
                 columns = save_tracks(Path(folder, "tracks.npz"), positions, missing)
                 start = time.perf_counter()
