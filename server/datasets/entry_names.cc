@@ -21,7 +21,7 @@ const NameList& NamesOf(const v1::Batch& batch, int side) {
 // Whether some sample refers to each of the batch's names on this side.
 std::vector<bool> UsedNames(const Samples& view, int side) {
   std::vector<bool> used(side == 0 ? view.shape().rows : view.shape().cols);
-  WithDesigns(view.blocks().front(), [&](const auto* indices) {
+  WithFloats(view.blocks().front(), [&](const auto* indices) {
     for (int64_t i = 0; i < view.count(); ++i)
       used[static_cast<size_t>(indices[2 * i + side])] = true;
   });
@@ -49,7 +49,7 @@ Samples Reindexed(const Samples& entries, Shape shape,
   const auto kept = std::make_shared<std::pair<std::vector<float>, Samples>>(
       std::vector<float>(2 * entries.count()), entries);
   SampleBlock block = entries.blocks().front();
-  WithDesigns(block, [&](const auto* indices) {
+  WithFloats(block, [&](const auto* indices) {
     for (int64_t i = 0; i < 2 * block.count; ++i) {
       kept->first[i] = static_cast<float>(change(static_cast<int>(i % 2), indices[i]));
     }

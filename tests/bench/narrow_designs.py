@@ -56,8 +56,8 @@ def measure(data):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=40_000)
-    parser.add_argument("--side", type=int, default=64)
+    parser.add_argument("--samples", type=int, default=20_000)
+    parser.add_argument("--side", type=int, default=120)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--types", nargs="+", choices=DRAWS, default=list(DRAWS))
     options = parser.parse_args()

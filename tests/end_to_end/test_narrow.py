@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from command_line import save_arrays
+from mixsense import InvalidArgument, MixtureRegressor, RankOne
 from raw_client import Code, RawClient, refused
 
 MODEL = ["--components", 2, "--rank", 1]
@@ -128,3 +129,38 @@ def test_what_is_not_finite_or_no_design_is_refused(mixsense, server, tmp_path):
     save_arrays(tmp_path / "entries", index=np.array([[0, 200], [1, 0]], "u1"), y=np.ones(2))
     mixsense("ingest", "indexed", "entries")
     assert export(mixsense, "indexed")["index"].tolist() == [[0, 200], [1, 0]]
+
+
+@pytest.mark.parametrize("kind", ["dense", "rank_one"])
+@pytest.mark.parametrize("dtype", NARROW)
+def test_python_fits_sends_and_reads_them_as_they_are(client, dtype, kind):
+    def designs(arrays):
+        return arrays["A"] if kind == "dense" else RankOne(arrays["u"], arrays["v"])
+
+    def arrays_of(samples):
+        return (dict(A=samples.A) if kind == "dense" else vars(samples.A)) | dict(y=samples.y)
+
+    arrays = draw(dtype, kind=kind)
+    narrow, wide, y = designs(arrays), designs(as_floats(arrays)), arrays["y"]
+    assert np.array_equal(*(MixtureRegressor(components=2, rank=1).fit(A, y).coef_
+                            for A in [narrow, wide]))
+    client.ingest("d", narrow, y)
+    assert_identical(arrays_of(client.export("d", narrow=True)), arrays)
+    assert_identical(arrays_of(client.export("d")), as_floats(arrays))
+    client.refine("d", components=2, rank=1)
+    assert np.array_equal(client.predict("d", narrow).mean, client.predict("d", wide).mean)
+
+
+def test_python_repeats_a_float32_upload_mixes_types_and_names_a_bad_half_float(client):
+    arrays = draw("u1", 20_000)
+    assert client.ingest("d", arrays["A"].astype("f4"), arrays["y"], request_id="once") == 20_000
+    assert client.ingest("d", arrays["A"], arrays["y"], request_id="once") == 0
+    for A in [np.full((1, 3), 200, "u1"), np.full((1, 3), -100, "i1"), np.ones((1, 3), bool)]:
+        client.ingest("mixed", A, [0])
+    mixed = client.export("mixed", narrow=True).A
+    assert mixed.dtype == "f4" and mixed[:, 0, 0].tolist() == [200, -100, 1]
+    for value in [np.inf, -np.inf, np.nan, -np.nan]:
+        halves = np.full((9, 3), -65504, "f2")
+        halves[7, 1] = value
+        with pytest.raises(InvalidArgument, match="in sample 7"):
+            client.ingest("mixed", halves, np.zeros(9))

@@ -9,6 +9,8 @@ from .errors import InvalidArgument
 
 Array = NDArray[np.floating[Any]]
 Shape = tuple[int, int]
+# Designs of these types are fitted, sent and stored as they are.
+NARROW_TYPES = [np.dtype(name) for name in ("u1", "i1", "<f2")]
 
 
 class NotNumbers(InvalidArgument, TypeError):
@@ -51,12 +53,35 @@ def numbers(values: Any, what: str, keep_float32: bool = False) -> Array:
         raise NotNumbers(f"{what} must hold real numbers only: {error}") from None
 
 
-def require_finite(array: Array, what: str) -> None:
-    """Summing is the fastest way to read an array, and no NaN or infinity hides in a sum."""
+def design_numbers(values: Any, what: str) -> NDArray[Any]:
+    """As numbers(), but float32 and the narrow types stay as they are. Booleans are uint8."""
+    if isinstance(values, np.ndarray):
+        refuse_masked(values, what)
+        if values.dtype == bool:
+            return np.asarray(values).view("u1")
+        if values.dtype in NARROW_TYPES:
+            return np.asarray(values)
+    return numbers(values, what, keep_float32=True)
+
+
+def widened(array: NDArray[Any]) -> NDArray[Any]:
+    return array.astype("<f4") if array.dtype in NARROW_TYPES else array
+
+
+def _suspects(array: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether each sample may hold NaN or infinity, by the fastest way to read its type."""
+    within = tuple(range(1, array.ndim))
+    if array.dtype == "<f2":  # NumPy is slow on these, and quick on their bits.
+        return np.asarray((array.view("<i2").max(within) >= 0x7C00)
+                          | (array.view("<u2").max(within) >= 0xFC00))
     with np.errstate(all="ignore"):
         sums = np.einsum("ij->i", array.reshape(len(array), -1)) if array.flags.c_contiguous \
-            else array.sum(axis=tuple(range(1, array.ndim)))
-    for sample in np.flatnonzero(~np.isfinite(sums)):
+            else array.sum(within)
+    return np.asarray(~np.isfinite(sums))
+
+
+def require_finite(array: NDArray[Any], what: str) -> None:
+    for sample in np.flatnonzero(array.dtype.kind == "f" and _suspects(array)):
         if not np.isfinite(array[sample]).all():
             raise InvalidArgument(f"{what} has NaN or infinity in sample {sample}. "
                                   "Correct or drop that sample.")

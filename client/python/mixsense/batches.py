@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Shape
+from .arrays import Array, Shape, widened
 from .designs import Entries, RankOne
 from .groups import NO_GROUP, Labels
 from .inputs import Input
@@ -34,7 +34,7 @@ def _field_head(number: int, size: int) -> bytes:
 
 def _batch_size(samples: Input) -> int:
     """Never to change for the same samples: a repeated upload must repeat its batches."""
-    size = sum(array[0].nbytes for array in samples.arrays.values() if array.ndim > 1)
+    size = sum(widened(array[0]).nbytes for array in samples.arrays.values() if array.ndim > 1)
     size += sum(max(map(len, names)) for names in samples.names or ())
     return max(BATCH_BYTES // (size + 16), 1)
 
@@ -67,9 +67,12 @@ def parts(samples: Input, known: Input | None, cut_groups: bool) -> Iterator[tup
         yield order[part], nearby[wanted & (known_groups[nearby] != NO_GROUP)]
 
 
-def _fields(samples: Input, part: slice | Labels) -> tuple[dict[str, Any], dict[str, list[str]]]:
+def _fields(samples: Input, part: slice | Labels,
+            widen: bool) -> tuple[dict[str, Any], dict[str, list[str]]]:
     """A batch's arrays, and its own lists of the names that it uses."""
     arrays, lists = {name: array[part] for name, array in samples.arrays.items()}, {}
+    if widen:
+        arrays = {name: widened(array) for name, array in arrays.items()}
     if samples.names:
         used, positions = zip(*(np.unique(axis, return_inverse=True) for axis in arrays["index"].T))
         arrays["index"] = np.stack(positions, axis=1).astype("<i8")
@@ -83,13 +86,14 @@ def _message(arrays: dict[str, Any], lists: dict[str, list[str]]) -> Any:
                              **lists)
 
 
-def to_batch(samples: Input, part: slice | Labels) -> Any:
-    return _message(*_fields(samples, part))
+def to_batch(samples: Input, part: slice | Labels, widen: bool = False) -> Any:
+    return _message(*_fields(samples, part, widen))
 
 
-def ingest_request(samples: Input, dataset: str, request_id: str, part: slice) -> bytes:
+def ingest_request(samples: Input, dataset: str, request_id: str, part: slice,
+                   widen: bool = False) -> bytes:
     """An IngestRequest on the wire, with one copy of its first array instead of four."""
-    arrays, lists = _fields(samples, part)
+    arrays, lists = _fields(samples, part, widen)
     name = next(iter(arrays))
     designs = np.ascontiguousarray(arrays.pop(name))
     head = b""
@@ -119,8 +123,10 @@ def from_batches(batches: Sequence[Any], shape: Shape) -> Samples:
     def joined(field: str, absent: float = 0) -> Any:
         if not any(batch.HasField(field) for batch in batches):
             return None
-        return np.concatenate([to_array(getattr(batch, field)) if batch.HasField(field)
-                               else np.full(batch.responses.shape[0], absent) for batch in batches])
+        arrays = [to_array(getattr(batch, field)) if batch.HasField(field)
+                  else np.full(batch.responses.shape[0], absent) for batch in batches]
+        is_mixed = len({array.dtype for array in arrays}) > 1
+        return np.concatenate([widened(array) for array in arrays] if is_mixed else arrays)
 
     designs = joined("designs")
     if batches[0].row_names:

@@ -3,8 +3,8 @@
 import datetime
 import os
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,7 @@ KINDS = ("dense", "rank_one", "entry")
 JOB_POLL = {"nanos": 200_000_000}
 
 Replies = Sequence[tuple[Any, Any]]  # Each with the positions of its samples first.
+Result = TypeVar("Result")
 
 
 def _setting(given: PathLike | None, variable: str) -> str:
@@ -68,6 +69,18 @@ def _joined(replies: Replies, fields: Sequence[str]) -> dict[str, Any]:
               for field in fields if messages[0].HasField(field)}
     return {"version": messages[0].version, "component_ids": list(messages[0].component_ids),
             **arrays}
+
+
+def _narrow_or_widened(send: Callable[[bool], Result], *inputs: Input | None) -> Result:
+    """Calls send(widen). Narrow designs that are refused may pass as float32: an older server knows
+    no narrow type, and an older client's upload, which this one may repeat, had none.
+    """
+    try:
+        return send(False)
+    except (InvalidArgument, AlreadyExists):
+        if not any(samples and samples.is_narrow for samples in inputs):
+            raise
+    return send(True)
 
 
 class Client:
@@ -216,21 +229,25 @@ class Client:
         total = len(samples)
         ranges: list[range] = []
 
-        def requests() -> Iterator[bytes]:
+        def requests(widen: bool) -> Iterator[bytes]:
             for part in batches.slices(samples, stored):
                 yield batches.ingest_request(samples, _resource(name), f"{request_id}:{part.start}",
-                                             part)
+                                             part, widen)
+
+        def send(widen: bool) -> None:
+            nonlocal stored, added
+            while stored < total:
+                for reply in self._connection.stream("IngestStream", lambda: requests(widen)):
+                    begin, end = reply.samples.begin, reply.samples.end
+                    stored += end - begin
+                    added += 0 if reply.duplicate else end - begin
+                    goes_on = ranges and ranges[-1].stop == begin
+                    ranges.append(range(ranges.pop().start if goes_on else begin, end))
+                    progress.show(f"Sending {total:,} samples: {100 * stored // total}%")
 
         try:
             with Progress(self._progress) as progress:
-                while stored < total:
-                    for reply in self._connection.stream("IngestStream", requests):
-                        begin, end = reply.samples.begin, reply.samples.end
-                        stored += end - begin
-                        added += 0 if reply.duplicate else end - begin
-                        goes_on = ranges and ranges[-1].stop == begin
-                        ranges.append(range(ranges.pop().start if goes_on else begin, end))
-                        progress.show(f"Sending {total:,} samples: {100 * stored // total}%")
+                _narrow_or_widened(send, samples)
         except (Error, KeyboardInterrupt) as error:
             if stored or not isinstance(error, InvalidArgument):
                 error.args = (f"{error} The first {stored} of {total} samples are stored. To go on "
@@ -255,21 +272,27 @@ class Client:
         return convert(Retraction, self._call("RetractSamples", dataset=_resource(name),
                                               samples=numbers, request_id=request_id))
 
-    def export(self, name: str) -> Samples:
-        """All of a dataset's samples, in memory."""
-        stored = list(self._batches(name, None, None))
+    def export(self, name: str, *, narrow: bool = False) -> Samples:
+        """All of a dataset's samples, in memory.
+
+        Designs that were sent as uint8, int8 or float16 come as float32, unless `narrow` is set.
+        """
+        stored = list(self._batches(name, None, None, narrow))
         if not stored:
             raise FailedPrecondition(f"dataset {name!r} has no samples to export")
         return batches.from_batches(stored, self.describe(name).shape)
 
     def read_samples(self, name: str, begin: int | None = None,
-                     end: int | None = None) -> Iterator[Samples]:
+                     end: int | None = None, *, narrow: bool = False) -> Iterator[Samples]:
         """The samples with these numbers, batch by batch."""
         shape = self.describe(name).shape
-        return (batches.from_batches([batch], shape) for batch in self._batches(name, begin, end))
+        return (batches.from_batches([batch], shape)
+                for batch in self._batches(name, begin, end, narrow))
 
-    def _batches(self, name: str, begin: int | None, end: int | None) -> Iterator[Any]:
-        request = service_pb2.ReadSamplesRequest(dataset=_resource(name), begin=begin, end=end)
+    def _batches(self, name: str, begin: int | None, end: int | None,
+                 narrow: bool) -> Iterator[Any]:
+        request = service_pb2.ReadSamplesRequest(dataset=_resource(name), begin=begin, end=end,
+                                                 narrow=narrow)
         for reply in self._connection.stream("ReadSamples", lambda: request):
             request.begin = reply.samples.end
             yield reply.batch
@@ -361,14 +384,19 @@ class Client:
                known: Input | None = None) -> Replies:
         for checked in filter(None, [samples, known]):
             checked.require_finite()
-        replies = []
-        for part, members in batches.parts(samples, known, cut_groups=rpc == "Predict"):
-            more = {"known": batches.to_batch(known, members)} if known and len(members) else {}
-            reply = self._call(rpc, dataset=_resource(name), batch=batches.to_batch(samples, part),
-                               version=version, **more)
-            replies.append((part, reply))
-            version = reply.version
-        return replies
+
+        def ask(widen: bool) -> Replies:
+            replies: list[tuple[Any, Any]] = []
+            for part, members in batches.parts(samples, known, cut_groups=rpc == "Predict"):
+                sent = {"batch": batches.to_batch(samples, part, widen)}
+                if known and len(members):
+                    sent["known"] = batches.to_batch(known, members, widen)
+                replies.append((part, self._call(
+                    rpc, dataset=_resource(name),
+                    version=replies[0][1].version if replies else version, **sent)))
+            return replies
+
+        return _narrow_or_widened(ask, samples, known)
 
     def backup(self, name: str) -> Backup:
         """Copies every dataset into the folder `name` under the server's --backup-dir."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .arrays import numbers
+from .arrays import design_numbers, numbers
 from .errors import InvalidArgument
 
 
@@ -58,11 +58,11 @@ Designs = ArrayLike | RankOne | Entries
 
 def rank_one_arrays(designs: RankOne) -> dict[str, NDArray[Any]]:
     """u and v, of one type."""
-    u, v = numbers(designs.u, "u", keep_float32=True), numbers(designs.v, "v", keep_float32=True)
+    u, v = design_numbers(designs.u, "u"), design_numbers(designs.v, "v")
     if u.ndim != 2 or v.ndim != 2 or len(u) != len(v) or u.size == 0 or v.size == 0:
         raise InvalidArgument(f"u and v have the shapes {u.shape} and {v.shape}. They must be "
                               "N x n1 and N x n2, with at least one sample.")
-    common = np.result_type(u, v)
+    common = u.dtype if u.dtype == v.dtype else np.result_type(u, v, "<f4")
     return {"u": u.astype(common, copy=False), "v": v.astype(common, copy=False)}
 
 

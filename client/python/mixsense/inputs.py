@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import entries, frames
-from .arrays import NotNumbers, Shape, is_sparse, numbers, per_sample, require_finite
+from .arrays import (NARROW_TYPES, NotNumbers, Shape, design_numbers, is_sparse, numbers,
+                     per_sample, require_finite)
 from .designs import Entries, RankOne, from_records, rank_one_arrays
 from .errors import InvalidArgument
 from .groups import NO_GROUP, Labels, group_labels
@@ -89,6 +90,10 @@ class Input:
     @property
     def groups(self) -> Labels:
         return self.arrays["groups"] if "groups" in self.arrays else np.full(len(self), NO_GROUP)
+
+    @property
+    def is_narrow(self) -> bool:
+        return next(iter(self.arrays.values())).dtype in NARROW_TYPES
 
     def require_finite(self) -> "Input":
         for field in self.arrays.keys() & {"designs", "u", "v"}:
@@ -179,7 +184,7 @@ def _read_matrix(given: Given, every_cell: bool) -> None:
 
 
 def _dense_designs(designs: Any) -> NDArray[Any]:
-    array = numbers(designs, "A", keep_float32=True)
+    array = design_numbers(designs, "A")
     if array.ndim > 1 and len(array) > 0 and array.size == 0:
         raise InvalidArgument(f"A has 0 feature(s) (shape={array.shape}) while a minimum of 1 is "
                               "required.")

@@ -88,7 +88,7 @@ def fit(model: Model, samples: Input) -> Any:
     y = samples.arrays["responses"] / np.maximum(samples.arrays.get("trials", 1), 1)
     figure, axes = pyplot.subplots(layout="constrained")
     if samples.shape == (1, 1) and "designs" in samples.arrays and "offsets" not in samples.arrays:
-        x = samples.arrays["designs"].ravel()
+        x = samples.arrays["designs"].ravel().astype(float)
         _draw_curves(axes, model, samples, x)
         axes.set_xlabel((list(model.dataset.feature_names) or ["A"])[0], parse_math=False)
     else:

@@ -17,7 +17,8 @@ from .v1 import samples_pb2
 Result = TypeVar("Result")
 
 SCALAR_TYPES = {samples_pb2.SCALAR_TYPE_FLOAT32: "<f4", samples_pb2.SCALAR_TYPE_FLOAT64: "<f8",
-                samples_pb2.SCALAR_TYPE_INT64: "<i8"}
+                samples_pb2.SCALAR_TYPE_INT64: "<i8", samples_pb2.SCALAR_TYPE_UINT8: "u1",
+                samples_pb2.SCALAR_TYPE_INT8: "i1", samples_pb2.SCALAR_TYPE_FLOAT16: "<f2"}
 
 
 @dataclass(frozen=True, eq=False)
