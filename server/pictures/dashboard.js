@@ -7,6 +7,9 @@ const LISTED_NAMES = 12;
 // A refresh always trails a live stream a little. Past this share of its samples it is not keeping up.
 const STALE_SHARE = 0.1;
 
+// The list's order. Any other status is a fit that failed, and comes second.
+const URGENCY = { FAULT: 0, STALE: 2, PROVISIONAL: 3, CONVERGED: 4, NONE: 5 };
+
 const notice = element('p', 'warning alarm');
 const search = element('input', '');
 const tally = element('span', 'quiet');
@@ -44,8 +47,11 @@ function redraw(node, facts, draw) {
 }
 
 const idOf = (resource) => resource.name.split('/')[1];
+const uidOf = (dataset) => dataset && `${dataset.name} ${dataset.uid}`;
 const chosenId = () => location.hash.slice(1).split('?')[0];
-const chosenDataset = () => (chosenId() ? datasets.find((one) => idOf(one) === chosenId()) : datasets[0]);
+// With no name given, the first of the list, which then stays on show wherever it moves.
+const chosenDataset = () => (chosenId() ? datasets.find((one) => idOf(one) === chosenId())
+                                        : datasets.find((one) => uidOf(one) === shown.uid) ?? datasets[0]);
 
 function ageText(seconds) {
   const [length, unit] = [[86400, 'd'], [3600, 'h'], [60, 'min']].find(([size]) => seconds >= size) ?? [];
@@ -160,7 +166,7 @@ function historyViews(versions) {
   const plot = (title, name, datasets, axis) => {
     const values = datasets.flatMap(({ data }) => data.map(({ y }) => y)).filter(known);
     return card(title, values.length
-        ? chart(170, 'scatter', { datasets }, x, { ...axisFor(name, values), ...axis }, datasets.length > 1 && ids.length <= 8)
+        ? chart(220, 'scatter', { datasets }, x, { ...axisFor(name, values), ...axis }, datasets.length > 1 && ids.length <= 8)
         : element('p', 'quiet', 'No version has one yet.'));
   };
   const forecast = (key) => [series(key, INK, (one) => one.forecast?.[key])];
@@ -168,13 +174,13 @@ function historyViews(versions) {
                   plot('Weights over time', 'weight', ofComponents('weight'), { type: 'linear', min: 0 }),
                   plot('Errors over time', 'relative_error', ofComponents('relative_error')),
                   plot('Forecast: error on new samples', 'residual_rms', forecast('residual_rms')),
-                  plot('Forecast: new samples unexplained', 'share', forecast('unexplained_fraction'),
+                  plot('Forecast: share unexplained', 'share', forecast('unexplained_fraction'),
                        { type: 'linear', min: 0, suggestedMax: 0.1 }))];
 }
 
 // Fetches and draws the estimate, if it is not the one on show.
 async function showEstimate(dataset) {
-  const uid = dataset && `${dataset.name} ${dataset.uid}`;
+  const uid = uidOf(dataset);
   const key = JSON.stringify([uid, dataset?.estimate?.version, dataset?.estimate?.findings]);
   if (key === shown.key) return;
   const old = uid === shown.uid ? shown.versions : [];
@@ -188,7 +194,8 @@ async function showEstimate(dataset) {
 
 async function refresh() {
   const [overview, jobs] = await Promise.all(['v1/overview', 'v1/jobs'].map(fetchJson));
-  datasets = overview;
+  const urgency = (dataset) => URGENCY[statusOf(dataset)] ?? 1;
+  datasets = overview.sort((one, other) => urgency(one) - urgency(other));
   drawList();
   const dataset = chosenDataset();
   await showEstimate(dataset);

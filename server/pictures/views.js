@@ -11,6 +11,7 @@ const SCALES = {
   poisson: { link: 'log', mean: Math.exp,
              response: (name, offsets) => (offsets ? `${name} per unit of exp(offset)` : name) },
 };
+const isTable = (shape) => shape.rows === 1 || shape.cols === 1;
 const scaleOf = (estimate) => SCALES[estimate.family] ?? LINEAR;
 const responseTitle = ({ estimate, has_offsets: offsets }) =>
   scaleOf(estimate).response(estimate.response_name || 'y', offsets);
@@ -94,7 +95,7 @@ function curvesCard(picture, classes) {
   // The axis follows the samples that the curves explain: a wild one, or a curve far from its own
   // samples, would flatten the rest.
   const ys = points.filter((point) => point.component >= 0).map((point) => point.y);
-  const [low, high] = estimate.family === 'binomial' ? [0, 1] : [Math.min(...ys), Math.max(...ys)];
+  const [low, high] = [link ? 0 : Math.min(...ys), Math.max(...ys)];
   const margin = (high - low) * (link ? 0.03 : 0.15) || 1;
   const beyond = points.filter(({ y }) => y < low - margin || y > high + margin).length;
   const notes = beyond ? [`${counted(beyond)} of the outliers lie beyond the axis.`] : [];
@@ -151,13 +152,14 @@ const convergenceCard = (losses) => card('Convergence', chart(
     200, 'scatter', { datasets: [line('loss', INK, losses.map((y, index) => ({ x: index + 1, y })), 1.5)] },
     { title: 'step', min: 1, ticks: { precision: 0 } }, axisFor('loss', losses)));
 
-function selectionCard({ selection, components }) {
+function selectionCard({ selection, components, shape }) {
   const tenths = (value) => value?.toFixed(1) ?? '–';
   const scored = selection.some((row) => row.log_evidence);  // Not in an estimate of release 0.1.
-  const rows = selection.map((row) => [row.components, row.ranks.join(', '), row.noise,
+  const ranks = (cell) => (isTable(shape) ? [] : [cell]);
+  const rows = selection.map((row) => [row.components, ...ranks(row.ranks.join(', ')), row.noise,
                                        scored ? tenths(row.log_evidence) : '–', tenths(row.bic)]);
   return card('Choice of K',
-              table(['K', 'ranks', 'noise', 'log evidence', 'BIC'], rows,
+              table(['K', ...ranks('ranks'), 'noise', 'log evidence', 'BIC'], rows,
                     selection.findIndex((row) => row.components === components.length)),
               element('p', 'quiet', scored ? 'The highest evidence wins. BIC is for comparison.'
                                            : 'The lowest BIC wins.'));
@@ -166,8 +168,11 @@ function selectionCard({ selection, components }) {
 // `marks` go before the facts: the status, or what overrides it.
 function headline(estimate, ...marks) {
   const freedom = known(estimate.degrees_of_freedom)
-      ? ` (${figure(estimate.degrees_of_freedom)} degrees of freedom)` : '';
-  const facts = [`${shapeText(estimate.shape)} designs`, `${counted(estimate.samples_used)} samples`,
+      ? ` (degrees of freedom: ${figure(estimate.degrees_of_freedom)})` : '';
+  const { rows, cols } = estimate.shape;
+  const size = isTable(estimate.shape) ? `${counted(rows * cols)} feature${rows * cols === 1 ? '' : 's'}`
+                                       : `${shapeText(estimate.shape)} matrices`;
+  const facts = [size, `${counted(estimate.samples_used)} samples`,
                  `family ${estimate.family ?? 'gaussian'}${freedom}`, `method ${estimate.method}`];
   for (const [key, name] of [['log_likelihood', 'log-likelihood'], ['log_evidence', 'log evidence'], ['bic', 'BIC']]) {
     if (known(estimate[key])) facts.push(`${name} ${estimate[key].toFixed(1)}`);

@@ -1,3 +1,6 @@
+import re
+
+import numpy as np
 import pandas as pd
 
 from browser import render
@@ -20,3 +23,22 @@ def test_one_feature_gets_its_lines_and_a_name_stays_text(offline, lines_table, 
     assert name not in (tmp_path / "fit.html").read_text()
     page = render((tmp_path / "fit.html").as_uri())
     assert "Fitted lines" in page and "mixsense: &lt;i&gt;.csv" in page
+
+
+def test_a_familys_report_has_its_scale_its_gates_and_the_standard_errors(offline, tmp_path):
+    random = np.random.default_rng(0)
+    dose, age, exposure = random.normal(size=(3, 600))
+    old = random.logistic(size=600) < 3 * age
+    cases = random.poisson(np.exp(exposure + np.where(old, 3 + dose / 2, 1 - dose / 2)))
+    pd.DataFrame(dict(dose=dose, age=age, exposure=exposure, y=cases)).to_csv(
+        tmp_path / "cases.csv", index=False)
+    fit = offline.json("fit", "cases.csv", "--family", "poisson", "--features", "dose", "--gate",
+                       "age", "--offset", "exposure", "--report", "fit.html")
+    page = render((tmp_path / "fit.html").as_uri())
+    for view in ["1 feature ", "family poisson", "Fitted curves", "coefficient (log)",
+                 "y per unit of exp(offset) by dose", "weight by age"]:
+        assert view in page
+    shown = re.findall(r">dose</td><td[^>]*>(.*?)</td><td[^>]*>(.*?)<", page)
+    np.testing.assert_allclose(np.array(shown, float), [
+        np.ravel([part["coefficients"], np.ravel(part["standard_errors"])])
+        for part in fit["components"]], rtol=0.05)
