@@ -52,8 +52,9 @@ def test_ranks_fit_a_table_and_draw_its_report(offline, lines_table, tmp_path):
         picture = re.search(r"const picture = (.*)", (tmp_path / "fit.html").read_text())[1]
         return [list(point.values()) for point in json.loads(picture)["points"]]
 
+    # A residual multiplies the coefficients' relative 1e-8 by a response of up to 10.
     np.testing.assert_allclose(points(launched(offline, mpirun(3)), "ranks"),
-                               points(offline, "single"), atol=1e-8)
+                               points(offline, "single"), atol=1e-7)
     assert_same_fit(tmp_path / "single", tmp_path / "ranks")
 
 
