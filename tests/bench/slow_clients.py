@@ -4,6 +4,7 @@ The crowd is a process of its own, so that it does not hold the lock of this one
 """
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,7 @@ from mixsense.v1 import service_pb2
 from http_client import HTTP, get
 from raw_client import Planted, RawClient, ingest_request
 from server_process import Server
-from slow_clients import SlowCall, connect
+from slow_calls import SlowCall, connect
 
 ROUNDS = 200
 SLOW, POLLERS, EMPTY_DATASETS = 64, 100, 10
@@ -68,7 +69,8 @@ def measure(calls):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder, Server(folder, *HTTP) as server:
+    with tempfile.TemporaryDirectory() as folder, Server(folder, *HTTP) as server, \
+            tempfile.TemporaryFile(buffering=0) as plain:
         client, planted = RawClient(server), Planted((8, 6), components=2, rank=1, noise=0.01)
         client.create("d", planted.shape)
         client.ingest("d", *planted.draw(3000))
@@ -80,6 +82,7 @@ def main():
         one = ingest_request("d", *planted.draw(1))
         health = client.channel.unary_unary("/grpc.health.v1.Health/Check")
         calls = {"Ingest of one sample": lambda: client.Ingest(one),
+                 "A plain synced write": lambda: plain.write(b"a") and os.fdatasync(plain.fileno()),
                  "GetEstimate": lambda: client.estimate("d"),
                  "ListDatasets": client.ListDatasets,
                  "gRPC's health check": lambda: health(b""),

@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 
 from http_client import HTTP, get, get_json
-from raw_client import Code, RawClient, matrices, refused, wait_for
+from raw_client import Code, Planted, RawClient, matrices, refused, to_batch, wait_for
 from server_process import Certificates, Server, run_server
-from slow_clients import connect
+from slow_calls import connect
 
 GUARDED = ["/", "/metrics", "/v1/datasets", "/v1/jobs", "/v1/datasets/d", "/v1/datasets/d/estimate",
            "/v1/datasets/d/factors", "/v1/datasets/d/picture", "/v1/datasets/d/estimates",
@@ -45,6 +45,23 @@ def test_an_estimate_is_polled_with_an_etag(server, client, filled):
     assert json.loads(get(server, "/v1/datasets/d/estimate", known).text)["version"] == (
         estimate.version + 1)
     assert [get(server, path).status for path in GUARDED] == [200] * len(GUARDED)
+
+
+def test_every_reader_waits_for_a_first_estimate_that_is_on_its_way(server, client):
+    designs, responses = Planted((100, 100), components=1).draw(600)
+    batch = to_batch(designs[:2], responses[:2])
+    readers = {
+        "get": lambda name: client.estimate(name).version,
+        "predict": lambda name: client.Predict(dataset=f"datasets/{name}", batch=batch).version,
+        "http": lambda name: get_json(server, f"/v1/datasets/{name}/estimate")["version"]}
+    for name, read in readers.items():
+        client.create(name, (100, 100))
+        client.ingest(name, designs, responses)
+        assert read(name) == 1, name
+    client.create("classify", (100, 100))
+    client.ingest("classify", designs, responses)
+    with refused(Code.FAILED_PRECONDITION, "this estimate has no noise levels"):
+        client.Classify(dataset="datasets/classify", batch=batch)
 
 
 def test_a_poller_asks_for_a_version_or_the_history(server, client, filled):

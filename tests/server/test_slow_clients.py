@@ -13,7 +13,7 @@ from mixsense.v1 import estimate_pb2, service_pb2
 from http_client import HTTP, calls_counted, get
 from raw_client import Code, RawClient, ingest_request, refused, to_batch, wait_for
 from server_process import Server
-from slow_clients import SlowCall, connect
+from slow_calls import SlowCall, connect
 
 MIB = 1 << 20
 # With these, whole requests may take 64 MiB, and unfinished ones or unread replies 258 MiB.
