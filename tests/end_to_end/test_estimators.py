@@ -261,7 +261,7 @@ def test_a_column_that_the_components_follow_is_named(lines, lines_table):
     table = lines.assign(
         site=np.where(first, "east", None), ward=pd.array(np.where(first, 3, 4), "Int64"),
         day=pd.to_datetime(1000 * first + random.integers(1000, size=600), unit="D"),
-        colour=random.choice(["red", "blue"], 600), notes=[[1, 2]] * 600)
+        colour=random.choice(["red", "blue"], 600), notes=[[1, 2]] * 600, raw=b"\xff")
     with pytest.warns(mixsense.FitWarning):
         model = MixtureRegressor(features=["a", "b"]).fit(table, table.cost)
     assert {(finding.code, finding.column) for finding in model.findings_} == {
@@ -283,6 +283,8 @@ def test_a_flags_name_is_a_keyword_and_a_fault_is_named(lines, lines_table):
     assert by_flag.log_likelihood_ == by_array.log_likelihood_
     with pytest.raises(ValueError, match="groups is given twice"):
         MixtureRegressor().fit(table, "cost", groups="who", group="w")
+    with pytest.raises(ValueError, match="has no rows"):
+        by_flag.predict(table[:0])
     with pytest.raises(ValueError, match=r"option components=1\.5"):
         MixtureRegressor(1.5).fit(lines, "cost")
     with pytest.raises(ValueError, match="the column 'b' has NaN or infinity in sample 0"):

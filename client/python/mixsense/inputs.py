@@ -140,6 +140,8 @@ def _take_columns(given: Given, expected: Expected, dataset: Any) -> list[str]:
 def _read_frame(given: Given, expected: Expected, dataset: Any) -> tuple[Any, Any]:
     """Leaves arrays in `given` and their names in `dataset`. Returns `left_out` and `unchosen`."""
     frame, old = given.A, expected.dataset
+    if len(frame) == 0:
+        raise InvalidArgument("the data frame has no rows. Give at least one sample.")
     taken = _take_columns(given, expected, dataset)
     entry_columns = _entry_columns(given, old, dataset)
     features = [] if entry_columns else frames.listed(given.features) or [

@@ -73,7 +73,8 @@ def name_of(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         number = float(value)
         return str(int(number)) if number.is_integer() and abs(number) < 2**63 else str(value)
-    text = (value.decode() if isinstance(value, bytes) else str(value)).strip(_BLANKS)
+    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+    text = text.strip(_BLANKS)
     whole = _WHOLE_WITH_POINT.fullmatch(text)
     return whole[1] if whole else text
 
