@@ -2,13 +2,14 @@
 
 import io
 import json
+import subprocess
 import time
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from command_line import exported, save_arrays
+from command_line import BUILD, exported, save_arrays
 
 NAMES = ["--row", "user", "--col", "film", "--response", "stars"]
 
@@ -160,6 +161,16 @@ def test_an_unseen_id_is_marked_and_gets_what_is_known_of_the_other(mixsense, ra
     np.testing.assert_allclose(found["mean"][:2], means.iloc[[0, -1]], rtol=0.1)
     assert found.sd[0] > 5 * found.sd[2] > 0
     pd.testing.assert_frame_equal(predictions(mixsense, "stars", table)[0], found)
+
+
+def test_the_cpp_client_sends_and_asks_by_name(mixsense, server, ratings, tmp_path):
+    table = ratings[:3].assign(user=[*ratings.user[:2], "new"]).to_csv(index=False)
+    printed = subprocess.run([BUILD / "bin/named-client", server.address, tmp_path / "ratings.csv"],
+                             input=table, text=True, check=True, stdout=subprocess.PIPE).stdout
+    found = np.loadtxt(io.StringIO(printed))
+    np.testing.assert_allclose(found[:2, 0], ratings.stars[:2], atol=0.06)
+    expected = predictions(mixsense, "stars", table)[0][["mean", "sd", "unseen"]]
+    np.testing.assert_allclose(found, expected, rtol=0.01)
 
 
 def test_an_index_past_the_shape_is_unseen(offline):
