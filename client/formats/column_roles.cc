@@ -261,7 +261,14 @@ class RoleFinder {
       return absl::InvalidArgumentError("the model or dataset has no factor " +
                                         InQuotes(names_[column]) + ". Correct --factors.");
     }
-    if (expected || Lists(coded_, column) || (!is_settled && is_text)) {
+    if (const auto& text = table_.columns[column].first_text;
+        is_settled && !expected && is_text && text) {
+      return absl::InvalidArgumentError(absl::StrCat(
+          PlaceText(text->line, names_[column]), InQuotes(text->text),
+          " is not a number, and the model or dataset has no factor of this name. Correct it, or "
+          "start another from this table."));
+    }
+    if (expected || Lists(coded_, column) || is_text) {
       roles_.categories.insert(column);
     }
     return absl::OkStatus();

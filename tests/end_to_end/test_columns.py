@@ -233,6 +233,8 @@ def test_the_first_ingest_names_a_left_out_column_that_matters(mixsense, sites):
     warnings = mixsense("ingest", "runs", "sites.csv").stderr.split("Warning: ")[1:]
     assert len(warnings) == 1 and "--features x,site" in warnings[0]
     assert "Warning" not in mixsense("ingest", "runs", "sites.csv").stderr
+    assert "has no factor of this name" in mixsense.refusal(
+        "ingest", "runs", "sites.csv", "--features", "x,site")
 
 
 @pytest.mark.parametrize("form", ["%Y-%m-%d", "%m/%d/%Y"])
