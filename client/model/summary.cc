@@ -36,8 +36,10 @@ std::string FamilyText(const v1::Estimate& estimate) {
       return "binomial, on the logit scale";
     case v1::FAMILY_POISSON:
       return "poisson, on the log scale";
-    default:
+    case v1::FAMILY_UNSPECIFIED:
       return "gaussian";
+    default:
+      return Word(*v1::Family_descriptor(), estimate.family());
   }
 }
 
