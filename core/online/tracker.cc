@@ -139,8 +139,16 @@ absl::StatusOr<Tracker> Tracker::Start(const Estimate& estimate, const Samples& 
   const Samples subsample =
       has_lines ? fitted : fitted.Spread(std::min<double>(wanted, fitted.count()));
   const int64_t count = subsample.count();
-  ASSIGN_OR_RETURN(const Classification classification, Classify(mixture, subsample));
-  const Contribution sums = ContributionOf(mixture, subsample, classification.responsibilities);
+  Contribution sums;
+  // With one Gaussian component and no outliers, these sums need no pass for the residuals.
+  if (mixture.components.size() == 1 && mixture.family == Family::kGaussian &&
+      mixture.outliers.weight == 0) {
+    sums.shares = sums.curvatures = CountedWeights(subsample);
+    sums.votes = sums.shares.colwise().sum();
+  } else {
+    ASSIGN_OR_RETURN(const Classification classification, Classify(mixture, subsample));
+    sums = ContributionOf(mixture, subsample, classification.responsibilities);
+  }
   const double scale = static_cast<double>(estimate.samples_used) / count;
   tracker.masses_ = scale * sums.shares.colwise().sum();
   tracker.votes_ = scale * sums.votes.sum();
