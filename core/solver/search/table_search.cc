@@ -126,11 +126,12 @@ class TableSearch {
       if (best != nullptr && !IsInTheRace(parts)) return;
       if (best == nullptr) continue;
       contest_.rules().monitor.Report({"search", wave, Loss(problem_, *best)});
-      // Agreement ends the search of a subsample. So does that of many independent starts, unless
-      // a narrow component could pick single samples, which makes optima that few starts reach.
-      const bool smooth = !problem_.has_noise_level() || !problem_.grouping().empty();
-      const bool many = wave == 0 && width == kWidestWave;
-      if (IsExact(*best) || (agreed && (!thorough_ || (smooth && many)))) return;
+      // Optima that few starts reach come from components that pick single samples. They are rare
+      // with many samples for each unknown; or with groups or counts, if the first wave agrees.
+      const bool smooth =
+          problem_.mass() > 25 * parts * problem_.Unknowns(1) ||
+          (wave == 0 && (!problem_.has_noise_level() || !problem_.grouping().empty()));
+      if (IsExact(*best) || (agreed && (!thorough_ || (smooth && width == kWidestWave)))) return;
     }
   }
 
