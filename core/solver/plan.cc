@@ -50,7 +50,7 @@ Plan OuterProductPlan() {
           .step = &OuterProductStep(),
           .searches = {SearchMatrices, SearchSubspaces},
           .split = SplitAtRandom,
-          .judge_sufficiency = JudgeMatrices,
+          .judge_sufficiency = JudgeOuterProducts,
           .set_errors = SetMatrixErrors,
           .subsample_per_unknown = 30,
           .least_subsample = 20'000,
@@ -65,6 +65,7 @@ Plan EntryPlan() {
   plan.whitening = kEntryWhitening;
   plan.step = &EntryStep();
   plan.searches = {SearchSubspaces};
+  plan.judge_sufficiency = JudgeMatrices;
   plan.mend = AlternateRows;
   plan.most_formed_entries = 0;
   plan.has_lines = true;

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from command_line import Mixsense, save_arrays
+from fitting import fit_arrays, understatement
 from planted import FASHION_IMAGES, HARD_CASES, Case, draw, pair_up
 
 TOLD = ["--components", 3, "--rank", 2]
@@ -52,6 +53,15 @@ def test_a_component_that_stands_for_two_states_their_distance(tmp_path):
     case = HARD_CASES["Shared row and column spaces"].but(samples=4800, noise=0.3)
     status, ratios = fit_and_compare(tmp_path, case, 829066875, [])
     assert status == "CONVERGED" and ratios.max() < 1.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rank_one_designs_that_each_meet_one_row_are_right_or_not_converged(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(size=(2, 30, 2)) @ rng.normal(size=(2, 2, 20))
+    u, v = np.eye(30)[rng.integers(30, size=6000)], rng.normal(size=(6000, 20))
+    y = np.einsum("ni,nij,nj->n", u, truth[rng.integers(2, size=6000)], v)
+    assert understatement(fit_arrays(dict(u=u, v=v, y=y)), truth) <= 3
 
 
 def test_groups_need_fewer_noisy_samples_to_be_trusted(tmp_path):

@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "core/model/matching.h"
+#include "core/samples/outer_passes.h"
 #include "core/solver/conversion.h"
 #include "core/solver/diagnose/lucky_labels.h"
 #include "core/solver/diagnose/thin_lines.h"
@@ -134,6 +135,29 @@ bool HasDistantRival(const Outcome& outcome) {
                      });
 }
 
+// If each sample meets one line of this side, only the low rank ties a part's lines together. That
+// fails between two parts that share a direction on the other side.
+bool CanExchangeLines(const Outcome& outcome, Side side) {
+  constexpr double kSharedCosine = 0.99;
+  const Samples& samples = outcome.problem.samples();
+  if (!outcome.problem.grouping().empty()) return false;
+  // Signs leave the size of a sum unchanged only if it has one term.
+  const Array signs = Random(0).Normal(LengthOf(side, samples.shape()), 1).array().sign();
+  const Matrix sums =
+      SideProducts(samples, side, Beside(signs.abs().matrix(), signs.matrix())).cwiseAbs();
+  if (outcome.problem.Sum((sums.col(0) - sums.col(1)).cwiseAbs()) > 0) return false;
+  const auto other = [&](const Part& part) -> const Matrix& {
+    return side == Side::kRows ? part.matrix.right : part.matrix.left;
+  };
+  for (const Part& a : outcome.candidate.parts) {
+    for (const Part& b : outcome.candidate.parts) {
+      if (&a < &b && QuickSvd(TransposeTimes(other(a), other(b))).values[0] > kSharedCosine)
+        return true;
+    }
+  }
+  return false;
+}
+
 // Whether the search has found all that is there, and come to rest.
 Verdict JudgeSearch(const Outcome& outcome, const FitOptions& options) {
   const Problem& problem = outcome.problem;
@@ -229,6 +253,16 @@ std::optional<Verdict> JudgeMatrices(const Outcome& outcome, const FitOptions& o
     }
   }
   return std::nullopt;
+}
+
+std::optional<Verdict> JudgeOuterProducts(const Outcome& outcome, const FitOptions& options) {
+  if (std::optional<Verdict> verdict = JudgeMatrices(outcome, options)) return verdict;
+  if (!CanExchangeLines(outcome, Side::kRows) && !CanExchangeLines(outcome, Side::kColumns))
+    return std::nullopt;
+  return Unsettled({.code = "components_not_separated",
+                    .text = "Each sample meets one row or column alone, and the components could "
+                            "exchange such lines without a change of rank. Give --group, or the "
+                            "number of components and their rank."});
 }
 
 double AssumedUnknowns(Shape shape, const FitOptions& options) {

@@ -24,6 +24,7 @@ Verdict Judge(const Outcome& outcome, const FitOptions& options);
 // For Plan::judge_sufficiency.
 std::optional<Verdict> JudgeTable(const Outcome& outcome, const FitOptions& options);
 std::optional<Verdict> JudgeMatrices(const Outcome& outcome, const FitOptions& options);
+std::optional<Verdict> JudgeOuterProducts(const Outcome& outcome, const FitOptions& options);
 
 // The verdict for samples so few that no search is worth running, if they are.
 std::optional<Verdict> JudgeSampleCount(const Samples& samples, const FitOptions& options);

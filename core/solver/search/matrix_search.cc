@@ -62,9 +62,8 @@ class MatrixSearch {
     const bool brief = !contest_.given() && contest_.most_parts() <= 2;
     if (contest_.entries().empty()) Restart(contest_.given().value_or(brief ? 1 : kFirstParts));
     Climb();
-    // Luck has a part only where messages diverge.
     const bool alone = contest_.Leader().size() == 1 && IsDetermined(contest_);
-    if (!thorough || brief || (alone && divergences_ == 0)) return;
+    if (!thorough || brief || alone) return;
     if (contest_.given() && IsHopeless(*contest_.given())) return;
     if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
     Grow();
