@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(mixsense VERSION 0.1.0 LANGUAGES CXX)
+project(mixsense VERSION 0.2.0 LANGUAGES CXX)
 
 option(MIXSENSE_MPI "Build the module for several ranks, if Open MPI is installed" ON)
 option(MIXSENSE_TESTS "Build the tests, studies and benchmarks" ON)

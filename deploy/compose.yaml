@@ -2,7 +2,7 @@
 services:
   mixsense:
     build: ..
-    image: mixsense:0.1.0
+    image: mixsense:0.2.0
     restart: unless-stopped
     read_only: true
     cap_drop: [ALL]

@@ -33,7 +33,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: mixsense
-          image: mixsense:0.1.0
+          image: mixsense:0.2.0
           env:
             - {name: MIXSENSE_TLS_CERT, value: /run/secrets/tls.crt}
             - {name: MIXSENSE_TLS_KEY, value: /run/secrets/tls.key}

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .classifier import MixtureClassifier
     from .regressor import MixtureRegressor
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "NO_GROUP", "AlreadyExists", "Backup", "Classification", "Client", "Component", "Dataset",
     "Entries", "Error", "Estimate", "FailedPrecondition", "Finding", "FitWarning", "Ingestion",
