@@ -37,6 +37,8 @@ constexpr double kMostVarianceLeft = 0.8;
 constexpr int64_t kUsualSamples = 4096;
 // So that a few heavy samples make no stretch by themselves.
 constexpr double kMostSay = 3;
+// So that a stretch does not run on through samples that have no say.
+constexpr double kLeastSay = 0.2;
 // For each unknown of a row or column. Entries of one that had fewer samples may surprise.
 constexpr double kSamplesToKnowALine = 4;
 
@@ -102,11 +104,12 @@ absl::StatusOr<Classification> ClassifyBlindly(Family family, const BlindModel& 
   return Classify(mixture, blinded);
 }
 
-// How much say each sample has, about 1 on average. Entries of rows and columns that the mixture
+// How much say each sample has, about 1 if it has any. Entries of rows and columns that the mixture
 // hardly knows have none.
 Vector Witnesses(const Mixture& mixture, const Samples& samples) {
   Vector witnesses = Observations(samples);
-  if (witnesses.sum() > 0) witnesses = (witnesses / witnesses.mean()).cwiseMin(kMostSay);
+  if (const auto counted = static_cast<double>((witnesses.array() > 0).count()); counted > 0)
+    witnesses = (witnesses * (counted / witnesses.sum())).cwiseMin(kMostSay);
   if (!IsSparse(samples.design())) return witnesses;
   const double enough = kSamplesToKnowALine * (mixture.components.front().rank() + 1);
   const auto is_known = [&](double index, int64_t length, const Vector& counts) {
@@ -212,7 +215,8 @@ absl::StatusOr<std::vector<SampleRange>> FindMisfits(const Mixture& mixture,
                                                      const Samples& samples, bool goes_on) {
   if (samples.count() == 0 || mixture.components.empty()) return std::vector<SampleRange>();
   ASSIGN_OR_RETURN(const Rivalry rivalry, Compare(mixture, blind, samples));
-  const Vector scores = rivalry.scores.array() - blind.allowance;
+  const Vector scores =
+      rivalry.scores.array() - blind.allowance * rivalry.witnesses.array().max(kLeastSay);
   std::vector<SampleRange> stretches = BestStretches(scores, samples, goes_on);
 
   std::erase_if(stretches, [&](SampleRange stretch) {

@@ -135,6 +135,7 @@ class Dataset : public std::enable_shared_from_this<Dataset> {
   absl::StatusOr<Estimate> FitRange(const v1::ModelOptions& options, Selection& fitted,
                                     const Launcher* launcher, const Monitor& monitor) const;
   RefreshStep PlanRefresh(const Basis& basis) ABSL_EXCLUSIVE_LOCKS_REQUIRED(fit_mutex_);
+  absl::Status refresh_failure() const ABSL_LOCKS_EXCLUDED(mutex_);
   absl::Status TakeStep(RefreshStep step, const Monitor& monitor)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(fit_mutex_);
 
@@ -169,6 +170,8 @@ class Dataset : public std::enable_shared_from_this<Dataset> {
   absl::Duration refresh_duration_ ABSL_GUARDED_BY(mutex_);
   SampleRange maintained_ ABSL_GUARDED_BY(mutex_);  // Held when the last Maintain began.
   absl::Status provisional_failure_ ABSL_GUARDED_BY(mutex_);
+  // Why the last refresh could not fit the samples with the options, unless a fit has worked since.
+  absl::Status refresh_failure_ ABSL_GUARDED_BY(mutex_);
   std::vector<WaitingReader> waiting_readers_ ABSL_GUARDED_BY(mutex_);
   bool readers_may_wait_ ABSL_GUARDED_BY(mutex_) = true;
 };

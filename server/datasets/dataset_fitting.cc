@@ -78,6 +78,10 @@ absl::StatusOr<std::shared_ptr<const Published>> Dataset::GetEstimate(int64_t ve
   RETURN_IF_ERROR(samples_.damage());
   if (samples_.held().count() == 0) return NoSamples(id_);
   const std::string none = absl::StrCat("dataset ", Quoted(id_), " has no estimate yet");
+  if (const absl::Status failure = refresh_failure(); !failure.ok()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat(none, ", since its refresh failed: ", failure.message()));
+  }
   if (const absl::Status stage_two = CheckHasStageTwo(); !stage_two.ok()) {
     return absl::FailedPreconditionError(
         absl::StrCat(none, ", since ", stage_two.message(), " Refine it, or wait for a refresh."));
@@ -88,9 +92,18 @@ absl::StatusOr<std::shared_ptr<const Published>> Dataset::GetEstimate(int64_t ve
       provisional_failure_.ok() ? "" : " The moments give none: ", provisional_failure_.message()));
 }
 
+absl::Status Dataset::refresh_failure() const {
+  const absl::MutexLock lock(&mutex_);
+  return refresh_failure_;
+}
+
 std::optional<Finding> Dataset::Staleness(const Published& published) const {
   const std::shared_ptr<const Published> latest = estimates_->Latest();
   if (!latest || latest->message.version() != published.message.version()) return std::nullopt;
+  if (const absl::Status failure = refresh_failure(); !failure.ok()) {
+    return Finding{.code = "stale",
+                   .text = absl::StrCat("The last refresh failed: ", failure.message())};
+  }
   if (latest->revision != revision()) {
     return Finding{.code = "stale",
                    .text =
@@ -177,6 +190,7 @@ absl::Status Dataset::Refine(const v1::ModelOptions& options, SampleRange range,
   refresher_revision_.reset();
   const absl::MutexLock lock(&mutex_);
   refresh_options_ = kept;
+  refresh_failure_ = absl::OkStatus();
   return absl::OkStatus();
 }
 
@@ -212,6 +226,8 @@ absl::Status Dataset::Refresh(RefreshStep step, const Monitor& monitor) {
   fit_mutex_.Unlock();
   const absl::MutexLock lock(&mutex_);
   refresh_duration_ += absl::Now() - start;
+  if (status.ok() || absl::IsInvalidArgument(status) || absl::IsFailedPrecondition(status))
+    refresh_failure_ = status;
   return status;
 }
 

@@ -48,7 +48,8 @@ absl::Status Dataset::CheckHasStageTwo() const {
   const Family family = FamilyOf(refresh_options_);
   if (family == Family::kGaussian) return absl::OkStatus();
   return absl::FailedPreconditionError(
-      absl::StrCat("Stage 2 and its provisional estimate hold for the family gaussian, not ",
+      absl::StrCat("the higher moments, and a provisional estimate from them, hold for the family "
+                   "gaussian, not ",
                    ToString(family), "."));
 }
 
@@ -61,8 +62,8 @@ absl::StatusOr<v1::Moments> Dataset::GetMoments(bool full) {
   }
   const absl::Status stage_two = CheckHasStageTwo();
   if (full && kept.is_dense() && !stage_two.ok()) {
-    return About(absl::FailedPreconditionError(
-        absl::StrCat(stage_two.message(), " Leave out \"full\" to get Stage 1's spectrum.")));
+    return About(absl::FailedPreconditionError(absl::StrCat(
+        stage_two.message(), " Leave out \"full\" to get the first moment's spectrum.")));
   }
   ASSIGN_OR_RETURN(const Basis basis, CurrentBasis());
   const std::optional<int> joint_rank = GivenJointRank(basis.options, kept.shape);

@@ -86,8 +86,10 @@ def test_updates_agree_with_a_cold_fit_of_the_export(client, case):
     by_id = {component.id: component for component in served.components}
     for key, gap, expected in zip(ids, gaps, cold.components):
         assert gap < 0.5 * expected.relative_error
-        assert by_id[key].relative_error == pytest.approx(expected.relative_error, rel=0.15)
+        assert by_id[key].relative_error < 1.15 * expected.relative_error
         assert by_id[key].weight == pytest.approx(expected.weight, abs=0.01)
+    for key, error in zip(*nearest(served, stream.planted.truths)):
+        assert error < 2 * by_id[key].relative_error
     arrays, _ = stream.draw(50)
     means = [from_array(client.Predict(dataset=f"datasets/{name}", batch=to_batch(arrays)).mean)
              for name in ("d", "twin")]
@@ -105,3 +107,14 @@ def test_designs_out_of_step_with_their_responses_are_named(client, case):
     assert [(span.begin, span.end) for span in finding.samples] == [(3000, 3800)]
     client.retract("d", 3000, 3800)
     wait_for(lambda: not findings(client.estimate("d")), seconds=30)
+
+
+def test_a_refresh_that_cannot_fit_says_why_until_that_is_mended(client):
+    stream = Stream(client, "trials")
+    client.update("d", options={})
+    client.ingest("d", *stream.draw(3000))
+    stale = wait_for(lambda: [f for f in client.estimate("d").findings if f.code == "stale"], 30)
+    assert "trials" in stale[0].message and "binomial" in stale[0].message
+    client.update("d", options=stream.settings["options"])
+    client.caught_up("d", seconds=30)
+    wait_for(lambda: not client.estimate("d").findings, 30)

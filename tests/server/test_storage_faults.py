@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from mixsense.v1 import dataset_pb2, samples_pb2
 
-from raw_client import (Code, RawClient, from_array, ingest_request, matrices, refused, to_batch,
-                        wait_for)
+from raw_client import (PROVISIONAL, Code, RawClient, from_array, ingest_request, matrices, refused,
+                        to_batch, wait_for)
 from server_process import Server, run_server
 
 
@@ -110,6 +110,22 @@ def test_a_deletion_that_failed_never_takes_later_samples(server, client, plante
     server.kill()
     server.start()
     assert client.describe("d").sample_count == 3010
+
+
+def test_a_job_whose_success_cannot_be_saved_publishes_nothing(server, client, filled):
+    provisional = client.caught_up("d", PROVISIONAL)
+    server.stop()
+    with contextlib.closing(sqlite3.connect(server.data_dir / "catalog.sqlite")) as catalog:
+        catalog.execute("""CREATE TRIGGER jobs_never_end BEFORE INSERT ON entries
+            WHEN NEW.kind = 8 AND EXISTS (SELECT 1 FROM entries WHERE kind = 8)
+            BEGIN SELECT RAISE(ABORT, 'no'); END""")
+    server.start()
+    name = client.start_refine("d").name
+    for _ in ("before a crash", "after it"):
+        assert client.WaitJob(name=name).state == dataset_pb2.JOB_STATE_FAILED
+        assert client.estimate("d") == provisional
+        server.kill()
+        server.start()
 
 
 def test_nothing_is_acknowledged_or_seen_before_its_sync(client, planted, fault):
