@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <cmath>
 #include <random>
 #include <vector>
 
@@ -116,6 +117,26 @@ TEST(Refresher, TracksMatricesAtALinearCost) {
   FitOptions options;
   options.components = 2;
   ExpectNearAColdFit(DrawSamples(PlantedTruth(2, 3), 0, 6000, 3).samples, 100, options);
+}
+
+TEST(Misfits, AreNotFoundWhereTheFamilyFitsAllSamplesBadly) {
+  std::mt19937_64 random(0);
+  std::normal_distribution<double> normal;
+  std::vector<double> designs;
+  std::vector<double> counts;
+  for (int i = 0; i < 5000; ++i) {
+    designs.push_back(normal(random));
+    counts.push_back(std::round(std::exp(5 + 0.3 * designs.back() + normal(random))));
+  }
+  const Samples samples = Samples::Own({.shape = {1, 1}}, designs, counts);
+  FitOptions options;
+  options.components = 1;
+  options.family = Family::kPoisson;
+  const Mixture mixture = Fit(samples, options)->estimate.mixture;
+  BlindModel blind = BlindModel::Of(mixture, samples).value();
+  EXPECT_THAT(FindMisfits(mixture, blind, samples).value(), testing::IsEmpty());
+  blind.allowance = 0;
+  EXPECT_THAT(FindMisfits(mixture, blind, samples).value(), testing::Not(testing::IsEmpty()));
 }
 
 TEST(Refresher, TracksATableWhoseColumnsDifferInScaleAndLieFarFromZero) {

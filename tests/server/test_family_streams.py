@@ -29,7 +29,7 @@ class Stream:
         if self.case == "trials":
             further["trials"] = random.integers(5, 200, count).astype(float)
             y = random.binomial(further["trials"].astype(int), 1 / (1 + np.exp(-z)))
-        elif self.case == "tallies":  # Each design has a row for its successes and one for the rest.
+        elif self.case == "tallies":  # A design has a row for its successes and one for the rest.
             designs = designs[::2].repeat(2, axis=0)
             successes = random.binomial(30, 1 / (1 + np.exp(2 - z[::2])))
             y = np.arange(count) % 2

@@ -21,8 +21,8 @@ def test_retracted_samples_leave_fits_moments_exports_backups_and_the_disk(serve
         client.ingest("d", designs[begin:begin + 1000], responses[begin:begin + 1000])
     client.moments("d")
     before = client.describe("d").disk_bytes
-    assert [client.retract("d", *span).sample_count
-            for span in [(900, 2000), (1500, 2500), (3990, 4000), (900, 2500)]] == [1100, 500, 10, 0]
+    spans = [(900, 2000), (1500, 2500), (3990, 4000), (900, 2500)]
+    assert [client.retract("d", *span).sample_count for span in spans] == [1100, 500, 10, 0]
 
     def check(client):
         dataset = client.describe("d")

@@ -348,7 +348,8 @@ def test_a_directory_of_format_1_opens(tmp_path):
         assert client.ingest("old", designs, responses).samples.begin == 80
         assert client.retract("old", 100, 110).sample_count == 10
         server.restart()
-        assert (client.describe("old").uid, client.describe("old").sample_count) == (dataset.uid, 60)
+        again = client.describe("old")
+        assert (again.uid, again.sample_count) == (dataset.uid, 60)
     assert (tmp_path / "data/FORMAT").read_text() == "mixsense storage format 2\n"
 
 
