@@ -100,7 +100,14 @@ absl::Status WritableFile::Write(int64_t offset, std::vector<absl::string_view> 
 }
 
 absl::Status FileSystem::CreateDirectories(const std::string& path) {
-  if (Exists(path)) return absl::OkStatus();
+  if (Exists(path)) {
+    // A run that died between making it and syncing its name has left it empty.
+    const std::string above = path + "/..";
+    std::error_code error;
+    const bool may_be_new =
+        std::filesystem::is_empty(path, error) && access(above.c_str(), R_OK | W_OK) == 0;
+    return may_be_new ? SyncDirectory(above) : absl::OkStatus();
+  }
   std::string parent = std::filesystem::path(path).parent_path();
   if (parent.empty()) parent = ".";
   RETURN_IF_ERROR(CreateDirectories(parent));

@@ -293,6 +293,23 @@ class History {
   int64_t serial_ = 0;
 };
 
+TEST(Crashes, InTheFirstStartLeaveTheDirectoryDurableAfterTheNext) {
+  ConfigureLog(LogFormat::kText, LogLevel::kError);
+  const std::string root =
+      std::filesystem::canonical(testing::TempDir()) / absl::StrCat("first", getpid());
+  for (int seed = 0; seed < 48; ++seed) {
+    std::filesystem::create_directory(root);
+    VolatileFileSystem disk(root, seed);
+    disk.DieAfter(seed % 6);
+    OpenDirectory(root + "/new/data", disk).IgnoreError();
+    disk.Revive();
+    EXPECT_TRUE(OpenDirectory(root + "/new/data", disk).ok());
+    disk.CutPower();
+    EXPECT_TRUE(Exists(root + "/new/data/FORMAT")) << "seed " << seed;
+    std::filesystem::remove_all(root);
+  }
+}
+
 TEST(Crashes, LoseNothingThatWasAcknowledged) {
   ConfigureLog(LogFormat::kText, LogLevel::kError);
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);

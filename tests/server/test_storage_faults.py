@@ -87,6 +87,8 @@ def test_short_writes_are_completed(server, client, planted, fault):
 
 def test_after_a_failed_sync_writes_fail_and_reads_go_on(server, client, planted, filled, fault):
     client.ingest("d", *planted.draw(1))
+    client.caught_up("d", PROVISIONAL)  # Or the catalog's sync may be the first to fail.
+    server.wait_until_idle()
     more = planted.draw(10)
     with fault("failing_sync"), refused(Code.INTERNAL, "cannot sync", "restarted"):
         list(client.IngestStream(iter([ingest_request("d", *more, request_id="r")])))
