@@ -72,6 +72,7 @@ std::vector<Matrix> CurvaturesOf(const Samples& samples, const Matrix& center,
   if (samples.design().is_dense())
     return FeatureGrams(samples, center, bases, weights, Precision::kDouble);
   std::vector<Matrix> grams;
+  grams.reserve(bases.size());
   for (int k = 0; k < std::ssize(bases); ++k)
     grams.push_back(OuterFeatureGram(samples, center, bases[k], weights.col(k)));
   return grams;

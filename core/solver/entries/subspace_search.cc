@@ -16,7 +16,7 @@ namespace {
 constexpr int kUnlabelled = -1;
 // The graph has an edge for each pair of these. The other lines get their labels from the fit.
 constexpr int kMostGraphLines = 600;
-constexpr int kMostRounds = 12;
+constexpr int kMostAlternations = 12;
 constexpr int kRandomStarts = 4;
 // In nats for each entry. Real subspaces are never exact, and a wrong split that takes in their
 // misfit often has a little more evidence than the right one, though its graph is less clean.
@@ -165,7 +165,7 @@ class SubspaceSearch {
       const bool still = labels == clustering.labels && !ranks_are_open;
       const bool is_labelled =
           std::count(clustering.labels.begin(), clustering.labels.end(), kUnlabelled) == 0;
-      if (still || (is_labelled && (round >= kMostRounds || monitor_.IsCancelled())))
+      if (still || (is_labelled && (round >= kMostAlternations || monitor_.IsCancelled())))
         return clustering;
       for (int k = 0; k < count; ++k) {
         if (std::count(labels.begin(), labels.end(), k) == 0) labels = Canonical(labels);
