@@ -67,7 +67,7 @@ class Dataset : public std::enable_shared_from_this<Dataset> {
   absl::StatusOr<std::shared_ptr<const Published>> GetEstimate(int64_t version) const;
   // Calls `ready`, which must not block, at once; or from Maintain, if that is about to try for the
   // first provisional estimate. So a client that ingests and then asks gets that estimate.
-  void WhenReadable(std::function<void()> ready);
+  void WhenReadable(const std::function<void()>& ready);
   bool has_waiting_readers() const;
   // Releases those who wait, now and later.
   void StopWaiting();

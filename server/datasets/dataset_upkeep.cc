@@ -77,7 +77,7 @@ absl::StatusOr<v1::Moments> Dataset::GetMoments(bool full) {
   return MomentsToProto(current->moments, joint_rank, full);
 }
 
-void Dataset::WhenReadable(std::function<void()> ready) {
+void Dataset::WhenReadable(const std::function<void()>& ready) {
   if (estimates_->Latest() || !CheckHasStageTwo().ok()) return ready();
   const SampleRange held = samples_.range();
   mutex_.Lock();
