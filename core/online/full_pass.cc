@@ -36,10 +36,14 @@ struct Refresher::Pass {
   }
 };
 
-absl::StatusOr<bool> Refresher::FullPass(const Samples& samples, SampleRange range,
-                                         const FitOptions& options, const Monitor& monitor) {
+absl::StatusOr<bool> Refresher::FullPass(RefreshStep step, const Samples& samples,
+                                         SampleRange range, const FitOptions& options,
+                                         const Monitor& monitor) {
   const Pass pass{{samples, range}, options, monitor};
-  ASSIGN_OR_RETURN(const bool changed, Converged() ? WarmPass(pass) : ColdPass(pass));
+  const bool cold = !Converged() || (step == RefreshStep::kFullPassWhenQuiet &&
+                                     WantsColdFit(range, samples.design()));
+  ASSIGN_OR_RETURN(const bool changed, Converged() ? WarmPass(pass, cold) : ColdPass(pass));
+  if (cold) last_cold_pass_ = range;
   last_pass_ = range;
   is_overdue_ = false;
   may_track_ = true;
@@ -126,7 +130,17 @@ absl::StatusOr<bool> Refresher::IsSetback(const Estimate& found, const Pass& pas
   return PredictsWorse(found.mixture, estimate_->mixture, trusted.Select(explained));
 }
 
-absl::StatusOr<bool> Refresher::WarmPass(const Pass& pass) {
+// A cold fit, unless it has missed what the known estimate has.
+absl::StatusOr<std::optional<Estimate>> Refresher::TryCold(const Pass& pass,
+                                                           const RangeSet& misfits) const {
+  ASSIGN_OR_RETURN(Estimate found, pass.FitWithout(misfits, nullptr));
+  if (found.status != EstimateStatus::kConverged) return std::nullopt;
+  ASSIGN_OR_RETURN(const bool setback, IsSetback(found, pass, misfits));
+  if (setback) return std::nullopt;
+  return found;
+}
+
+absl::StatusOr<bool> Refresher::WarmPass(const Pass& pass, bool tries_cold) {
   const SampleRange range = pass.held.range;
   const Samples known = pass.held.Of(misfits_.Outside({range.begin, samples_.end}));
   if (!blind_) {
@@ -142,6 +156,9 @@ absl::StatusOr<bool> Refresher::WarmPass(const Pass& pass) {
   const bool same_samples = arrived == 0 && misfits.Inside(fitted) == misfits_.Inside(fitted);
   // After a lull, the few samples in the window would give a poorer estimate than the stale one.
   const bool too_few = trusted == 0 || (IsDepleted(trusted) && 2 * arrived < fitted_count_);
+  if (!found && tries_cold && !too_few) {
+    ASSIGN_OR_RETURN(found, TryCold(pass, misfits));
+  }
   bool setback = false;
   if (!found && !same_samples && !too_few) {
     ASSIGN_OR_RETURN(found, pass.FitWithout(misfits, &estimate_->mixture));

@@ -56,6 +56,7 @@ Refresher::Refresher(Estimate estimate, SampleRange samples)
     : estimate_(std::move(estimate)),
       samples_(samples),
       last_pass_(samples),
+      last_cold_pass_(samples),
       last_good_pass_(samples),
       fitted_count_(estimate_->samples_used),
       may_track_(estimate_->log_likelihood.has_value()),
@@ -102,6 +103,13 @@ double Refresher::EnoughToSearch() const {
 bool Refresher::WantsSearch() const {
   return Unexplained() > 0 && searched_ + Unexplained() >= EnoughToSearch() &&
          Unexplained() >= kGrowthBetweenSearches * searched_;
+}
+
+// Entries are spared it: their cold fit is long, and new rows would wait for it. So is a drifting
+// stream, which a cold fit would cut into components by age.
+bool Refresher::WantsColdFit(SampleRange held, const Design& design) const {
+  return !IsSparse(design) && !estimate_->Has("drift") && held.end > last_cold_pass_.end &&
+         held.end - last_cold_pass_.end >= kGrowthAtAPause * last_cold_pass_.count();
 }
 
 // Those that are new or have grown since the last search, if they are enough for one. So a batch
@@ -152,6 +160,8 @@ RefreshStep Refresher::Plan(SampleRange held, const Design& design,
     return RefreshStep::kFullPass;
   }
   if (held.end > samples_.end && CanTrack(design, held)) return RefreshStep::kUpdate;
+  if ((growth <= 0 || held.end <= samples_.end) && WantsColdFit(held, design))
+    return RefreshStep::kFullPassWhenQuiet;
   if (growth <= 0) return RefreshStep::kNone;
   if (held.end > samples_.end) return RefreshStep::kFullPass;
   const bool unsettled = growth >= kGrowthAtAPause || Unexplained() > 0 ||
@@ -168,7 +178,7 @@ absl::StatusOr<bool> Refresher::Take(RefreshStep step, const Samples& samples, S
                                      SampleRange held, const FitOptions& options,
                                      const Monitor& monitor) {
   if (step == RefreshStep::kNone || range.count() == 0) return false;
-  if (step != RefreshStep::kUpdate) return FullPass(samples, range, options, monitor);
+  if (step != RefreshStep::kUpdate) return FullPass(step, samples, range, options, monitor);
   // The window may have just moved on.
   if (!tracker_ && misfits_.PositionsOf({range.begin, samples_.end}).count() <= 0) return false;
   RETURN_IF_ERROR(Update(samples, range, held, options));

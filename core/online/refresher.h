@@ -4,7 +4,8 @@
 // Until an estimate converges, a cold fit is tried each time the samples have doubled.
 // From then on new samples are absorbed by a Tracker. A full pass, from a warm start, comes
 // when they have doubled, when part of a window has turned over, or when enough of them are
-// unexplained for a search among them. The full passes form a geometric series.
+// unexplained for a search among them. The full passes form a geometric series. A warm start keeps
+// to the components that it knows, so a pause in the stream brings a cold fit.
 //
 // Stretches that fit nothing are left out until a search explains them; the other samples are the
 // trusted ones. A converged estimate gives way only to one that predicts those no worse.
@@ -73,6 +74,7 @@ class Refresher {
   double Unexplained() const;
   double EnoughToSearch() const;
   bool WantsSearch() const;
+  bool WantsColdFit(SampleRange held, const Design& design) const;
   std::vector<SampleRange> MisfitsToSearch(const RangeSet& misfits, SampleRange held) const;
   bool WantsSearchOfMisfits(SampleRange held) const;
 
@@ -82,11 +84,12 @@ class Refresher {
 
   // These are in full_pass.cc.
   absl::StatusOr<bool> ColdPass(const Pass& pass);
-  absl::StatusOr<bool> WarmPass(const Pass& pass);
+  absl::StatusOr<bool> WarmPass(const Pass& pass, bool tries_cold);
+  absl::StatusOr<std::optional<Estimate>> TryCold(const Pass& pass, const RangeSet& misfits) const;
   absl::StatusOr<std::optional<Estimate>> SearchMisfits(const Pass& pass, RangeSet& misfits) const;
   absl::StatusOr<bool> IsSetback(const Estimate& found, const Pass& pass,
                                  const RangeSet& misfits) const;
-  absl::StatusOr<bool> FullPass(const Samples& samples, SampleRange range,
+  absl::StatusOr<bool> FullPass(RefreshStep step, const Samples& samples, SampleRange range,
                                 const FitOptions& options, const Monitor& monitor);
   absl::Status Accept(Estimate found, const Pass& pass, const RangeSet& misfits);
 
@@ -94,6 +97,7 @@ class Refresher {
   bool is_overdue_ = false;
   SampleRange samples_;
   SampleRange last_pass_;       // The samples of the last full pass, whatever came of it.
+  SampleRange last_cold_pass_;  // Likewise for the last with a cold fit.
   SampleRange last_good_pass_;  // Those of the one that gave `estimate_`,
   int64_t fitted_count_ = 0;    // and how many of them it trusted.
   // The end of the samples at the first of the passes since then, all of which were setbacks.
