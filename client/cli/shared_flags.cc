@@ -78,7 +78,7 @@ void AddModelFlags(Flags& flags, v1::ModelOptions& options) {
              ParseAmounts, [&](const std::vector<double>& weights) {
                options.mutable_component_weights()->Assign(weights.begin(), weights.end());
              });
-  flags.Switch("--split-samples", "Paper's method: give Stage 2 samples of its own",
+  flags.Switch("--split-samples", "Paper's method: find the start from samples of its own",
                [&] { options.set_split_samples(true); });
 }
 

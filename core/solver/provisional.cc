@@ -37,7 +37,7 @@ absl::StatusOr<Estimate> ProvisionalEstimate(const RunningMoments& moments,
                                              const FitOptions& options) {
   if (moments.basis().left.size() == 0 || !(moments.projected().weight > 0)) {
     return absl::FailedPreconditionError(
-        "Stage 2 has no moments for these samples. Add samples, or refine.");
+        "The running moments are too few for a first estimate. Add samples, or refine.");
   }
   const absl::StatusOr<MixedRegression> regression = DecomposeMoments(
       moments.projected(), moments.count(), GivenComponents(options), options.seed);

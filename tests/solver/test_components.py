@@ -38,6 +38,12 @@ def test_wild_samples_are_named_and_do_no_harm(shape, what):
     assert true_errors(found, problem.truth).max() < 1.2 * true_errors(clean, problem.truth).max()
 
 
+def test_wild_responses_do_not_hide_a_second_line():
+    rng = np.random.default_rng(11249126)
+    table = tables.lines(rng)
+    assert len(fit_arrays(tables.spoil(rng, table.arrays, "responses")[0])["components"]) == 2
+
+
 def test_matrices_given_four_times_get_the_fit_of_one_copy():
     problem = draw(Case(1800, (30, 30), noise=0.1), 5)
     once = fit_arrays(dict(A=problem.A, y=problem.y))

@@ -5,7 +5,7 @@ import sys
 import tempfile
 
 from command_line import REAL_DATA, Mixsense
-from real_data import TWO_LINES, eeg_rmse, jester_rmse, serology_rmse
+from real_data import TWO_LINES, eeg_rmse, serology_rmse
 
 SEEDS = 50
 
@@ -27,8 +27,6 @@ def main():
                   f"{min(found):.3f} to {max(found):.3f}")
         print(f"serology: five-fold RMSE {serology_rmse(command, REAL_DATA):.3f}")
         print(f"eeg: five-fold RMSE {eeg_rmse(command, REAL_DATA):.3f}")
-        print("jester: RMSE on three random fifths",
-              *(f"{jester_rmse(command, REAL_DATA, first + draw):.3f}" for draw in range(3)))
 
 
 if __name__ == "__main__":

@@ -259,7 +259,7 @@ std::optional<Verdict> JudgeOuterProducts(const Outcome& outcome, const FitOptio
   if (std::optional<Verdict> verdict = JudgeMatrices(outcome, options)) return verdict;
   if (!CanExchangeLines(outcome, Side::kRows) && !CanExchangeLines(outcome, Side::kColumns))
     return std::nullopt;
-  return Unsettled({.code = "components_not_separated",
+  return Unsettled({.code = "interchangeable_lines",
                     .text = "Each sample meets one row or column alone, and the components could "
                             "exchange such lines without a change of rank. Give --group, or the "
                             "number of components and their rank."});

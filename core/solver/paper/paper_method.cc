@@ -55,7 +55,7 @@ FitResult FitByPaper(const Samples& samples, const FitOptions& options,
       StartByPaper(main, for_regression, options, solver, monitor);
   if (!start.ok()) {
     return Audit(samples, {*StartByPaper(main, main, options, MeanOfAll)}, options, monitor,
-                 absl::StrCat("Stage 2 failed: ", start.status().message()));
+                 absl::StrCat("The paper's method found no start: ", start.status().message()));
   }
   ScaledTgdOptions descent;
   // Each digit takes seven passes, so the largest problems stop at an error of about 2e-9.

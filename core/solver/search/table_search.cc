@@ -140,15 +140,16 @@ class TableSearch {
     const uint64_t seed = random_.Bits();
     std::vector<Candidate> starts(width);
     std::vector<std::pair<double, int>> ranking(width);
+    const bool has_outliers = contest_.Leader().outliers.weight > 0 && !quiet_.plain;
     Rules trial = quiet_;
     trial.max_iterations = kTrialSteps;
     ForEachTask(problem_.samples(), width, [&](int64_t index) {
       Random random(seed, index);
       Candidate& start = starts[index] = MakeStart(parts, wave, static_cast<int>(index), random);
-      // Every other start, in turn of each kind, may set outliers aside.
-      const bool robust =
-          quiet_.outliers == OutlierMode::kOn ||
-          (quiet_.outliers == OutlierMode::kAuto && (index + index / 4 + wave) % 2 == 1);
+      // Every other start, in turn of each kind, may set outliers aside; all, once some are known.
+      const bool robust = quiet_.outliers == OutlierMode::kOn ||
+                          (quiet_.outliers == OutlierMode::kAuto &&
+                           (has_outliers || (index + index / 4 + wave) % 2 == 1));
       SetOutlierWeight(robust ? std::max(start.outliers.weight, 0.01) : 0, start);
       RunEm(problem_, trial, start);
       const std::optional<Defect> defect = FindDefect(problem_, quiet_, start);
@@ -161,7 +162,8 @@ class TableSearch {
     std::vector<int> finalists;
     int places[2] = {std::max(width / 4, 1), std::max(width / 12, 1)};
     for (const auto& [score, index] : ranking) {
-      const bool apart = starts[index].outliers.weight > 0 && quiet_.outliers == OutlierMode::kAuto;
+      const bool apart = starts[index].outliers.weight > 0 &&
+                         quiet_.outliers == OutlierMode::kAuto && !has_outliers;
       if (!(score < HUGE_VAL) || places[apart ? 1 : 0] == 0) continue;
       finalists.push_back(index);
       // A start that is at its optimum already leaves its place to a slower one.
