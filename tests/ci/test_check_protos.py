@@ -50,7 +50,7 @@ def test_a_breaking_change_is_named_and_cannot_be_recorded(protos, capsys, old, 
 
 
 def test_an_addition_passes_once_recorded_and_is_then_promised(protos):
-    edit(protos, "Array weights = 3;", "Array weights = 3; // A comment.\n Array offsets = 20;")
+    edit(protos, "Array weights = 3;", "Array weights = 3; // A comment.\n Array spare = 200;")
     assert [check(protos, record) for record in (False, True, False)] == [1, 0, 0]
-    edit(protos, "Array offsets = 20;", "")
+    edit(protos, "Array spare = 200;", "")
     assert check(protos, record=False) == 1
