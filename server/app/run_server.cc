@@ -49,7 +49,7 @@ void PrepareProcess() {
   // Stacks count against a limit on the process's data, and by default each takes 8 MiB of it.
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
-  pthread_attr_setstacksize(&attributes, 2 << 20);
+  pthread_attr_setstacksize(&attributes, 1 << 20);
   pthread_setattr_default_np(&attributes);
   pthread_attr_destroy(&attributes);
   // Debian builds abseil with its costly lock-order checks on.
