@@ -4,11 +4,49 @@
 #include <Eigen/QR>
 #include <Eigen/SVD>
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "core/algebra/random.h"
 
 namespace mixsense {
+namespace {
+
+// The eigenvectors of a positive semidefinite tridiagonal matrix for its leading `values`, by
+// inverse iteration.
+Matrix TridiagonalVectors(const Vector& diagonal, const Vector& beside, const Vector& values) {
+  const Eigen::Index size = diagonal.size();
+  const double tiny = 1e-13 * (values.size() > 0 && values[0] > 0 ? values[0] : 1);
+  Matrix vectors = Random(0).Normal(size, values.size());
+  Vector pivots(size);
+  for (Eigen::Index j = 0; j < values.size(); ++j) {
+    for (Eigen::Index i = 0; i < size; ++i) {
+      pivots[i] = diagonal[i] - values[j] - tiny -
+                  (i > 0 ? beside[i - 1] * (beside[i - 1] / pivots[i - 1]) : 0);
+      if (std::abs(pivots[i]) < tiny) pivots[i] = tiny;
+    }
+    auto x = vectors.col(j);
+    for (int round = 0; round < 3; ++round) {
+      x *= tiny;
+      for (Eigen::Index i = 1; i < size; ++i) x[i] -= beside[i - 1] / pivots[i - 1] * x[i - 1];
+      for (Eigen::Index i = size - 1; i >= 0; --i)
+        x[i] = (x[i] - (i + 1 < size ? beside[i] * x[i + 1] : 0)) / pivots[i];
+      // Equal values would otherwise get one vector.
+      for (Eigen::Index earlier = 0; earlier < j; ++earlier)
+        x -= vectors.col(earlier).dot(x) * vectors.col(earlier);
+      x.normalize();
+    }
+  }
+  return vectors;
+}
+
+Svd SvdFromLeft(const MatrixView& matrix, Matrix left, Vector values) {
+  Matrix right = Times(Matrix(matrix.transpose()), left);
+  for (Eigen::Index j = 0; j < right.cols(); ++j) right.col(j).normalize();
+  return {std::move(left), std::move(values), std::move(right)};
+}
+
+}  // namespace
 
 Svd Svd::Truncated(Eigen::Index rank) const {
   rank = std::min(rank, values.size());
@@ -70,9 +108,28 @@ Svd QuickSvd(const MatrixView& matrix) {
     return flipped;
   }
   EigenPairs pairs = SymmetricEigen(TimesTranspose(matrix, matrix));
-  Matrix right = Times(Matrix(matrix.transpose()), pairs.vectors);
-  for (Eigen::Index j = 0; j < right.cols(); ++j) right.col(j).normalize();
-  return {std::move(pairs.vectors), pairs.values.cwiseMax(0.0).cwiseSqrt(), std::move(right)};
+  return SvdFromLeft(matrix, std::move(pairs.vectors), pairs.values.cwiseMax(0.0).cwiseSqrt());
+}
+
+Spectrum SpectrumOf(const MatrixView& matrix, Eigen::Index count, double least) {
+  if (matrix.rows() > matrix.cols()) {
+    Spectrum flipped = SpectrumOf(Matrix(matrix.transpose()), count, least);
+    flipped.leading.left.swap(flipped.leading.right);
+    return flipped;
+  }
+  // Eigen's test of convergence takes the entries to be near 1.
+  const double scale = std::max(matrix.squaredNorm(), 1e-300);
+  const Eigen::Tridiagonalization<Matrix> reduced(TimesTranspose(matrix, matrix) / scale);
+  const Vector diagonal = reduced.diagonal();
+  const Vector beside = reduced.subDiagonal();
+  Eigen::SelfAdjointEigenSolver<Matrix> solver;
+  solver.computeFromTridiagonal(diagonal, beside, Eigen::EigenvaluesOnly);
+  const Vector squares = solver.eigenvalues().reverse();
+  const Vector values = (scale * squares).cwiseMax(0.0).cwiseSqrt();
+  count = std::clamp(count, (values.array() > least).count(), values.size());
+  Matrix left = TridiagonalVectors(diagonal, beside, squares.head(count));
+  left.applyOnTheLeft(reduced.matrixQ());
+  return {values, SvdFromLeft(matrix, std::move(left), values.head(count))};
 }
 
 Matrix Orthonormalize(const MatrixView& matrix) {

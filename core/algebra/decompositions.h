@@ -24,6 +24,14 @@ struct Svd {
 // their vectors on the longer side, are inexact.
 Svd QuickSvd(const MatrixView& matrix);
 
+// All the values of QuickSvd, in a third of its time: only the first `count`, and any others above
+// `least`, get their vectors.
+struct Spectrum {
+  Vector values;
+  Svd leading;
+};
+Spectrum SpectrumOf(const MatrixView& matrix, Eigen::Index count, double least);
+
 // The SVD of left * right', to full precision, without forming the product.
 Svd SvdOfProduct(const MatrixView& left, const MatrixView& right);
 

@@ -153,20 +153,55 @@ std::vector<Matrix> SumFeatureGrams(const Samples& samples, const Matrix& center
 
 // Calls visit(B', position) for the samples of [begin, end) that have weight. The transpose is how
 // a row-major record reads as a column-major matrix.
-template <typename Visit>
+template <typename T, typename Visit>
 void ForEachCentered(const Samples& samples, const Matrix& center, const Vector& weights,
                      int64_t begin, int64_t end, Visit visit) {
+  using Values = typename GramSum<T>::Values;
   const Shape shape = samples.shape();
-  const Matrix offset = center.transpose();
-  Matrix transposed(shape.cols, shape.rows);
+  Values offset = Values::Zero(shape.cols, shape.rows);
+  if (center.size() > 0) offset = center.transpose().cast<T>();
+  Values transposed(shape.cols, shape.rows);
   ForEachBlock(samples, begin, end, end - begin, [&](const SampleBlock& block, int64_t first) {
     ForEachRecord(block, shape.size(), [&](const auto* record, int64_t i) {
       if (weights[first + i] == 0) return;
-      std::copy_n(record, shape.size(), transposed.data());
-      if (offset.size() > 0) transposed -= offset;
+      std::transform(record, record + shape.size(), offset.data(), transposed.data(),
+                     [](auto value, T middle) { return static_cast<T>(value) - middle; });
       visit(transposed, first + i);
     });
   });
+}
+
+template <typename T>
+Matrix SumSideGram(const Samples& samples, const Matrix& center, Side side, const Matrix& other,
+                   const Vector& weights) {
+  using Values = typename GramSum<T>::Values;
+  const int64_t size = LengthOf(side, samples.shape());
+  const Values map = other.transpose().cast<T>();
+  const PassCost cost{.per_sample = size * samples.shape().size(), .result_size = size * size};
+  return SumOverSamples(samples, cost, [&](int64_t begin, int64_t end) {
+    GramSum<T> sum(size);
+    Values turned;
+    Values mapped;
+    const auto add = [&](const Values& transposed, int64_t position) {
+      const Values* vectors = &transposed;
+      if (side == Side::kRows) vectors = &(turned = transposed.transpose());
+      if (map.size() > 0) {
+        mapped.setZero(size, map.rows());
+        AddWeightedRows(ColumnsOf(*vectors), ColumnsOf(map), ColumnsOf(mapped));
+        vectors = &mapped;
+      }
+      for (Eigen::Index j = 0; j < vectors->cols(); ++j) {
+        sum.Next() = vectors->col(j);
+        sum.Commit(weights[position]);
+      }
+    };
+    ForEachCentered<T>(samples, center, weights, begin, end, add);
+    return sum.Finish();
+  });
+}
+
+bool IsSingle(const Samples& samples, Precision precision) {
+  return precision == Precision::kSingle && samples.type() != ScalarType::kFloat64;
 }
 
 }  // namespace
@@ -175,10 +210,9 @@ std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
                                  const std::vector<FactorPair>& pairs, const Matrix& weights,
                                  Precision precision, Vector least) {
   if (least.size() == 0) least.setZero(weights.cols());
-  std::vector<Matrix> grams =
-      precision == Precision::kSingle && samples.type() != ScalarType::kFloat64
-          ? SumFeatureGrams<float>(samples, center, pairs, weights, least)
-          : SumFeatureGrams<double>(samples, center, pairs, weights, least);
+  std::vector<Matrix> grams = IsSingle(samples, precision)
+                                  ? SumFeatureGrams<float>(samples, center, pairs, weights, least)
+                                  : SumFeatureGrams<double>(samples, center, pairs, weights, least);
   for (Matrix& gram : grams) {
     gram = Total(samples, std::move(gram));
     MirrorUpper(gram);
@@ -187,8 +221,8 @@ std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
 }
 
 Matrix SideGram(const Samples& samples, const Matrix& center, Side side, const Matrix& other,
-                const Vector& weights) {
-  const int64_t size = side == Side::kRows ? samples.shape().rows : samples.shape().cols;
+                const Vector& weights, Precision precision) {
+  const int64_t size = LengthOf(side, samples.shape());
   if (size == samples.shape().size() && other.size() == 0) {
     // A vector is its own features, and that pass has far less to do for each sample.
     const Matrix one = Matrix::Ones(1, 1);
@@ -196,25 +230,9 @@ Matrix SideGram(const Samples& samples, const Matrix& center, Side side, const M
     return FeatureGrams(samples, center, {pair}, weights, Precision::kDouble)[0].topLeftCorner(
         size, size);
   }
-  const PassCost cost{.per_sample = size * samples.shape().size(), .result_size = size * size};
-  Matrix gram = SumOverSamples(samples, cost, [&](int64_t begin, int64_t end) {
-    GramSum<double> sum(size);
-    Matrix vectors;
-    const auto add = [&](const Matrix& transposed, int64_t position) {
-      if (side == Side::kRows) {
-        vectors = transposed.transpose();
-      } else {
-        vectors = transposed;
-      }
-      if (other.size() > 0) vectors = Times(vectors, other);
-      for (Eigen::Index j = 0; j < vectors.cols(); ++j) {
-        sum.Next() = vectors.col(j);
-        sum.Commit(weights[position]);
-      }
-    };
-    ForEachCentered(samples, center, weights, begin, end, add);
-    return sum.Finish();
-  });
+  Matrix gram = IsSingle(samples, precision)
+                    ? SumSideGram<float>(samples, center, side, other, weights)
+                    : SumSideGram<double>(samples, center, side, other, weights);
   MirrorUpper(gram);
   return gram;
 }
@@ -224,10 +242,10 @@ Matrix EntrySquares(const Samples& samples, const Matrix& center, const Vector& 
   const PassCost cost{.per_sample = 8 * shape.size(), .result_size = shape.size()};
   return SumOverSamples(samples, cost, [&](int64_t begin, int64_t end) {
     Matrix sum = Matrix::Zero(shape.cols, shape.rows);
-    ForEachCentered(samples, center, weights, begin, end,
-                    [&](const Matrix& transposed, int64_t position) {
-                      sum += weights[position] * transposed.cwiseAbs2();
-                    });
+    ForEachCentered<double>(samples, center, weights, begin, end,
+                            [&](const Matrix& transposed, int64_t position) {
+                              sum += weights[position] * transposed.cwiseAbs2();
+                            });
     return Matrix(sum.transpose());
   });
 }

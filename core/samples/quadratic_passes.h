@@ -23,7 +23,7 @@ std::vector<Matrix> FeatureGrams(const Samples& samples, const Matrix& center,
 // For the rows, the n1 x n1 sum of weights_i (B_i T)(B_i T)'; for the columns, the n2 x n2 sum of
 // weights_i (B_i' T)(B_i' T)'. `other` is T, or empty for the identity.
 Matrix SideGram(const Samples& samples, const Matrix& center, Side side, const Matrix& other,
-                const Vector& weights);
+                const Vector& weights, Precision precision = Precision::kDouble);
 
 // The n1 x n2 sum of weights_i B_i^2, entry by entry.
 Matrix EntrySquares(const Samples& samples, const Matrix& center, const Vector& weights);

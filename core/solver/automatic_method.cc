@@ -102,10 +102,13 @@ class AutomaticMethod {
         std::lround(plan_.subsample_per_unknown * AssumedUnknowns(samples_.shape(), options_)));
   }
 
-  Problem ProblemFor(int64_t size) const {
+  // Where steps are cheap, the coordinates come from all samples, so those of a `smaller` problem
+  // hold.
+  Problem ProblemFor(int64_t size, const std::optional<Problem>& smaller = std::nullopt) const {
     Samples part = searched_.Spread(size);
     if (IsCostly(samples_)) part = Tamed(part);
     if (plan_.cheap_steps && size < searched_.count()) part = Compacted(part);
+    if (plan_.cheap_steps && smaller) return smaller->With(part);
     const Basics basics{family_, options_.intercept};
     return {part, options_.ridge.value_or(0) > 0
                       ? RoundCoordinates(part, basics, plan_.whitening)
@@ -216,9 +219,11 @@ class AutomaticMethod {
 
   Outcome SearchAndRefine(std::optional<Mixture> incumbent) const {
     Random random(options_.seed);
+    std::optional<Problem> smaller;
     for (int64_t size = FirstSubsampleSize();; size *= kGrowth) {
       const bool last = 2 * size > searched_.count() || monitor_.IsCancelled();
-      const Problem problem = ProblemFor(last ? searched_.count() : size);
+      const Problem problem =
+          ProblemFor(last ? searched_.count() : size, std::exchange(smaller, std::nullopt));
       Contest contest(problem, SearchRules(problem), given_,
                       HardlyTellsComponents(samples_, family_) ? 2 : kMaxComponents);
       if (incumbent && std::ssize(incumbent->components) <= contest.most_parts()) {
@@ -238,6 +243,7 @@ class AutomaticMethod {
         return outcome;
       }
       incumbent.reset();
+      smaller = problem;
       if (IsSettled(contest, outcome)) {
         if (FinishWithoutSearch(outcome) && !HidesAPart(outcome)) return outcome;
         if (!plan_.cheap_steps) size = searched_.count();

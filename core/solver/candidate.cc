@@ -124,12 +124,14 @@ Matrix ResidualsOf(const Problem& problem, const std::vector<Part>& parts) {
   std::vector<Svd> matrices;
   matrices.reserve(parts.size());
   for (const Part& part : parts) matrices.push_back(part.matrix);
-  // Float32 will do where its rounding, about 1e-7, is lost in every part's noise.
+  // Float32 will do where its rounding, about 1e-7, is lost in every part's noise. The smaller the
+  // problem, the more digits its last refinement seeks.
+  const auto entries = static_cast<double>(problem.count() * problem.samples().design().width());
+  const double least = std::max(1e-3, 2e5 / entries);
   const bool noisy = std::all_of(parts.begin(), parts.end(),
-                                 [](const Part& part) { return part.variance > 1e-3; });
-  Matrix residuals = problem.Predict(matrices, noisy && IsCostly(problem.samples())
-                                                   ? problem.coordinates().precision
-                                                   : Precision::kDouble);
+                                 [&](const Part& part) { return part.variance > least; });
+  Matrix residuals =
+      problem.Predict(matrices, noisy ? problem.coordinates().precision : Precision::kDouble);
   ForEachRun(residuals.rows(), residuals.cols(), [&](int64_t first, int64_t count) {
     for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
       auto own = residuals.col(k).segment(first, count).array();

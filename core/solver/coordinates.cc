@@ -133,7 +133,7 @@ SideMap EstimateSide(const Samples& samples, const Matrix& center, Side side, co
     const Matrix norms = other.Outward(Matrix::Identity(other.size(), other.size()));
     return DiagonalMap(TransposeTimes(squares, norms.rowwise().squaredNorm()).col(0), mean_squares);
   }
-  const Matrix covariance = GramGivenMap(samples, center, side, other, weights);
+  const Matrix covariance = GramGivenMap(samples, center, side, other, weights, Precision::kDouble);
   return WhiteningMap(covariance, mean_squares,
                       exactly ? 0 : static_cast<double>(samples.count()) * breadth);
 }
@@ -253,12 +253,13 @@ Matrix SideMap::Whiten(const MatrixView& sums) const {
 }
 
 Matrix GramGivenMap(const Samples& samples, const Matrix& center, Side side, const SideMap& other,
-                    const Vector& weights) {
+                    const Vector& weights, Precision precision) {
   if (other.rotation.size() == 0 && (other.scales.array() == other.scales[0]).all()) {
-    return SideGram(samples, center, side, Matrix(), weights * std::pow(other.scales[0], 2));
+    return SideGram(samples, center, side, Matrix(), weights * std::pow(other.scales[0], 2),
+                    precision);
   }
   return SideGram(samples, center, side,
-                  other.Outward(Matrix::Identity(other.size(), other.size())), weights);
+                  other.Outward(Matrix::Identity(other.size(), other.size())), weights, precision);
 }
 
 Coordinates WhiteCoordinates(const Samples& all, const Samples& part, Basics basics,

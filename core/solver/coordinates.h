@@ -35,7 +35,7 @@ struct SideMap {
 
 // SideGram, with the other side seen through its map.
 Matrix GramGivenMap(const Samples& samples, const Matrix& center, Side side, const SideMap& other,
-                    const Vector& weights);
+                    const Vector& weights, Precision precision);
 
 // What of the model the coordinates depend on.
 struct Basics {

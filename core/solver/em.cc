@@ -49,7 +49,7 @@ class Em {
       // The likelihood also moves with the weights and variances, which no step accounts for.
       const bool steady = gained <= 30 * rules_.tolerance * unknowns;
       // If steps shrink quickly, the next one is known to be small without a pass to plan it.
-      if (steady && shrinking < 0.1 && promised * shrinking < rules_.tolerance / 4) {
+      if (steady && shrinking < 0.1 && promised * shrinking < rules_.tolerance / 2) {
         for (Part& part : candidate_.parts) part.last_gain *= shrinking;
         candidate_.converged = true;
         return;

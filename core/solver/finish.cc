@@ -7,6 +7,7 @@
 
 #include "core/model/prior.h"
 #include "core/solver/diagnose/separation.h"
+#include "core/solver/diagnose/verdict.h"
 #include "core/solver/em.h"
 #include "core/solver/select/defects.h"
 #include "core/solver/select/evidence.h"
@@ -17,6 +18,16 @@ namespace {
 
 // Rounds of EM on the noise alone that let two of its models be compared.
 constexpr int kTailRounds = 12;
+
+double LastTolerance(const Outcome& outcome) {
+  const Problem& problem = outcome.problem;
+  // Matrices that are lost in the noise gain nothing from more digits.
+  if (!problem.plan().cheap_steps && outcome.rules.ridge == 0 &&
+      WorstPredictionError(outcome) > 0.5)
+    return Rules().tolerance;
+  const auto entries = static_cast<double>(problem.count() * problem.samples().shape().size());
+  return problem.plan().last_tolerance.value_or(std::clamp(entries * 2e-12, 1e-11, 2e-3));
+}
 
 // Whether Gaussian noise is in doubt: the residuals' fourth moment is two standard errors too high.
 bool MayHaveHeavyTails(const Problem& problem, const Candidate& candidate) {
@@ -93,15 +104,13 @@ void Finish(const FitOptions& options, Outcome& outcome) {
   Candidate& candidate = outcome.candidate;
   if (problem.has_noise_level()) rules.outliers = options.outliers;
   rules.stage = "refine";
-  const auto entries = static_cast<double>(problem.count() * problem.samples().shape().size());
-  rules.tolerance =
-      problem.plan().last_tolerance.value_or(std::clamp(entries * 2e-12, 1e-11, 2e-3));
   rules.max_iterations = options.max_iterations.value_or(problem.plan().cheap_steps ? 3000 : 300);
   if (!options.rank.empty()) {
     ImposeRanks(problem, options.rank, candidate);
     rules.fixed_ranks = true;
   }
   if (candidate.residuals.cols() == 0) Evaluate(problem, candidate);
+  rules.tolerance = LastTolerance(outcome);
   if (!problem.has_noise_level()) {
     rules.prior = kVaguePrecision;
     RunEm(problem, rules, candidate);

@@ -149,8 +149,9 @@ std::vector<Matrix> Problem::Grams(const std::vector<FactorPair>& pairs, const M
 Matrix Problem::GramOfSide(Side side, const Vector& weights) const {
   const SideMap& own = coordinates_->map(side);
   const SideMap& other = coordinates_->map(Opposite(side));
-  return own.Whiten(
-      own.Whiten(GramGivenMap(samples_, coordinates_->center, side, other, weights)).transpose());
+  const Matrix gram =
+      GramGivenMap(samples_, coordinates_->center, side, other, weights, coordinates_->precision);
+  return own.Whiten(own.Whiten(gram).transpose());
 }
 
 Matrix Problem::Project(Side side, const Matrix& factor) const {

@@ -34,6 +34,22 @@ TEST(Algebra, DecompositionsFindPlantedValues) {
   EXPECT_NEAR(std::abs(pairs.vectors.col(0).dot(truth.left.col(0))), 1, 1e-9);
 }
 
+TEST(Algebra, ASpectrumHasAllValuesAndTheVectorsOfThoseThatAreAskedFor) {
+  Random random(3);
+  for (const double scale : {1e-12, 1.0, 1e12}) {
+    const Svd truth{Orthonormalize(random.Normal(40, 5)), scale * Vector{{5, 5, 5, 2, 0.1}},
+                    Orthonormalize(random.Normal(23, 5))};
+    const Spectrum found = SpectrumOf(truth.Dense(), 1, scale);
+    ASSERT_EQ(found.values.size(), 23);
+    EXPECT_TRUE(found.values.head(5).isApprox(truth.values, 1e-9));
+    EXPECT_TRUE(found.leading.Dense().isApprox(truth.Truncated(4).Dense(), 1e-9));
+    EXPECT_EQ(SpectrumOf(truth.Dense(), 2, 9 * scale).leading.rank(), 2);
+  }
+  EXPECT_TRUE(SpectrumOf(Matrix::Zero(3, 4), 2, 1).leading.Dense().isZero(0));
+  EXPECT_TRUE(SpectrumOf(Matrix::Identity(4, 4), 9, 1).leading.Dense().isIdentity(1e-9));
+  EXPECT_TRUE(SpectrumOf(Matrix::Ones(1, 4), 2, 1).leading.Dense().isOnes(1e-9));
+}
+
 TEST(Random, NormalValuesHaveTheGaussianMoments) {
   const Array values = Random(3).Normal(200'001, 1);
   EXPECT_NEAR(values.mean(), 0, 0.01);

@@ -72,6 +72,9 @@ TEST_F(Passes, QuadraticPassesMatchDirectSums) {
   EXPECT_TRUE(FeatureGrams(View(9), center, {pair}, responses_, Precision::kDouble)[0].isApprox(
       gram, 1e-12));
   EXPECT_TRUE(SideGram(View(9), center, Side::kRows, pair.right, responses_).isApprox(rows, 1e-12));
+  EXPECT_TRUE(
+      SideGram(View(kCount), center, Side::kRows, pair.right, responses_, Precision::kSingle)
+          .isApprox(rows, 1e-4));
 }
 
 TEST_F(Passes, SelectionsCrossBlocksAndSpreadsCoverSortedSamples) {

@@ -26,6 +26,12 @@ def test_odd_noise_is_named(noise, word):
     assert estimate["codes"] == ["noise_shape"] and word in estimate["warnings"][0]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_gaussian_noise_in_a_long_and_wide_table_has_no_finding(seed):
+    problem = draw(Case(20000, (35, 1), ((1,),) * 3, noise=0.1), seed)
+    assert fit_arrays(dict(A=problem.A, y=problem.y))["codes"] == []
+
+
 @pytest.mark.parametrize("what", ["responses", "designs", "both"])
 @pytest.mark.parametrize("shape", [(3, 1), (12, 12)])
 def test_wild_samples_are_named_and_do_no_harm(shape, what):

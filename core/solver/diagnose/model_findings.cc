@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/solver/diagnose/sample_findings.h"
 #include "core/solver/diagnose/uncertainty.h"
+#include "core/solver/em.h"
 #include "core/solver/select/free_noise.h"
 
 namespace mixsense {
@@ -14,6 +15,16 @@ namespace {
 
 // A finding needs odds of about a thousand to one.
 constexpr double kClearGain = 7;
+
+// Free noise moves a table's lines too. What that alone gains on a subsample is no sign of a
+// misfit.
+Candidate Refitted(const Problem& problem, Rules rules, Candidate candidate) {
+  rules.monitor.on_progress = nullptr;
+  rules.tolerance = 1e-3;
+  rules.max_iterations = Rules().max_iterations;
+  RunEm(problem, rules, candidate);
+  return candidate;
+}
 
 void CheckNoise(const Problem& problem, const Candidate& candidate, const FitOptions& options,
                 Estimate& estimate) {
@@ -103,7 +114,12 @@ void CheckModel(const Outcome& outcome, const FitOptions& options, Estimate& est
   Candidate candidate{outcome.candidate.parts, outcome.candidate.outliers, outcome.candidate.family,
                       outcome.candidate.degrees_of_freedom};
   Evaluate(some, candidate);
-  if (outcome.rules.ridge == 0) CheckNoise(some, candidate, options, estimate);
+  if (outcome.rules.ridge == 0) {
+    CheckNoise(
+        some,
+        whole || !some.plan().has_features ? candidate : Refitted(some, outcome.rules, candidate),
+        options, estimate);
+  }
   CheckWeights(some, candidate, options, estimate);
 }
 

@@ -1,6 +1,7 @@
 #include "core/solver/prepare/wild_designs.h"
 
 #include <algorithm>
+#include <type_traits>
 
 #include "core/samples/map_merge.h"
 #include "core/solver/prepare/compacted.h"
@@ -37,12 +38,19 @@ std::vector<int64_t> FindWildDesigns(const Samples& samples, bool by_feature, do
     const double spread = UsualSize((some.col(j).array() - center[j]).abs());
     scales[j] = spread > 0 ? 1 / spread : 0;
   }
+  const Eigen::ArrayXf single_center = center.cast<float>();
+  const Eigen::ArrayXf single_scales = scales.cast<float>();
   Vector squares(samples.held().count());
   MapSum(squares.size(), {.per_sample = 2 * width}, [&](int64_t begin, int64_t end) {
     ForEachBlock(samples, begin, end, 256, [&](const SampleBlock& block, int64_t first) {
       ForEachRecord(block, width, [&]<typename T>(const T* values, int64_t i) {
         const Eigen::Map<const Eigen::Array<T, Eigen::Dynamic, 1>> record(values, width);
-        squares[first + i] = ((record.template cast<double>() - center) * scales).square().sum();
+        double& sum = squares[first + i] = 0;
+        if constexpr (std::is_same_v<T, float>)
+          sum = ((record - single_center) * single_scales).square().sum();
+        // Float32 is several times as fast, but its squares may be out of range.
+        if (!(sum > 1e-20 && sum < 1e30))
+          sum = ((record.template cast<double>() - center) * scales).square().sum();
       });
     });
     return 0;

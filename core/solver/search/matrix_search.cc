@@ -11,6 +11,7 @@
 #include "core/solver/search/message_passing.h"
 #include "core/solver/search/moves.h"
 #include "core/solver/select/defects.h"
+#include "core/solver/select/evidence.h"
 #include "core/solver/step/step.h"
 
 namespace mixsense {
@@ -24,6 +25,9 @@ constexpr int kPlainTries = 4;
 constexpr int kGroupedTries = 12;
 // Noise below this share of the signal leaves no room for two matrices to hide in one part.
 constexpr double kSharpShare = 0.03;
+
+// Predictions this good, next to their size, are not an accident of the search.
+constexpr double kDeterminedShare = 0.05;
 
 // There is nothing left to explain below this; it is about the rounding of float32.
 constexpr double kPreciseShare = 1e-10;
@@ -42,14 +46,37 @@ bool NoiseIsBelow(double share, const Problem& problem, const Candidate& candida
 
 // Whether some part's matrix is not well determined.
 bool HasVaguePart(const Problem& problem, const Candidate& candidate) {
-  // Predictions this good, next to their size, are not an accident of the search.
-  constexpr double kDeterminedShare = 0.05;
   for (int k = 0; k < candidate.size(); ++k) {
     if (PredictionError(problem, candidate.parts[k]) >
         kDeterminedShare * Signal(problem, candidate, k))
       return true;
   }
   return false;
+}
+
+// Whether a lone part would be well determined, as far as one pass tells: from the singular values
+// of the mean of y Z that stand above the noise.
+bool MeanIsClear(const Problem& problem) {
+  constexpr double kLargestResponse = 4;
+  const Vector responses =
+      problem.responses().cwiseMin(kLargestResponse).cwiseMax(-kLargestResponse);
+  const Vector scores = responses.cwiseProduct(problem.weights()) / problem.mass();
+  const Array squares = QuickSvd(problem.Correlate(scores)[0]).values.array().square();
+  const auto rows = static_cast<double>(problem.shape().rows);
+  const auto cols = static_cast<double>(problem.shape().cols);
+  const double noise = problem.ScoreVariance(scores);
+  const auto rank = static_cast<int>(
+      (squares > 1.25 * noise * std::pow(std::sqrt(rows) + std::sqrt(cols), 2)).count());
+  const double signal = squares.head(rank).sum() - noise * problem.Unknowns(rank);
+  const double rest = problem.Sum(scores.cwiseProduct(responses)) - signal;
+  return rank > 0 && rest * problem.Unknowns(rank) / problem.mass() < kDeterminedShare * signal;
+}
+
+// Whether the candidate's further unknowns have earned less than half of what the evidence charges
+// for them.
+bool IsFarBehind(const Contest& contest, const Candidate& candidate) {
+  const double gain = candidate.log_likelihood - contest.Leader().log_likelihood;
+  return contest.leading_evidence() - LogEvidence(contest.problem(), candidate) > gain;
 }
 
 class MatrixSearch {
@@ -60,11 +87,13 @@ class MatrixSearch {
   void Run(bool thorough) {
     // Where the samples can show two parts at most, one split of the lone part is search enough.
     const bool brief = !contest_.given() && contest_.most_parts() <= 2;
-    if (contest_.entries().empty()) Restart(contest_.given().value_or(brief ? 1 : kFirstParts));
-    Climb();
-    const bool alone = contest_.Leader().size() == 1 && IsDetermined(contest_);
-    if (!thorough || brief || alone) return;
+    if (contest_.entries().empty()) {
+      if (!contest_.given() && !brief && FindsOnePopulation()) return;
+      Restart(contest_.given().value_or(brief ? 1 : kFirstParts));
+    }
     if (contest_.given() && IsHopeless(*contest_.given())) return;
+    Climb();
+    if (!thorough || brief || IsAlone()) return;
     if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
     Grow();
     // Many components hide one another until nearly all are there.
@@ -90,6 +119,24 @@ class MatrixSearch {
 
  private:
   bool Try(Candidate start) { return Attempt(std::move(start), rules_, contest_); }
+
+  bool IsAlone() const { return contest_.Leader().size() == 1 && IsDetermined(contest_); }
+
+  // Many parts on one population all have to be merged again, so one part goes first where it has a
+  // chance.
+  bool FindsOnePopulation() {
+    if (!MeanIsClear(problem_)) return false;
+    Restart(1);
+    const Candidate& lone = contest_.Leader();
+    if (HasVaguePart(problem_, lone) || lone.outliers.weight > kMostOutlierWeight ||
+        (!IsSharp(problem_, lone) && HiddenSpread(problem_, lone, 0) > 0))
+      return false;
+    // By Akaike's rule, this is how the part would fare on fresh samples.
+    bar_ = lone.log_likelihood - CountParameters(problem_, lone);
+    Climb();
+    bar_ = -HUGE_VAL;
+    return IsAlone() || NoiseIsBelow(kPreciseShare, problem_, contest_.Leader());
+  }
 
   bool IsCheap() const {
     constexpr int64_t kCheapEntries = 50'000'000;
@@ -123,8 +170,10 @@ class MatrixSearch {
   // Plain EM crawls off a plateau, so it gets more steps and a finer tolerance.
   bool TryPatiently(Candidate start) {
     Rules patient = rules_;
-    patient.max_iterations = 100;
-    patient.tolerance = rules_.tolerance / 30;
+    if (bar_ == -HUGE_VAL) {
+      patient.max_iterations = 100;
+      patient.tolerance = rules_.tolerance / 30;
+    }
     for (Part& part : start.parts) {
       part.matrix = part.matrix.Truncated(rules_.highest_rank);
     }
@@ -133,7 +182,7 @@ class MatrixSearch {
 
   bool Search(Candidate start) {
     if (messages_diverge_) return TryPatiently(std::move(start));
-    if (PassMessages(problem_, rules_, start)) return Try(std::move(start));
+    if (PassMessages(problem_, rules_, start, bar_)) return Try(std::move(start));
     // One failure may be bad luck; two are the designs' doing.
     messages_diverge_ = ++divergences_ >= 2;
     return TryPatiently(std::move(start));
@@ -240,6 +289,9 @@ class MatrixSearch {
   const Rules& rules_;
   Random& random_;
   Contest& contest_;
+  // Finite while a well-determined lone part is put to the test. A split that could win against it
+  // has no plateau to cross, and gets no patience.
+  double bar_ = -HUGE_VAL;
   int divergences_ = 0;
   // Message passing is written for Gaussian noise.
   bool messages_diverge_ = !problem_.has_noise_level();
@@ -255,7 +307,7 @@ bool IsDetermined(const Contest& contest) {
   const Candidate& leader = contest.Leader();
   // A lone part may be the mean of many, unless two parts have come nowhere near it.
   const Candidate* pair = contest.At(2);
-  const bool alone = pair != nullptr && !contest.Contends(*pair);
+  const bool alone = pair != nullptr && IsFarBehind(contest, *pair);
   return leader.size() >= contest.given().value_or(alone ? 1 : 2) &&
          leader.outliers.weight <= kMostOutlierWeight && !HasVaguePart(contest.problem(), leader);
 }

@@ -45,20 +45,19 @@ Shrunk Shrink(const Matrix& noisy, double variance) {
   const auto high = static_cast<double>(std::max(noisy.rows(), noisy.cols()));
   const double ratio = low / high;
   const double edge = std::pow(1 + std::sqrt(ratio), 2);
-  const Svd svd = QuickSvd(noisy);
-  const Array squares = svd.values.array().square() / (variance * high);
+  const Spectrum spectrum = SpectrumOf(noisy, kSeedDirections, std::sqrt(edge * variance * high));
+  const Array squares = spectrum.values.array().square() / (variance * high);
   Array gains = Array::Zero(squares.size());
-  int rank = 0;
-  for (; rank < svd.rank(); ++rank) {
-    const double x = squares[rank];
-    if (x <= edge && rank >= kSeedDirections) break;
-    if (x > edge) gains[rank] = std::sqrt(std::pow(x - ratio - 1, 2) - 4 * ratio) / x;
-    if (rank < kSeedDirections) gains[rank] = std::max(gains[rank], kSeedGain);
+  const int rank = spectrum.leading.rank();
+  for (int i = 0; i < rank; ++i) {
+    const double x = squares[i];
+    if (x > edge) gains[i] = std::sqrt(std::max(std::pow(x - ratio - 1, 2) - 4 * ratio, 0.0)) / x;
+    if (i < kSeedDirections) gains[i] = std::max(gains[i], kSeedGain);
   }
-  Shrunk shrunk{svd.Truncated(rank), gains.sum() * (1 + high - low)};
+  Shrunk shrunk{spectrum.leading, gains.sum() * (1 + high - low)};
   shrunk.matrix.values.array() *= gains.head(rank);
   for (int i = 0; i < rank; ++i) {
-    for (int j = i + 1; j < svd.rank(); ++j) {
+    for (int j = i + 1; j < squares.size(); ++j) {
       // The floor keeps a chance meeting of two values from making a spike.
       const double gap = std::max(squares[i] - squares[j], 0.01 * squares[i] + 1e-300);
       shrunk.divergence += 2 * (gains[j] + squares[i] * (gains[i] - gains[j]) / gap);
@@ -97,7 +96,7 @@ class MessagePasser {
     sound_.residuals.resize(0, 0);
   }
 
-  bool Run() {
+  bool Run(double bar) {
     std::vector<double> best;  // The highest log-likelihood up to each round.
     const Candidate start = sound_;
     double first = 0;
@@ -121,7 +120,7 @@ class MessagePasser {
       }
       best.push_back(round == 0 ? likelihood : std::max(likelihood, best.back()));
       if (round > 0 && IsNearlyExact()) break;
-      if (HasStalled(best)) break;
+      if (HasStalled(best) || (round >= kPatience && best.back() * problem_.mass() < bar)) break;
       DropDeadPart();
       UpdateMatrices();
     }
@@ -175,10 +174,11 @@ class MessagePasser {
   }
 
   bool HasStalled(const std::vector<double>& best) const {
-    // Once every part is narrow there is no plateau left to cross, only the noise floor.
+    // A lone part has no plateau to cross, and once every part is narrow only the noise floor is
+    // left.
     const bool narrow = std::all_of(state_.parts.begin(), state_.parts.end(),
                                     [](const Part& part) { return part.variance < 0.1; });
-    const size_t span = narrow ? 1 : kPatience;
+    const size_t span = narrow || state_.size() == 1 ? 1 : kPatience;
     return best.size() > kForgettingRounds + 1 + span &&
            best.back() - best[best.size() - 1 - span] < (narrow ? 0.03 : 2e-3);
   }
@@ -240,8 +240,8 @@ class MessagePasser {
 
 }  // namespace
 
-bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate) {
-  return MessagePasser(problem, rules, candidate).Run();
+bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate, double bar) {
+  return MessagePasser(problem, rules, candidate).Run(bar);
 }
 
 std::optional<std::vector<FreshPart>> Freshen(const Problem& problem, const Rules& rules,

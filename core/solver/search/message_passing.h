@@ -9,6 +9,7 @@
 #ifndef CORE_SOLVER_SEARCH_MESSAGE_PASSING_H_
 #define CORE_SOLVER_SEARCH_MESSAGE_PASSING_H_
 
+#include <cmath>
 #include <optional>
 
 #include "core/solver/candidate.h"
@@ -17,7 +18,9 @@ namespace mixsense {
 
 // Moves the candidate to where EM can take over; it may lose parts that die out, and is
 // left unevaluated. Returns false, with the last sound state, if the iteration diverged.
-bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate);
+// It gives up early if the log-likelihood that fresh samples would have stays below `bar`.
+bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate,
+                  double bar = -HUGE_VAL);
 
 // A part once the memory has taken all overfitting out of it.
 struct FreshPart {

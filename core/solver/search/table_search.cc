@@ -12,6 +12,7 @@
 #include "core/solver/search/attempt.h"
 #include "core/solver/search/moves.h"
 #include "core/solver/select/defects.h"
+#include "core/solver/select/selection.h"
 #include "core/solver/step/conjugate_gradients.h"
 #include "core/solver/step/curvature.h"
 
@@ -86,14 +87,19 @@ class TableSearch {
   }
 
   void Run() {
-    if (!contest_.has_leader()) Attempt(RandomStart(problem_, 1, 1, random_), quiet_, contest_);
+    const bool fresh = !contest_.has_leader();
+    if (fresh) Attempt(RandomStart(problem_, 1, 1, random_), quiet_, contest_);
     const int first = contest_.Leader().size();
     for (int parts = first; parts <= contest_.most_parts() && !contest_.stopped(); ++parts) {
       if (parts > 1 && problem_.mass() < parts * LeastMass(problem_, quiet_, 1)) return;
       if (parts > first && !IsInTheRace(parts - 1)) return;
       if (parts > first && IsExact(contest_.Leader())) return;
+      // Two more parts than the best have only drawn the shape of its noise.
+      if (parts > first && !contest_.given() && parts > BestUnderFreeNoise(contest_).parts + 2)
+        return;
       contest_.NoteTried(parts);
-      SearchSize(parts, parts == first && !contest_.given());
+      // A lone part that fewer samples gave has had its chance at outliers.
+      if (parts > 1 || fresh) SearchSize(parts, parts == first && !contest_.given());
     }
   }
 
@@ -110,6 +116,12 @@ class TableSearch {
            (best != nullptr && parts <= contest_.Leader().size() + 1 && contest_.Contends(*best));
   }
 
+  // Whether this size trails far behind a smaller one whose noise is free.
+  bool IsOutdone(int parts) const {
+    return !contest_.given() &&
+           !contest_.Contends(*contest_.At(parts), BestUnderFreeNoise(contest_).evidence);
+  }
+
   // A `known` size has been searched on fewer samples.
   void SearchSize(int parts, bool known) {
     const double cost = static_cast<double>(problem_.count()) * parts * (problem_.Unknowns(1) + 20);
@@ -123,7 +135,7 @@ class TableSearch {
       const bool scouts = wave == 0 && !contest_.given();
       const bool agreed = RunWave(parts, scouts ? std::max(width / 2, minor ? 2 : 3) : width, wave);
       const Candidate* best = contest_.At(parts);
-      if (best != nullptr && !IsInTheRace(parts)) return;
+      if (best != nullptr && (!IsInTheRace(parts) || IsOutdone(parts))) return;
       if (best == nullptr) continue;
       contest_.rules().monitor.Report({"search", wave, Loss(problem_, *best)});
       // Optima that few starts reach come from components that pick single samples. They are rare

@@ -4,6 +4,7 @@
 
 #include "core/solver/select/defects.h"
 #include "core/solver/select/evidence.h"
+
 namespace mixsense {
 
 Contest::Contest(Problem problem, Rules rules, std::optional<int> given, int most)
@@ -39,6 +40,12 @@ const Candidate* Contest::At(int parts) const {
   return entry == entries_.end() ? nullptr : &entry->second.candidate;
 }
 
+const FreeNoise& Contest::FreeNoiseAt(int parts) {
+  Entry& entry = entries_.at(parts);
+  if (!entry.free) entry.free = FitFreeNoise(problem_, entry.candidate);
+  return *entry.free;
+}
+
 const Contest::Entry* Contest::LeadingEntry() const {
   const Entry* best = nullptr;
   for (const auto& [parts, entry] : entries_) {
@@ -48,10 +55,10 @@ const Contest::Entry* Contest::LeadingEntry() const {
   return best;
 }
 
-bool Contest::Contends(const Candidate& candidate) const {
+bool Contest::Contends(const Candidate& candidate, double evidence) const {
   if (given_ || !has_leader()) return true;
   const double price = (Leader().log_likelihood - leading_evidence()) / Leader().size();
-  return LogEvidence(problem_, candidate) > leading_evidence() - price / 2;
+  return LogEvidence(problem_, candidate) > evidence - price / 2;
 }
 
 double Contest::leading_evidence() const {

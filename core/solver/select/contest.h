@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "core/solver/candidate.h"
+#include "core/solver/select/free_noise.h"
 
 namespace mixsense {
 
@@ -16,7 +17,8 @@ class Contest {
   struct Entry {
     Candidate candidate;
     double evidence = 0;
-    bool sound = false;  // Whether it is free of defects.
+    bool sound = false;                            // Whether it is free of defects.
+    std::optional<FreeNoise> free = std::nullopt;  // Once FreeNoiseAt has asked for it.
   };
 
   // With `given` parts, that number is wanted whatever the evidence prefers. None above `most` is
@@ -38,6 +40,8 @@ class Contest {
   // Pointers and references last until the next candidate of that size is entered.
   const Candidate* At(int parts) const;
   const std::map<int, Entry>& entries() const { return entries_; }
+  // For a size that has an entry.
+  const FreeNoise& FreeNoiseAt(int parts);
   int most_parts_tried() const { return most_tried_; }
   void NoteTried(int parts) { most_tried_ = std::max(most_tried_, parts); }
 
@@ -47,7 +51,11 @@ class Contest {
   double leading_evidence() const;
   // Whether an evaluated candidate is worth more work. With the number of parts open, it must trail
   // the leader by less than half of what the evidence charges for one of the leader's parts.
-  bool Contends(const Candidate& candidate) const;
+  bool Contends(const Candidate& candidate) const {
+    return Contends(candidate, leading_evidence());
+  }
+  // The same against a higher evidence than the leader's.
+  bool Contends(const Candidate& candidate, double evidence) const;
 
  private:
   const Entry* LeadingEntry() const;

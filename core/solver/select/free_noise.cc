@@ -27,18 +27,26 @@ constexpr double kLeastRoundGain = 0.05;
 // The log of the spread is a sum of these curves of one covariate: a line, a power of the distance
 // to either end, and one of the distance to the middle.
 Matrix FanCurves(const Problem& problem, const Vector& covariate) {
-  Vector sorted = GatherRows(problem.samples(), covariate);
-  std::sort(sorted.begin(), sorted.end());
-  const Eigen::Index count = sorted.size();
-  const double spread = std::max((sorted[count * 9 / 10] - sorted[count / 10]) / 2.6, 1e-300);
-  Matrix curves(covariate.size(), kFanCurves);
-  for (Eigen::Index i = 0; i < covariate.size(); ++i) {
-    const auto [low, high] = std::equal_range(sorted.begin(), sorted.end(), covariate[i]);
-    const double place =
-        static_cast<double>((low - sorted.begin()) + (high - sorted.begin()) + 1) / (2 * count + 2);
-    const double score = std::clamp((covariate[i] - sorted[count / 2]) / spread, -3.0, 3.0);
-    curves.row(i) << score, place + 0.002, 1.002 - place, std::abs(score) + 0.05;
+  const Vector all = GatherRows(problem.samples(), covariate);
+  const Eigen::Index count = all.size();
+  std::vector<std::pair<double, Eigen::Index>> sorted(count);
+  for (Eigen::Index i = 0; i < count; ++i) sorted[i] = {all[i], i};
+  std::sort(sorted.begin(), sorted.end(),
+            [](const auto& a, const auto& b) { return a.first < b.first; });
+  Vector places(count);  // Equal values share the mean of theirs.
+  for (Eigen::Index low = 0, high = 1; low < count; low = high++) {
+    while (high < count && sorted[high].first == sorted[low].first) ++high;
+    for (Eigen::Index i = low; i < high; ++i)
+      places[sorted[i].second] =
+          static_cast<double>(low + high + 1) / static_cast<double>(2 * count + 2);
   }
+  const double spread =
+      std::max((sorted[count * 9 / 10].first - sorted[count / 10].first) / 2.6, 1e-300);
+  Matrix curves(covariate.size(), kFanCurves);
+  curves.col(0) = ((covariate.array() - sorted[count / 2].first) / spread).min(3.0).max(-3.0);
+  curves.col(1) = problem.HeldOf(places).array() + 0.002;
+  curves.col(2) = 1.004 - curves.col(1).array();
+  curves.col(3) = curves.col(0).array().abs() + 0.05;
   TakeLogarithms(curves.data() + curves.rows(), curves.size() - curves.rows());
   curves.rightCols(kFanCurves - 1).array() += 0.7;  // About their mean.
   return curves;
@@ -267,9 +275,9 @@ FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
   if (!problem.has_noise_level() || HasNoiselessPart(candidate)) return {};
   const Matrix features = problem.Features();
   const Matrix line = Beside(problem.WhiteFeatures(), Vector::Ones(problem.held()));
-  std::vector<Matrix> fans;
-  for (Eigen::Index j = 0; j < features.cols(); ++j)
-    fans.push_back(FanCurves(problem, features.col(j)));
+  std::vector<Matrix> fans(features.cols());
+  ForEachTask(problem.samples(), features.cols(),
+              [&](int64_t j) { fans[j] = FanCurves(problem, features.col(j)); });
 
   FreeNoise found;
   std::vector<PartNoise> parts;

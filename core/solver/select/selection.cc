@@ -46,25 +46,6 @@ std::vector<SelectionRow> TableOf(const Contest& contest) {
   return rows;
 }
 
-// Freer noise can only take components away, so it is tried from one up to the leader's number.
-// Returns the best number.
-int TryFreeNoise(const Contest& contest, std::vector<SelectionRow>& rows) {
-  const int leading = contest.Leader().size();
-  int best = leading;
-  for (const auto& [parts, entry] : contest.entries()) {
-    // Past the best, each further component only costs.
-    if (parts > std::min(leading, best + 1) || contest.stopped()) break;
-    // The leader's own gain matters only once it has been overtaken.
-    if (!entry.sound || (parts == leading && best == leading)) continue;
-    const FreeNoise free = FitFreeNoise(contest.problem(), entry.candidate);
-    SelectionRow& row = rows[parts - 1];
-    row.log_evidence += free.gain;
-    if (free.gain > 0) row.noise = free.shape;
-    if (row.log_evidence > rows[best - 1].log_evidence) best = parts;
-  }
-  return best;
-}
-
 Outcome ChooseGiven(const Contest& contest) {
   const Problem& problem = contest.problem();
   const Candidate& leader = contest.Leader();
@@ -81,11 +62,31 @@ Outcome ChooseGiven(const Contest& contest) {
 
 }  // namespace
 
-Outcome Choose(const Contest& contest) {
+// Freer noise can only take components away, so it is tried from one up to the leader's number.
+BestSize BestUnderFreeNoise(Contest& contest) {
+  const int leading = contest.Leader().size();
+  BestSize best{leading, contest.leading_evidence()};
+  for (const auto& [parts, entry] : contest.entries()) {
+    // Past the best, each further component only costs.
+    if (parts > std::min(leading, best.parts + 1) || contest.stopped()) break;
+    // The leader's own gain matters only once it has been overtaken.
+    if (!entry.sound || (parts == leading && best.parts == leading)) continue;
+    const double evidence = entry.evidence + contest.FreeNoiseAt(parts).gain;
+    if (evidence > best.evidence) best = {parts, evidence};
+  }
+  return best;
+}
+
+Outcome Choose(Contest& contest) {
   if (contest.given()) return ChooseGiven(contest);
   const Problem& problem = contest.problem();
   std::vector<SelectionRow> rows = TableOf(contest);
-  const int best = TryFreeNoise(contest, rows);
+  const int best = BestUnderFreeNoise(contest).parts;
+  for (const auto& [parts, entry] : contest.entries()) {
+    if (!entry.free || !(entry.free->gain > 0)) continue;
+    rows[parts - 1].log_evidence += entry.free->gain;
+    rows[parts - 1].noise = entry.free->shape;
+  }
   Outcome outcome{problem, contest.rules(), *contest.At(best)};
   // Odds of 20 to 1 settle it, beyond what the approximations are good to.
   const double margin = 3 + 0.05 * CountParameters(problem, outcome.candidate) / best;

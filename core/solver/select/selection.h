@@ -7,9 +7,17 @@
 
 namespace mixsense {
 
-// Without a given K: the entry with the highest evidence, under its own noise or under free noise.
-// With one: the entry of that size, if the samples separate so many parts.
-Outcome Choose(const Contest& contest);
+struct BestSize {
+  int parts = 1;
+  double evidence = 0;
+};
+
+// The entry with the highest evidence so far, under its own noise or under free noise.
+BestSize BestUnderFreeNoise(Contest& contest);
+
+// Without a given K: that entry. With one: the entry of that size, if the samples separate so many
+// parts.
+Outcome Choose(Contest& contest);
 
 }  // namespace mixsense
 

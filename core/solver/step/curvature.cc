@@ -18,10 +18,9 @@ bool IsWorthForming(const Tangent& tangent, int rank) {
   return tangent.size() <= (rank <= kLowRank ? 4200 : 800);
 }
 
-std::optional<Cholesky> Factorize(const Problem& problem, const Tangent& tangent, Matrix gram,
-                                  double mass, double penalty) {
+std::optional<Cholesky> Factorize(const Problem& problem, Matrix gram, double mass,
+                                  double penalty) {
   const Eigen::Index last = gram.rows() - 1;
-  tangent.FixGauge(gram, mass);
   gram.diagonal().head(last).array() += penalty;
   if (!problem.coordinates().intercept) {
     gram.row(last).setZero();
@@ -35,6 +34,12 @@ std::optional<Cholesky> Factorize(const Problem& problem, const Tangent& tangent
     factor = Cholesky::Of(gram);
   }
   return factor;
+}
+
+bool IsWhite(const Matrix& gram, double mass, double squared_weights) {
+  const auto size = static_cast<double>(gram.rows());
+  const double distance = gram.squaredNorm() - 2 * mass * gram.trace() + size * mass * mass;
+  return distance < 1.2 * size * size * squared_weights;
 }
 
 }  // namespace
@@ -57,6 +62,7 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
   Vector least(chosen.size());
   const Vector masses =
       Total(problem.samples(), weights.colwise().sum().transpose()).cwiseMax(1e-9);
+  Vector squares(chosen.size());
   for (const int k : chosen) {
     const Tangent tangent(parts[k].matrix);
     slots.push_back(IsWorthForming(tangent, parts[k].matrix.rank()) ? static_cast<int>(pairs.size())
@@ -64,7 +70,8 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
     if (slots.back() < 0) continue;
     pairs.push_back(tangent.pair());
     formed.push_back(k);
-    least[slots.back()] = least_share * problem.Sum(weights.col(k).cwiseAbs2()) / masses[k];
+    squares[slots.back()] = problem.Sum(weights.col(k).cwiseAbs2());
+    least[slots.back()] = least_share * squares[slots.back()] / masses[k];
   }
   std::vector<Matrix> grams;
   if (std::ssize(formed) == weights.cols()) {
@@ -75,17 +82,39 @@ void MeasureCurvatures(const Problem& problem, const Matrix& weights,
   const auto factorize = [&](int64_t j) {
     const int k = chosen[j];
     const Tangent tangent(parts[k].matrix);
-    parts[k].curvature = std::make_shared<const Curvature>(Curvature{
-        tangent,
-        slots[j] < 0 ? std::nullopt
-                     : Factorize(problem, tangent, std::move(grams[slots[j]]), masses[k], penalty),
-        SomeWeights(problem, weights.col(k)), problem.count(), masses[k], penalty});
+    Curvature curvature{tangent,         std::nullopt, SomeWeights(problem, weights.col(k)),
+                        problem.count(), masses[k],    penalty};
+    if (slots[j] >= 0) {
+      Matrix& gram = grams[slots[j]];
+      tangent.FixGauge(gram, masses[k]);
+      curvature.white = IsWhite(gram, masses[k], squares[slots[j]]);
+      curvature.factor = Factorize(problem, std::move(gram), masses[k], penalty);
+    }
+    parts[k].curvature = std::make_shared<const Curvature>(std::move(curvature));
   };
   if (problem.Unknowns(1) > 50) {
     ParallelFor(static_cast<int64_t>(chosen.size()), factorize);
   } else {
     for (int64_t j = 0; j < static_cast<int64_t>(chosen.size()); ++j) factorize(j);
   }
+}
+
+bool AssumeWhiteCurvature(const Problem& problem, const Eigen::Ref<const Vector>& weights,
+                          double penalty, Part& part) {
+  // Each step then leaves the root of the inverse of this of the error.
+  constexpr double kSamplesPerUnknown = 25;
+  const Tangent tangent(part.matrix);
+  const auto size = static_cast<double>(tangent.size());
+  if (!IsCostly(problem.samples()) || problem.plan().cheap_steps || part.curvature == nullptr ||
+      !part.curvature->white || part.curvature->samples >= problem.count() ||
+      part.mass < kSamplesPerUnknown * size || part.variance < kNoiselessVariance)
+    return false;
+  const double mass = problem.Sum(weights);
+  part.curvature = std::make_shared<const Curvature>(Curvature{
+      tangent,
+      Factorize(problem, mass * Matrix::Identity(tangent.size(), tangent.size()), mass, penalty),
+      SomeWeights(problem, weights), problem.count(), mass, penalty});
+  return true;
 }
 
 Vector SolveCurvature(const Problem& problem, const Curvature& curvature, const Tangent& tangent,

@@ -18,6 +18,8 @@ struct Curvature {
   int64_t samples;
   double mass;  // The sum of the weights.
   double penalty;
+  // Whether H is as near a multiple of the identity as the scatter of white designs allows.
+  bool white = false;
 };
 
 // Enough of the weights to tell whether they have changed.
@@ -28,6 +30,11 @@ Vector SomeWeights(const Problem& problem, const Eigen::Ref<const Vector>& weigh
 void MeasureCurvatures(const Problem& problem, const Matrix& weights,
                        const std::vector<int>& chosen, double penalty, double least_share,
                        std::vector<Part>& parts);
+
+// If a subsample has shown the part's curvature to be white, and the samples are now so many that
+// their scatter is small, gives it the identity in place of a costly pass. Returns whether it did.
+bool AssumeWhiteCurvature(const Problem& problem, const Eigen::Ref<const Vector>& weights,
+                          double penalty, Part& part);
 
 // H^-1 gradient for the part's curvature, in the basis of `tangent`. Without a factor it makes
 // passes with these weights.

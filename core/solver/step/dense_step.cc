@@ -68,7 +68,9 @@ class Dense final : public Step {
         return FindMissing(problem, parts[k], gradients[k],
                            problem.ScoreVariance(demand.scores.col(k)));
       });
-      if (IsStale(problem, demand, k, parts[k])) stale.push_back(k);
+      if (IsStale(problem, demand, k, parts[k]) &&
+          !AssumeWhiteCurvature(problem, demand.weights.col(k), demand.penalty, parts[k]))
+        stale.push_back(k);
     }
     MeasureCurvatures(problem, demand.weights, stale, demand.penalty, least_share_, parts);
 

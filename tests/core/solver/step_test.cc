@@ -7,6 +7,7 @@
 #include "core/simulate/planted.h"
 #include "core/solver/conversion.h"
 #include "core/solver/step/conjugate_gradients.h"
+#include "core/solver/step/curvature.h"
 #include "core/solver/step/extrapolation.h"
 #include "tests/core/solver/problems.h"
 
@@ -43,6 +44,25 @@ TEST(Step, EachKindsTakesAWrongMatrixToTheTruth) {
     candidate.parts[0].variance = 0.1;
     RunEm(problem, PatientRules(), candidate);
     EXPECT_LT(RelativeErrors(ToMixture(problem, candidate), truth)[0], 1e-7);
+  }
+}
+
+TEST(Step, ACurvatureIsWhiteOnlyIfTheEntriesOfTheDesignsAreUnrelated) {
+  for (const double shared : {0.0, 0.8}) {
+    Random random(4);
+    // Each entry goes with its mirror image, which no whitening of the sides can undo.
+    Matrix records = random.Normal(144, 600);
+    for (auto record : records.colwise())
+      record += shared * Flatten(record.reshaped(12, 12)).eval();
+    const Vector y = random.Normal(600, 1);
+    const Problem problem =
+        ProblemOf(Samples::Own(Design{.shape = {12, 12}},
+                               std::vector<double>(records.data(), records.data() + records.size()),
+                               {y.begin(), y.end()}));
+    Candidate candidate = RandomStart(problem, 1, 2, random);
+    candidate.parts[0].matrix.right = candidate.parts[0].matrix.left;
+    MeasureCurvatures(problem, Vector::Ones(600), {0}, 0, 0, candidate.parts);
+    EXPECT_EQ(candidate.parts[0].curvature->white, shared == 0);
   }
 }
 
