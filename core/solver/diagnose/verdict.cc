@@ -173,10 +173,8 @@ Verdict JudgeSearch(const Outcome& outcome, const FitOptions& options) {
     return Unsettled({.code = "components_not_separated",
                       .text = absl::StrCat(reason, " Ask for fewer, or add samples.")});
   }
-  // Outliers that look like ordinary responses may be a component that was missed.
-  const double stray = candidate.outliers.weight;
-  const OutlierCounts strays = CountOutliers(problem, candidate);
-  if (stray > 0.01 && 2 * strays.far_out <= strays.all && candidate.size() != wanted) {
+  if (candidate.size() != wanted && StraysMayBeAPart(problem, candidate)) {
+    const double stray = candidate.outliers.weight;
     const std::string reason =
         absl::StrFormat("No component explains %.1f%% of the samples.", 100 * stray);
     const double enough = kSamplesPerUnknown * problem.Unknowns(candidate.parts[0].matrix.rank());

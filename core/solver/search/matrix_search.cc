@@ -128,7 +128,7 @@ class MatrixSearch {
     if (!MeanIsClear(problem_)) return false;
     Restart(1);
     const Candidate& lone = contest_.Leader();
-    if (HasVaguePart(problem_, lone) || lone.outliers.weight > kMostOutlierWeight ||
+    if (HasVaguePart(problem_, lone) || StraysMayBeAPart(problem_, lone) ||
         (!IsSharp(problem_, lone) && HiddenSpread(problem_, lone, 0) > 0))
       return false;
     // By Akaike's rule, this is how the part would fare on fresh samples.
@@ -307,7 +307,8 @@ bool IsDetermined(const Contest& contest) {
   const Candidate& leader = contest.Leader();
   // A lone part may be the mean of many, unless two parts have come nowhere near it.
   const Candidate* pair = contest.At(2);
-  const bool alone = pair != nullptr && IsFarBehind(contest, *pair);
+  const bool alone = pair != nullptr && IsFarBehind(contest, *pair) &&
+                     !StraysMayBeAPart(contest.problem(), leader);
   return leader.size() >= contest.given().value_or(alone ? 1 : 2) &&
          leader.outliers.weight <= kMostOutlierWeight && !HasVaguePart(contest.problem(), leader);
 }

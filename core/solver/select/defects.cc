@@ -108,4 +108,10 @@ OutlierCounts CountOutliers(const Problem& problem, const Candidate& candidate) 
   return {counts[0], counts[1], counts[2]};
 }
 
+bool StraysMayBeAPart(const Problem& problem, const Candidate& candidate) {
+  if (candidate.outliers.weight <= 0.01) return false;
+  const OutlierCounts strays = CountOutliers(problem, candidate);
+  return 2 * strays.far_out <= strays.all;
+}
+
 }  // namespace mixsense

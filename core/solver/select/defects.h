@@ -41,6 +41,10 @@ struct OutlierCounts {
 };
 OutlierCounts CountOutliers(const Problem& problem, const Candidate& candidate);
 
+// Whether the outliers are more than a trace, and most look like ordinary responses: they may be a
+// component that was missed.
+bool StraysMayBeAPart(const Problem& problem, const Candidate& candidate);
+
 }  // namespace mixsense
 
 #endif  // CORE_SOLVER_SELECT_DEFECTS_H_
