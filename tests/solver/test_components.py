@@ -26,6 +26,20 @@ def test_odd_noise_is_named(noise, word):
     assert estimate["codes"] == ["noise_shape"] and word in estimate["warnings"][0]
 
 
+@pytest.mark.parametrize("far", [25, 40])
+def test_the_far_end_of_a_heavy_tail_makes_no_component(far):
+    rng = np.random.default_rng(far)
+    table = tables.lines(rng, "Student, 3", 2, 4000)
+    table.arrays["y"][:2] += [far, -far]
+    assert len(fit_arrays(table.arrays, "--outliers", "off")["components"]) == 2
+
+
+@pytest.mark.parametrize("noise", ["uniform", "lognormal"])
+def test_many_rows_do_not_turn_the_shape_of_noise_into_a_component(noise):
+    table = tables.lines(np.random.default_rng(53), noise, 2, 40000)
+    assert len(fit_arrays(table.arrays)["components"]) == 2
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_gaussian_noise_in_a_long_and_wide_table_has_no_finding(seed):
     problem = draw(Case(20000, (35, 1), ((1,),) * 3, noise=0.1), seed)

@@ -19,21 +19,25 @@ namespace mixsense {
 namespace {
 
 // Widens the errors to reach a model that the samples cannot tell from this one.
-void AllowForRival(const Mixture& rival, Estimate& estimate) {
+void AllowForRival(const Mixture& rival, const FitOptions& options, Estimate& estimate) {
   std::vector<Component>& components = estimate.mixture.components;
-  if (rival.components.size() > components.size()) {
+  const bool larger = rival.components.size() > components.size();
+  if (larger) {
     for (const Component& other : rival.components) {
       Component& own = components[&Nearest(other, estimate.mixture) - components.data()];
       CoverError(std::min(Distance(own, other), own.Norm()), own);
     }
+  } else {
+    for (Component& own : components) CoverError(Distance(own, Nearest(own, rival)), own);
+  }
+  if (larger || !GivenComponents(options)) {
     estimate.Add(
         {.code = "components_in_doubt",
          .text = absl::StrCat(
              "The samples do not rule out ", rival.components.size(),
-             " components; the relative errors allow for that. More samples would settle it.")});
+             " component(s); the relative errors allow for that. More samples would settle it.")});
     return;
   }
-  for (Component& own : components) CoverError(Distance(own, Nearest(own, rival)), own);
   estimate.Add({.code = "spare_component",
                 .text = absl::StrFormat("(weight %.3f) may be a chance alignment, or a duplicate "
                                         "of another: the evidence is higher for %d "
@@ -177,7 +181,7 @@ FitResult Report(Outcome outcome, const Verdict& verdict, const FitOptions& opti
   result.responsibilities = outcome.candidate.posterior.responsibilities;
   PadTo(GivenComponents(options).value_or(0), HeaviestPart(outcome.candidate), result);
   FindOnParts(outcome, Renumber(result), estimate);
-  if (outcome.rival) AllowForRival(*outcome.rival, estimate);
+  if (outcome.rival) AllowForRival(*outcome.rival, options, estimate);
   return result;
 }
 

@@ -31,7 +31,11 @@ void Contest::Offer(Candidate candidate) {
   if (holder == entries_.end() ||
       std::pair(sound, Score(candidate)) >
           std::pair(holder->second.sound, Score(holder->second.candidate))) {
-    entries_[size] = {std::move(candidate), evidence, sound};
+    // The same optimum, found again, has the same free noise.
+    const bool same =
+        holder != entries_.end() && std::abs(holder->second.evidence - evidence) < 0.1;
+    entries_[size] = {std::move(candidate), evidence, sound,
+                      same ? holder->second.free : std::nullopt};
   }
 }
 
@@ -42,7 +46,13 @@ const Candidate* Contest::At(int parts) const {
 
 const FreeNoise& Contest::FreeNoiseAt(int parts) {
   Entry& entry = entries_.at(parts);
-  if (!entry.free) entry.free = FitFreeNoise(problem_, entry.candidate);
+  if (!entry.free) {
+    // No family has the very shape of real noise. With many samples, a further component would win
+    // by the few percent that it misses.
+    constexpr double kAllowance = 1.03;
+    entry.free = FitFreeNoise(problem_, entry.candidate);
+    entry.free->gain *= kAllowance;
+  }
   return *entry.free;
 }
 

@@ -101,6 +101,12 @@ class PartNoise {
   }
 
   const Array& logs() const { return logs_; }
+  // The start is only nearly Gaussian, and far out that makes a great difference.
+  Array GaussianLogs() const {
+    Vector unknowns = Vector::Zero(unknowns_.size());
+    unknowns[FreeDensity::kTail] = 1e-8;
+    return LogDensities(unknowns);
+  }
   double LogPrior() const { return LogPriorOf(unknowns_); }
   Vector LineChange() const { return unit_ * unknowns_.tail(line_.cols()); }
 
@@ -307,6 +313,10 @@ FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
   }
 
   NoiseModel noise = NoiseOf(problem, candidate);
+  Matrix plain(problem.held(), candidate.size());
+  for (int k = 0; k < candidate.size(); ++k) plain.col(k) = parts[k].GaussianLogs();
+  const double gaussian = problem.WeightedSum(
+      PosteriorFromDensities(std::move(plain), problem.observed(), noise).log_likelihoods);
   std::vector<double> values;
   while (true) {
     Matrix logs(problem.held(), candidate.size());
@@ -335,7 +345,7 @@ FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
     }
   }
 
-  found.gain = values.back() - values.front();
+  found.gain = values.back() - gaussian;
   std::map<std::string, double> worth;
   for (const PartNoise& part : parts) {
     found.gain += part.Occam(std::log1p(features.cols()), worth);

@@ -94,7 +94,7 @@ Outcome Choose(Contest& contest) {
     const auto is_supported = [&](const Part& part) {
       return part.mass > 2 * problem.Unknowns(part.matrix.rank());
     };
-    if (parts > best && entry.sound &&
+    if (parts != best && entry.sound &&
         rows[parts - 1].log_evidence > rows[best - 1].log_evidence - margin &&
         std::all_of(entry.candidate.parts.begin(), entry.candidate.parts.end(), is_supported)) {
       outcome.rival = ToMixture(problem, entry.candidate);
