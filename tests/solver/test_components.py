@@ -40,6 +40,20 @@ def test_many_rows_do_not_turn_the_shape_of_noise_into_a_component(noise):
     assert len(fit_arrays(table.arrays)["components"]) == 2
 
 
+@pytest.mark.parametrize("designs", ["gaussian", "rank_one"])
+def test_one_matrix_with_skewed_noise_is_one_component(designs):
+    problem = draw(Case(5000, (15, 15), ((1, 1),), designs=designs), 2)
+    y = problem.y + 0.2 * np.random.default_rng(1).lognormal(size=5000)
+    estimate = fit_arrays(dict(problem.arrays, y=y))
+    assert len(estimate["components"]) == 1 and "noise_shape" in estimate["codes"]
+
+
+def test_a_light_matrix_beside_a_heavy_one_is_not_taken_for_outliers():
+    case = Case(6000, (20, 20), ((1, 1),) * 2, weights=(0.9, 0.1), noise=0.2, designs="rank_one")
+    problem = draw(case, 3)
+    assert len(fit_arrays(dict(problem.arrays, y=problem.y))["components"]) == 2
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_gaussian_noise_in_a_long_and_wide_table_has_no_finding(seed):
     problem = draw(Case(20000, (35, 1), ((1,),) * 3, noise=0.1), seed)

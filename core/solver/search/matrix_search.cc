@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -12,6 +13,7 @@
 #include "core/solver/search/moves.h"
 #include "core/solver/select/defects.h"
 #include "core/solver/select/evidence.h"
+#include "core/solver/select/selection.h"
 #include "core/solver/step/step.h"
 
 namespace mixsense {
@@ -93,7 +95,7 @@ class MatrixSearch {
     }
     if (contest_.given() && IsHopeless(*contest_.given())) return;
     Climb();
-    if (!thorough || brief || IsAlone()) return;
+    if (!thorough || brief || IsOnePopulation(contest_)) return;
     if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
     Grow();
     // Many components hide one another until nearly all are there.
@@ -120,22 +122,21 @@ class MatrixSearch {
  private:
   bool Try(Candidate start) { return Attempt(std::move(start), rules_, contest_); }
 
-  bool IsAlone() const { return contest_.Leader().size() == 1 && IsDetermined(contest_); }
-
   // Many parts on one population all have to be merged again, so one part goes first where it has a
   // chance.
   bool FindsOnePopulation() {
     if (!MeanIsClear(problem_)) return false;
     Restart(1);
     const Candidate& lone = contest_.Leader();
-    if (HasVaguePart(problem_, lone) || StraysMayBeAPart(problem_, lone) ||
+    if (HasVaguePart(problem_, lone) || lone.outliers.weight > kMostOutlierWeight ||
         (!IsSharp(problem_, lone) && HiddenSpread(problem_, lone, 0) > 0))
       return false;
     // By Akaike's rule, this is how the part would fare on fresh samples.
     bar_ = lone.log_likelihood - CountParameters(problem_, lone);
     Climb();
     bar_ = -HUGE_VAL;
-    return IsAlone() || NoiseIsBelow(kPreciseShare, problem_, contest_.Leader());
+    return IsOnePopulation(contest_) || (NoiseIsBelow(kPreciseShare, problem_, contest_.Leader()) &&
+                                         !StraysMayBeAPart(problem_, contest_.Leader()));
   }
 
   bool IsCheap() const {
@@ -250,6 +251,7 @@ class MatrixSearch {
   void Climb() {
     while (!contest_.stopped()) {
       const Candidate leader = contest_.Leader();
+      if (leader.size() > 1 && bar_ > -HUGE_VAL && IsOnePopulation(contest_)) return;
       if (TryAdopting(leader)) continue;
       const bool doubts_ranks = divergences_ > 0 && problem_.plan().step->reviews_cheaply();
       if (std::optional<Candidate> lower = WithoutFaintDirections(leader);
@@ -311,6 +313,17 @@ bool IsDetermined(const Contest& contest) {
                      !StraysMayBeAPart(contest.problem(), leader);
   return leader.size() >= contest.given().value_or(alone ? 1 : 2) &&
          leader.outliers.weight <= kMostOutlierWeight && !HasVaguePart(contest.problem(), leader);
+}
+
+bool IsOnePopulation(Contest& contest) {
+  if (contest.Leader().size() == 1) return IsDetermined(contest);
+  const Candidate* lone = contest.At(1);
+  if (contest.given() || lone == nullptr || HasVaguePart(contest.problem(), *lone) ||
+      BestUnderFreeNoise(contest).parts > 1)
+    return false;
+  // Matrices that are not told apart look like heavy tails or a fan, but like neither of these.
+  const std::string& shape = contest.FreeNoiseAt(1).shape;
+  return shape == "skewed" || shape == "light_tailed";
 }
 
 void SearchMatrices(bool thorough, Random& random, Contest& contest) {

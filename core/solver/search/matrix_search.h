@@ -18,6 +18,10 @@ bool IsSharp(const Problem& problem, const Candidate& candidate);
 // has then left the plateau where all parts are alike.
 bool IsDetermined(const Contest& contest);
 
+// Whether one well-determined part explains the samples, if need be with noise of another shape, so
+// that no further search is called for.
+bool IsOnePopulation(Contest& contest);
+
 }  // namespace mixsense
 
 #endif  // CORE_SOLVER_SEARCH_MATRIX_SEARCH_H_

@@ -237,7 +237,7 @@ class SubspaceSearch {
 
 void SearchSubspaces(bool, Random& random, Contest& contest) {
   // An earlier search may have left nothing to find.
-  if (contest.has_leader() && contest.Leader().size() == 1 && IsDetermined(contest)) return;
+  if (contest.has_leader() && IsOnePopulation(contest)) return;
   SubspaceSearch(random, contest).Run();
 }
 

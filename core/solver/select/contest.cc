@@ -44,13 +44,13 @@ const Candidate* Contest::At(int parts) const {
   return entry == entries_.end() ? nullptr : &entry->second.candidate;
 }
 
-const FreeNoise& Contest::FreeNoiseAt(int parts) {
+const FreeNoise& Contest::FreeNoiseAt(int parts, double evidence) {
   Entry& entry = entries_.at(parts);
   if (!entry.free) {
     // No family has the very shape of real noise. With many samples, a further component would win
     // by the few percent that it misses.
     constexpr double kAllowance = 1.03;
-    entry.free = FitFreeNoise(problem_, entry.candidate);
+    entry.free = FitFreeNoise(problem_, entry.candidate, (evidence - entry.evidence) / kAllowance);
     entry.free->gain *= kAllowance;
   }
   return *entry.free;

@@ -40,8 +40,8 @@ class Contest {
   // Pointers and references last until the next candidate of that size is entered.
   const Candidate* At(int parts) const;
   const std::map<int, Entry>& entries() const { return entries_; }
-  // For a size that has an entry.
-  const FreeNoise& FreeNoiseAt(int parts);
+  // For a size that has an entry. It is rough if it leaves the entry below `evidence`.
+  const FreeNoise& FreeNoiseAt(int parts, double evidence = -HUGE_VAL);
   int most_parts_tried() const { return most_tried_; }
   void NoteTried(int parts) { most_tried_ = std::max(most_tried_, parts); }
 

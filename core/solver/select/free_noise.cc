@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/algebra/cholesky.h"
+#include "core/samples/runs.h"
 #include "core/solver/select/free_density.h"
 
 namespace mixsense {
@@ -53,15 +54,15 @@ Matrix FanCurves(const Problem& problem, const Vector& covariate) {
 }
 
 // The sum of weights x x', with the sum of weights x beside it.
-Matrix WeightedMoments(const Problem& problem, const Matrix& rows, const Vector& weights) {
-  return Total(problem.samples(), TransposeTimes(weights.asDiagonal() * rows,
-                                                 Beside(rows, Vector::Ones(rows.rows()))));
+Matrix WeightedMoments(const Matrix& rows, const Vector& weights) {
+  return TransposeTimes(weights.asDiagonal() * rows, Beside(rows, Vector::Ones(rows.rows())));
 }
 
 // How much of `values`, in weighted squares, the curves account for.
 double Explained(const Problem& problem, const Matrix& curves, const Array& values,
                  const Vector& weights) {
-  const Matrix sums = WeightedMoments(problem, Beside(curves, values.matrix()), weights);
+  const Matrix sums =
+      Total(problem.samples(), WeightedMoments(Beside(curves, values.matrix()), weights));
   const Eigen::Index last = kFanCurves;
   const Matrix scatter = sums.leftCols(last + 1) - sums.rightCols(1) *
                                                        sums.rightCols(1).transpose() /
@@ -128,7 +129,7 @@ class PartNoise {
   // One step of Newton's method, with the scores' own covariance as the curvature.
   void Improve(const Vector& weights) {
     const Eigen::Index size = unknowns_.size();
-    const Matrix sums = WeightedMoments(problem_, Scores(), weights);
+    const Matrix sums = ScoreMoments(weights);
     curvature_ = sums.leftCols(size);
     curvature_.diagonal().array() += 1e-3;
     curvature_.diagonal().head(kOptional).array() += 1 / kShapeVariance;
@@ -212,53 +213,64 @@ class PartNoise {
     return left + right > 0 ? "light_tailed" : "heavy_tailed";
   }
 
-  // In units of `unit_`.
-  Array LogScales(const Vector& unknowns) const {
-    return (Times(curves_, unknowns.segment(kShapes, kFanCurves)).array() + unknowns[kOptional])
-        .max(least_log_scale_)
-        .min(7.0);
-  }
-
-  static Array Inverses(const Array& log_scales) {
+  // Of `count` samples from `first` on. `scores`, if not null, gets their rows: the derivatives by
+  // the unknowns.
+  Array LogDensities(const Vector& unknowns, int64_t first, int64_t count, Matrix* scores) const {
+    const auto curves = curves_.middleRows(first, count);
+    const auto line = line_.middleRows(first, count);
+    // In units of `unit_`.
+    const Array log_scales =
+        (Times(curves, unknowns.segment(kShapes, kFanCurves)).array() + unknowns[kOptional])
+            .max(least_log_scale_)
+            .min(7.0);
     Array inverses = -log_scales;
-    Exponentiate(inverses.data(), inverses.size());
-    return inverses;
-  }
-
-  Array Centered(const Vector& unknowns) const {
-    return residuals_ / unit_ - Times(line_, unknowns.tail(line_.cols())).array();
-  }
-
-  // `derivatives`, if not null, gets those of FreeDensity::LogAt.
-  Array LogDensities(const Vector& unknowns, Eigen::ArrayXXd* derivatives = nullptr) const {
-    const Array log_scales = LogScales(unknowns);
-    const Array inverses = Inverses(log_scales);
-    const Array centered = Centered(unknowns);
+    Exponentiate(inverses.data(), count);
+    const Array centered =
+        residuals_.segment(first, count) / unit_ - Times(line, unknowns.tail(line.cols())).array();
     const FreeDensity density{unknowns.head(kShapes)};
-    Array logs = density.LogAt((centered + shifts_[0] / unit_) * inverses, derivatives);
+    Eigen::ArrayXXd derivatives;
+    Array logs = density.LogAt((centered + shifts_[0] / unit_) * inverses,
+                               scores == nullptr ? nullptr : &derivatives);
     for (size_t j = 1; j < shifts_.size(); ++j) {
       Eigen::ArrayXXd further;
       const Array own = density.LogAt((centered + shifts_[j] / unit_) * inverses,
-                                      derivatives == nullptr ? nullptr : &further);
+                                      scores == nullptr ? nullptr : &further);
       logs = logs.max(own) + (1 + (-(logs - own).abs()).exp()).log();
-      if (derivatives != nullptr)
-        *derivatives += (further - *derivatives).colwise() * (own - logs).exp();
+      if (scores != nullptr) derivatives += (further - derivatives).colwise() * (own - logs).exp();
+    }
+    if (scores != nullptr) {
+      scores->resize(count, unknowns.size());
+      scores->leftCols(kShapes) = derivatives.leftCols(kShapes);
+      scores->middleCols(kShapes, kFanCurves) =
+          curves.array().colwise() * derivatives.col(FreeDensity::kLogScale);
+      scores->col(kOptional) = derivatives.col(FreeDensity::kLogScale);
+      scores->rightCols(line.cols()) =
+          line.array().colwise() * Array(derivatives.col(FreeDensity::kShift) * inverses);
     }
     return logs - log_scales - std::log(unit_ * static_cast<double>(shifts_.size()));
   }
 
-  Matrix Scores() const {
-    const Array inverses = Inverses(LogScales(unknowns_));
-    Eigen::ArrayXXd derivatives;
-    LogDensities(unknowns_, &derivatives);
-    Matrix scores(line_.rows(), unknowns_.size());
-    scores.leftCols(kShapes) = derivatives.leftCols(kShapes);
-    scores.middleCols(kShapes, kFanCurves) =
-        curves_.array().colwise() * derivatives.col(FreeDensity::kLogScale);
-    scores.col(kOptional) = derivatives.col(FreeDensity::kLogScale);
-    scores.rightCols(line_.cols()) =
-        line_.array().colwise() * Array(derivatives.col(FreeDensity::kShift) * inverses);
-    return scores;
+  Array LogDensities(const Vector& unknowns) const {
+    Array logs(residuals_.size());
+    ForEachRun(logs.size(), unknowns.size(), [&](int64_t first, int64_t count) {
+      logs.segment(first, count) = LogDensities(unknowns, first, count, nullptr);
+    });
+    return logs;
+  }
+
+  // WeightedMoments of the scores.
+  Matrix ScoreMoments(const Vector& weights) const {
+    constexpr int64_t kRun = 512;
+    const Eigen::Index size = unknowns_.size();
+    return SumOverSamples(
+        problem_.samples(), {.per_sample = size * (size + 50)}, [&](int64_t begin, int64_t end) {
+          Matrix sums = Matrix::Zero(size, size + 1);
+          for (Matrix scores; begin < end; begin += kRun) {
+            LogDensities(unknowns_, begin, std::min(kRun, end - begin), &scores);
+            sums += WeightedMoments(scores, weights.segment(begin, scores.rows()));
+          }
+          return sums;
+        });
   }
 
   const Problem& problem_;
@@ -277,7 +289,7 @@ class PartNoise {
 
 }  // namespace
 
-FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
+FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate, double wanted) {
   if (!problem.has_noise_level() || HasNoiselessPart(candidate)) return {};
   const Matrix features = problem.Features();
   const Matrix line = Beside(problem.WhiteFeatures(), Vector::Ones(problem.held()));
@@ -328,8 +340,9 @@ FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate) {
     const Posterior posterior = PosteriorFromDensities(std::move(logs), problem.observed(), noise);
     values.push_back(value + problem.WeightedSum(posterior.log_likelihoods));
     const size_t rounds = values.size() - 1;
-    if (rounds == kMostRounds ||
-        (rounds >= 2 && !(values[rounds] - values[rounds - 2] > 2 * kLeastRoundGain)))
+    const double pace = rounds >= 2 ? (values[rounds] - values[rounds - 2]) / 2 : HUGE_VAL;
+    if (rounds == kMostRounds || !(pace > kLeastRoundGain) ||
+        values[rounds] + pace * static_cast<double>(kMostRounds - rounds) < gaussian + wanted)
       break;
     ForEachTask(problem.samples(), candidate.size(), [&](int64_t k) {
       const Vector weights = posterior.responsibilities.col(k).cwiseProduct(problem.weights());

@@ -24,8 +24,9 @@ struct FreeNoise {
   std::vector<Matrix> changes = {};
 };
 
-// For an evaluated candidate. It gains nothing without a noise level, or without noise.
-FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate);
+// For an evaluated candidate. It gains nothing without a noise level, or without noise. The fit
+// ends early once it is too slow ever to gain what is `wanted`.
+FreeNoise FitFreeNoise(const Problem& problem, const Candidate& candidate, double wanted = 0);
 
 }  // namespace mixsense
 

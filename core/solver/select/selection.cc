@@ -71,7 +71,7 @@ BestSize BestUnderFreeNoise(Contest& contest) {
     if (parts > std::min(leading, best.parts + 1) || contest.stopped()) break;
     // The leader's own gain matters only once it has been overtaken.
     if (!entry.sound || (parts == leading && best.parts == leading)) continue;
-    const double evidence = entry.evidence + contest.FreeNoiseAt(parts).gain;
+    const double evidence = entry.evidence + contest.FreeNoiseAt(parts, best.evidence).gain;
     if (evidence > best.evidence) best = {parts, evidence};
   }
   return best;
