@@ -71,8 +71,8 @@ def test_python_runs_during_a_fit_and_ctrl_c_ends_it():
     script = """if True:
         import threading, numpy as np, mixsense
         random = np.random.default_rng(0)
-        A, y = random.standard_normal((6000, 60, 60), "f4"), random.normal(size=6000)
-        model = mixsense.MixtureRegressor(12, 8)
+        A, y = random.normal(size=(200_000, 30)), random.normal(size=200_000)
+        model = mixsense.MixtureRegressor(60)
         threading.Timer(0.5, print, ["running"], {"flush": True}).start()
         try:
             model.fit(A, y)
