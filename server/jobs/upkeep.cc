@@ -159,8 +159,10 @@ absl::Time Upkeep::Refresh(Dataset& dataset) {
     const absl::Duration pause = std::max(kShortestPause, kPassesPerPause * notes->last_pass);
     if (step == RefreshStep::kFullPassSoon)
       notes->put_off_since = std::min(notes->put_off_since, start);
+    // A run of Refines would otherwise have it start, and be cancelled, between each two.
+    const absl::Time quiet_since = std::max(dataset.last_ingest(), notes->interrupted_at);
     const absl::Time due =
-        std::min(dataset.last_ingest() + pause, notes->put_off_since + kPausesToWait * pause);
+        std::min(quiet_since + pause, notes->put_off_since + kPausesToWait * pause);
     if (start < due) return due;
   }
   notes->put_off_since = absl::InfiniteFuture();
@@ -170,6 +172,7 @@ absl::Time Upkeep::Refresh(Dataset& dataset) {
   });
   const absl::Time end = absl::Now();
   notes->refresh_rested = RestedAt(start, end);
+  if (absl::IsCancelled(status)) notes->interrupted_at = end;
   if (step != RefreshStep::kUpdate && status.ok()) {
     notes->last_pass = end - start;
     if (notes->last_pass >= kNotablePass) {

@@ -39,6 +39,7 @@ class Upkeep {
     std::atomic<bool> cancelled = false;
     absl::Duration last_pass;                           // How long the last full pass took.
     absl::Time put_off_since = absl::InfiniteFuture();  // A full pass that has no hurry.
+    absl::Time interrupted_at = absl::InfinitePast();
     absl::Time retry_at = absl::InfinitePast();
     // The earliest next turns on a busy server.
     absl::Time maintain_rested = absl::InfinitePast();

@@ -93,9 +93,10 @@ class MatrixSearch {
       if (!contest_.given() && !brief && FindsOnePopulation()) return;
       Restart(contest_.given().value_or(brief ? 1 : kFirstParts));
     }
-    if (contest_.given() && IsHopeless(*contest_.given())) return;
-    Climb();
-    if (!thorough || brief || IsOnePopulation(contest_)) return;
+    const auto is_hopeless = [&] { return contest_.given() && IsHopeless(*contest_.given()); };
+    // Where plain EM has stood in for message passing, its moves may still get further.
+    if (divergences_ > 0 || messages_diverge_ || !is_hopeless()) Climb();
+    if (!thorough || brief || IsOnePopulation(contest_) || is_hopeless()) return;
     if (contest_.given() && !IsDone()) Restart(contest_.most_parts());
     Grow();
     // Many components hide one another until nearly all are there.
