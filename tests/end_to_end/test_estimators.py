@@ -69,7 +69,8 @@ def test_a_fit_starts_no_process_writes_no_file_and_copies_no_design(monkeypatch
 def test_python_runs_during_a_fit_and_ctrl_c_ends_it():
     """Uninterrupted, this fit would take minutes."""
     script = """if True:
-        import threading, numpy as np, mixsense
+        import signal, threading, numpy as np, mixsense
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore it.
         random = np.random.default_rng(0)
         A, y = random.normal(size=(200_000, 30)), random.normal(size=200_000)
         model = mixsense.MixtureRegressor(60)

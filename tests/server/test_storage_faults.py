@@ -103,6 +103,8 @@ def test_after_a_failed_sync_writes_fail_and_reads_go_on(server, client, planted
 
 
 def test_a_deletion_that_failed_never_takes_later_samples(server, client, planted, filled, fault):
+    client.caught_up("d", PROVISIONAL)  # Or saving this estimate might meet the fault first.
+    server.wait_until_idle()
     with fault("failing_sync"):
         with refused(Code.INTERNAL, "catalog.sqlite", "may take effect"):
             client.DeleteDataset(name="datasets/d")
