@@ -59,9 +59,7 @@ bool HasVaguePart(const Problem& problem, const Candidate& candidate) {
 // Whether a lone part would be well determined, as far as one pass tells: from the singular values
 // of the mean of y Z that stand above the noise.
 bool MeanIsClear(const Problem& problem) {
-  constexpr double kLargestResponse = 4;
-  const Vector responses =
-      problem.responses().cwiseMin(kLargestResponse).cwiseMax(-kLargestResponse);
+  const Vector responses = ClippedResponses(problem);
   const Vector scores = responses.cwiseProduct(problem.weights()) / problem.mass();
   const Array squares = QuickSvd(problem.Correlate(scores)[0]).values.array().square();
   const auto rows = static_cast<double>(problem.shape().rows);
@@ -301,6 +299,11 @@ class MatrixSearch {
 };
 
 }  // namespace
+
+Vector ClippedResponses(const Problem& problem) {
+  constexpr double kLargest = 4;
+  return problem.responses().cwiseMin(kLargest).cwiseMax(-kLargest);
+}
 
 bool IsSharp(const Problem& problem, const Candidate& candidate) {
   return NoiseIsBelow(kSharpShare, problem, candidate);

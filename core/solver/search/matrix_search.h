@@ -11,6 +11,9 @@ namespace mixsense {
 // and the leader is still not sharp, it goes on to grow K from below, with restarts.
 void SearchMatrices(bool thorough, Random& random, Contest& contest);
 
+// The responses, cut at a few times their scale so that no few of them make a direction.
+Vector ClippedResponses(const Problem& problem);
+
 // Whether every part's noise is so far below its signal that no better optimum is to be expected.
 bool IsSharp(const Problem& problem, const Candidate& candidate);
 

@@ -14,8 +14,6 @@
 namespace mixsense {
 namespace {
 
-// Responses are cut at this many of their scale, so that no few of them make a direction.
-constexpr double kLargestResponse = 4;
 constexpr int kLargestJointRank = 32;
 constexpr int kSpectralSteps = 7;
 // The small regression: its samples, its starts and their steps.
@@ -25,7 +23,7 @@ constexpr int kCoreSteps = 80;
 
 // The directions that stand above chance, and at least `least`.
 Svd JointSubspaces(const Problem& problem, int least, int most) {
-  Array responses = problem.responses().array().min(kLargestResponse).max(-kLargestResponse);
+  Array responses = ClippedResponses(problem);
   if (problem.coordinates().intercept) {
     responses -= problem.WeightedSum(responses) / problem.mass();
   }
