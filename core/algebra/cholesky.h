@@ -18,6 +18,7 @@ class Cholesky {
   Matrix Solve(Matrix b) const;
   // U^-1 b, which turns white noise into noise of covariance H^-1.
   Matrix Colour(Matrix b) const;
+  double LogDeterminant() const { return 2 * upper_.diagonal().array().log().sum(); }
 
  private:
   explicit Cholesky(Matrix upper) : upper_(std::move(upper)) {}

@@ -1,6 +1,9 @@
 #include "core/algebra/matrix.h"
 
 #include <algorithm>
+#include <cmath>
+
+#include <algorithm>
 
 namespace mixsense {
 
@@ -48,6 +51,12 @@ Matrix Beside(const MatrixView& a, const MatrixView& b) {
   if (a.cols() > 0) both.leftCols(a.cols()) = a;
   if (b.cols() > 0) both.rightCols(b.cols()) = b;
   return both;
+}
+
+double Quantile(Vector values, double share) {
+  auto* at = values.data() + std::lround(share * static_cast<double>(values.size() - 1));
+  std::nth_element(values.data(), at, values.data() + values.size());
+  return *at;
 }
 
 void MirrorUpper(Matrix& matrix) {

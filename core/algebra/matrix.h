@@ -36,6 +36,9 @@ Matrix Unflatten(const Eigen::Ref<const Vector>& record, Eigen::Index rows, Eige
 // [a b]; either may have no columns.
 Matrix Beside(const MatrixView& a, const MatrixView& b);
 
+// The value below which this share of them lie. There must be some.
+double Quantile(Vector values, double share);
+
 // Copies the upper triangle, which AddLowerTriangle fills in a column-major matrix, to the lower.
 void MirrorUpper(Matrix& matrix);
 

@@ -37,4 +37,15 @@ Matrix Random::Normal(Eigen::Index rows, Eigen::Index cols) {
   return Eigen::Map<const Matrix>(points.data(), rows, cols);
 }
 
+// Marsaglia and Tsang's method for the shape plus 1, times a uniform number to the power 1 / shape.
+double Random::LogOfGamma(double shape) {
+  const double d = shape + 2.0 / 3;
+  while (true) {
+    const double x = Normal(1, 1)(0, 0);
+    const double v = std::pow(1 + x / std::sqrt(9 * d), 3);
+    if (v > 0 && std::log(1 - Uniform()) < x * x / 2 + d - d * v + d * std::log(v))
+      return std::log(d * v) + std::log(1 - Uniform()) / shape;
+  }
+}
+
 }  // namespace mixsense

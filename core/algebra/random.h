@@ -19,6 +19,8 @@ class Random {
   int64_t Below(int64_t bound) { return static_cast<int64_t>(Bits() % bound); }
   // Standard Gaussian entries.
   Matrix Normal(Eigen::Index rows, Eigen::Index cols);
+  // The log of a gamma number of this shape and scale 1. The number itself may underflow.
+  double LogOfGamma(double shape);
 
  private:
   uint64_t state_;

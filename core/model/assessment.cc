@@ -82,17 +82,17 @@ absl::StatusOr<Assessment> Assess(const Mixture& mixture, const Samples& samples
   }
   RETURN_IF_ERROR(CheckResponses(mixture.family, samples));
   ASSIGN_OR_RETURN(Gate gate, GateOf(mixture, samples));
-  NoiseModel noise{std::move(gate), Vector::Ones(std::ssize(mixture.components)), mixture.outliers,
-                   mixture.family, mixture.degrees_of_freedom};
-  for (Eigen::Index k = 0; k < noise.variances.size() && HasNoiseLevel(mixture.family); ++k) {
-    noise.variances[k] = std::pow(mixture.components[k].noise_sd.value_or(0), 2);
-    if (!(noise.variances[k] > 0)) {
+  NoiseModel noise{&NoiseOf(mixture.family), std::move(gate), {}, mixture.outliers};
+  for (const Component& component : mixture.components) {
+    const std::optional<Spread> spread = noise.noise->Import(mixture, component, {});
+    if (!spread || !(spread->variance > 0)) {
       return absl::FailedPreconditionError(
           "this estimate has no noise levels, so it cannot classify samples. Refine it first.");
     }
+    noise.spreads.push_back(*spread);
   }
   ASSIGN_OR_RETURN(const Matrix predictors, LinearPredictors(mixture, samples));
-  Assessment assessment{Observed(samples, mixture.family), std::move(noise), -predictors};
+  Assessment assessment{Observed(samples, *noise.noise), std::move(noise), -predictors};
   assessment.residuals.colwise() += assessment.observed.targets;
   return assessment;
 }

@@ -32,9 +32,10 @@ struct SelectionRow {
   double log_likelihood = 0;
   double bic = 0;
   int64_t sample_count = 0;  // The search may compare models on a subsample; all rows share it.
-  // The log of the samples' probability with all unknowns integrated out. The highest wins.
+  // The log of the samples' probability with all unknowns integrated out, under whichever noise
+  // suits so many components best. The highest wins.
   double log_evidence = 0;
-  std::string noise = {};  // The shape of noise that earned it: a family, "skewed" or "fanning".
+  std::string noise = {};  // That noise: a family, or a shape such as "skewed" or "fanning".
 };
 
 // Something that a user of an estimate should know. docs/findings.md lists the codes.
@@ -72,6 +73,11 @@ struct Estimate {
   void Add(Finding finding);
   void SetFindings(std::vector<Finding> all);
   bool Has(absl::string_view code) const;
+};
+
+struct FitResult {
+  Estimate estimate;                 // Components by falling weight, with ids 1 to K.
+  Eigen::MatrixXd responsibilities;  // N x K, as Classify gives them.
 };
 
 }  // namespace mixsense

@@ -16,30 +16,36 @@ namespace {
 // much.
 constexpr double kLongestGateStep = 1.5;
 
-// The step for [slopes; intercepts] of the multinomial regression of `shares` on [gates 1].
-Matrix NewtonStep(const Samples& samples, const Matrix& gates, const Matrix& shares,
-                  const Gate& gate) {
-  const Eigen::Index size = gates.cols() + 1;
-  const Eigen::Index count = shares.cols();
-  const Matrix features = Beside(gates, Vector::Ones(gates.rows()));
-  const Matrix chances = gate.LogChances(gates).array().exp() / gate.weights.sum();
-  const Matrix expected = shares.rowwise().sum().asDiagonal() * chances;
+// Of the multinomial regression on [gates 1], with [slopes; intercept] for each component in turn.
+std::optional<Cholesky> CurvatureOf(const Samples& samples, const Matrix& features,
+                                    const Vector& votes, const Matrix& chances) {
+  const Eigen::Index size = features.cols();
+  const Eigen::Index count = chances.cols();
   Matrix curvature(size * count, size * count);
   for (Eigen::Index k = 0; k < count; ++k) {
     for (Eigen::Index j = k; j < count; ++j) {
-      const Vector weights = expected.col(k).array() * ((j == k ? 1 : 0) - chances.col(j).array());
+      const Vector weights =
+          votes.array() * chances.col(k).array() * ((j == k ? 1 : 0) - chances.col(j).array());
       curvature.block(j * size, k * size, size, size) =
           curvature.block(k * size, j * size, size, size) =
               TransposeTimes(features, weights.asDiagonal() * features);
     }
   }
   curvature = Total(samples, std::move(curvature));
-  Matrix gradient = Total(samples, TransposeTimes(features, shares - expected));
-  gradient.topRows(size - 1) -= kVaguePrecision * gate.slopes;
   curvature.diagonal().array() += kVaguePrecision + 1e-9 * curvature.diagonal().maxCoeff();
-  const std::optional<Cholesky> factor = Cholesky::Of(std::move(curvature));
-  if (!factor) return Matrix::Zero(size, count);
-  const Matrix step = factor->Solve(gradient.reshaped()).reshaped(size, count);
+  return Cholesky::Of(std::move(curvature));
+}
+
+Matrix NewtonStep(const Samples& samples, const Matrix& gates, const Matrix& shares,
+                  const Gate& gate) {
+  const Matrix features = Beside(gates, Vector::Ones(gates.rows()));
+  const Matrix chances = gate.LogChances(gates).array().exp() / gate.weights.sum();
+  const Vector votes = shares.rowwise().sum();
+  Matrix gradient = Total(samples, TransposeTimes(features, shares - votes.asDiagonal() * chances));
+  gradient.topRows(gates.cols()) -= kVaguePrecision * gate.slopes;
+  const std::optional<Cholesky> factor = CurvatureOf(samples, features, votes, chances);
+  if (!factor) return Matrix::Zero(features.cols(), shares.cols());
+  const Matrix step = factor->Solve(gradient.reshaped()).reshaped(features.cols(), shares.cols());
   return step / std::max(1.0, step.colwise().norm().maxCoeff() / kLongestGateStep);
 }
 
@@ -72,6 +78,28 @@ Gate FitGate(const Samples& samples, const Matrix& gates, const Vector& votes,
   gate.weights = Total(samples, TransposeTimes(responsibilities, votes)).cwiseMax(1e-9);
   gate.weights *= total / gate.weights.sum();
   return gate;
+}
+
+// Only differences between components matter. A constant gate has no slope to speak of.
+bool SeparatesComponents(const Samples& samples, const Matrix& gates, const Vector& votes,
+                         const Gate& gate) {
+  const Eigen::Index size = gates.cols() + 1;
+  const Eigen::Index count = gate.weights.size();
+  if (size == 1 || count == 1) return false;
+  const std::optional<Cholesky> factor =
+      CurvatureOf(samples, Beside(gates, Vector::Ones(gates.rows())), votes,
+                  gate.LogChances(gates).array().exp() / gate.weights.sum());
+  if (!factor) return true;
+  for (Eigen::Index k = 1; k < count; ++k) {
+    for (Eigen::Index j = 0; j < gates.cols(); ++j) {
+      const Vector difference =
+          Vector::Unit(size * count, k * size + j) - Vector::Unit(size * count, j);
+      if (std::abs(gate.slopes(j, k) - gate.slopes(j, 0)) > 1 &&
+          difference.dot(factor->Solve(difference).col(0)) > kUnboundedVariance)
+        return true;
+    }
+  }
+  return false;
 }
 
 }  // namespace mixsense

@@ -26,6 +26,10 @@ Vector Votes(const Vector& weights, const Grouping& grouping);
 Gate FitGate(const Samples& samples, const Matrix& gates, const Vector& votes,
              const Matrix& responsibilities, Gate gate);
 
+// Whether the gates rule a component out for some samples, so that only the prior holds a slope.
+bool SeparatesComponents(const Samples& samples, const Matrix& gates, const Vector& votes,
+                         const Gate& gate);
+
 }  // namespace mixsense
 
 #endif  // CORE_MODEL_GATE_H_

@@ -3,6 +3,7 @@
 #define CORE_MODEL_MIXTURE_H_
 
 #include <Eigen/Core>
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -15,6 +16,28 @@ namespace mixsense {
 
 inline constexpr int kMaxComponents = 64;
 inline constexpr int64_t kLargestCovariance = 128;
+
+// How the noise's standard deviation varies: it is noise_sd times exp of a sum of four curves of one
+// covariate, and at least least_sd. docs/method.md has the curves.
+struct NoiseFan {
+  std::optional<int64_t> feature;  // The covariate. Unset: intercept + <A, M>.
+  double low = 0;
+  double middle = 0;
+  double high = 0;
+  double unit = 1;
+  std::array<double, 4> coefficients = {};
+  double least_sd = 0;
+};
+
+// Of Family::kFlexible. The defaults are those of Gaussian noise.
+struct NoiseShape {
+  double skew = 0;  // The right side is exp(2 skew) times as wide as the left.
+  double tail = 0;  // 1 / the degrees of freedom of Student's t with the same tails.
+  // How each side falls near the mode: 1 as Laplace's, 2 as a Gaussian, and more like an edge.
+  double left_power = 2;
+  double right_power = 2;
+  std::optional<NoiseFan> fan = std::nullopt;
+};
 
 struct Component {
   int64_t id = 0;  // From 1 in a fresh fit.
@@ -41,6 +64,9 @@ struct Component {
   Eigen::MatrixXd covariance = {};
   // The root mean square error of intercept + <A, M> on designs like those that were fitted.
   double prediction_error = 0;
+  // Of Family::kNegativeBinomial and kBetaBinomial. The lower it is, the more the counts vary.
+  std::optional<double> dispersion = std::nullopt;
+  std::optional<NoiseShape> noise_shape = std::nullopt;
 
   int rank() const { return static_cast<int>(left.cols()); }
   // Sets M to left_factor * right_factor', whatever their balance.

@@ -1,27 +1,16 @@
 #include "core/model/observed.h"
 
+#include <utility>
+
+#include "core/model/noise/noise.h"
 #include "core/samples/passes.h"
 
 namespace mixsense {
 
-Observed::Observed(const Samples& samples, Family family)
-    : targets(TargetsOf(samples, family)), terms(targets.size(), 0), grouping(samples) {
-  if (!HasNoiseLevel(family)) {
-    terms =
-        DensityOf(family).TermsOf(Responses(samples), ValuesOf(samples, &SampleBlock::trials, 1));
-  }
-  gates = GatesOf(samples, grouping);
-}
-
-Vector TargetsOf(const Samples& samples, Family family) {
-  Vector targets = Responses(samples);
-  if (const Density& density = DensityOf(family); !density.has_noise_level()) {
-    const Vector trials = ValuesOf(samples, &SampleBlock::trials, 1);
-    for (Eigen::Index i = 0; i < targets.size(); ++i)
-      targets[i] = density.Origin(targets[i], trials[i]);
-  }
+Observed::Observed(Samples all, const Noise& noise)
+    : samples(std::move(all)), grouping(samples), gates(GatesOf(samples, grouping)) {
+  noise.Observe(*this);
   if (samples.has(&SampleBlock::offsets)) targets -= ValuesOf(samples, &SampleBlock::offsets, 0);
-  return targets;
 }
 
 Matrix GatesOf(const Samples& samples, const Grouping& grouping) {

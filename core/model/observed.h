@@ -1,27 +1,26 @@
-// All of the held samples but their designs, as a family sees them.
+// The held samples as a noise sees them.
 #ifndef CORE_MODEL_OBSERVED_H_
 #define CORE_MODEL_OBSERVED_H_
 
-#include "core/model/density.h"
 #include "core/samples/grouping.h"
 #include "core/samples/samples.h"
 
 namespace mixsense {
 
-// Families with a noise level see samples alike, so one Observed serves them all.
+class Noise;
+
 struct Observed {
   Observed() = default;
-  Observed(const Samples& samples, Family family);
+  Observed(Samples all, const Noise& noise);
 
+  Samples samples;
   // What intercept + <A, M> aims at: the origin less the offset. A residual is the difference.
   Vector targets;
-  Eigen::ArrayXXd terms;  // See Density::TermsOf.
-  Matrix gates;           // A sample in a group has the group's mean.
+  Eigen::ArrayXXd terms;  // What the noise keeps of each sample, as a row.
   Grouping grouping;
+  Matrix gates;  // A sample in a group has the group's mean.
 };
 
-// Observed::targets and Observed::gates alone.
-Vector TargetsOf(const Samples& samples, Family family);
 Matrix GatesOf(const Samples& samples, const Grouping& grouping);
 
 // Each held sample's weight times its count.

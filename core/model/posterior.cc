@@ -13,13 +13,9 @@ namespace {
 
 void FillLogDensities(const Matrix& residuals, const Observed& observed, const NoiseModel& noise,
                       int64_t first, int64_t count, Matrix& logs) {
-  const Density& density = DensityOf(noise.family);
-  const auto terms = observed.terms.middleRows(first, count);
   for (Eigen::Index k = 0; k < logs.cols(); ++k) {
-    auto own = logs.col(k).segment(first, count).array();
-    density.Deviance(terms, residuals.col(k).segment(first, count).array(), noise.spread(k), own);
-    own = density.LogPeak(noise.spread(k)) - own * (0.5 / noise.variances[k]);
-    if (terms.cols() > 0) own += terms.col(0);
+    noise.noise->LogDensities(RunOf(observed, residuals, k, first, count), noise.spreads[k],
+                              logs.col(k).segment(first, count).array());
   }
 }
 
@@ -119,11 +115,10 @@ Matrix LogDensities(const Matrix& residuals, const Observed& observed, const Noi
 
 }  // namespace
 
-Posterior PosteriorFromDensities(Matrix log_densities, const Observed& observed,
-                                 const NoiseModel& noise) {
-  return observed.grouping.empty()
-             ? PosteriorOfSingles(std::move(log_densities), observed, noise.gate, noise.outliers)
-             : PosteriorOfGroups(std::move(log_densities), observed, noise, nullptr);
+Vector NoiseModel::Variances() const {
+  Vector variances(spreads.size());
+  for (Eigen::Index k = 0; k < variances.size(); ++k) variances[k] = spreads[k].variance;
+  return variances;
 }
 
 Posterior ComputePosterior(const Matrix& residuals, const Observed& observed,
@@ -157,11 +152,9 @@ Derivatives Differentiate(const Matrix& residuals, const Observed& observed,
                     Matrix(residuals.rows(), residuals.cols())};
   ForEachRun(residuals.rows(), residuals.cols(), [&](int64_t first, int64_t count) {
     for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
-      DensityOf(noise.family)
-          .Differentiate(observed.terms.middleRows(first, count),
-                         residuals.col(k).segment(first, count).array(), noise.spread(k),
-                         found.slopes.col(k).segment(first, count).array(),
-                         found.curvatures.col(k).segment(first, count).array());
+      noise.noise->Differentiate(RunOf(observed, residuals, k, first, count), noise.spreads[k],
+                                 found.slopes.col(k).segment(first, count).array(),
+                                 found.curvatures.col(k).segment(first, count).array());
     }
   });
   return found;

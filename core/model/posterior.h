@@ -4,20 +4,18 @@
 
 #include "core/algebra/matrix.h"
 #include "core/model/gate.h"
-#include "core/model/mixture.h"
-#include "core/model/observed.h"
+#include "core/model/noise/noise.h"
 
 namespace mixsense {
 
 // All of a mixture but its matrices and intercepts.
 struct NoiseModel {
+  const Noise* noise;
   Gate gate;
-  Vector variances;
+  std::vector<Spread> spreads;
   OutlierClass outliers;
-  Family family = Family::kGaussian;
-  double degrees_of_freedom = 0;
 
-  Spread spread(Eigen::Index k) const { return {variances[k], degrees_of_freedom}; }
+  Vector Variances() const;
 };
 
 struct Posterior {
@@ -32,15 +30,11 @@ struct Posterior {
 Posterior ComputePosterior(const Matrix& residuals, const Observed& observed,
                            const NoiseModel& noise);
 
-// The same from the N x K log densities of the components, which need not be of the noise's family.
-Posterior PosteriorFromDensities(Matrix log_densities, const Observed& observed,
-                                 const NoiseModel& noise);
-
 // N x K: the chance that a sample's group is of each component, whether or not the sample itself is
 // an outlier.
 Matrix ChancesOfGroups(const Matrix& residuals, const Observed& observed, const NoiseModel& noise);
 
-// N x K, as Density::Differentiate gives them.
+// N x K, as Noise::Differentiate gives them.
 struct Derivatives {
   Matrix slopes;
   Matrix curvatures;

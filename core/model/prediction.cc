@@ -129,19 +129,21 @@ absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& sample
   chances.array().colwise() /= Array(chances.rowwise().sum());
   if (known.count() > 0) RETURN_IF_ERROR(UseKnownMembers(mixture, samples, known, chances));
 
-  const Density& density = DensityOf(mixture.family);
+  const Noise& noise = NoiseOf(mixture.family);
   const Vector offsets = ValuesOf(samples, &SampleBlock::offsets, 0);
   const Vector trials = ValuesOf(samples, &SampleBlock::trials, 1);
   Vector variances = Vector::Zero(means.rows());
   bool knows_noise = true;
   for (Eigen::Index k = 0; k < means.cols(); ++k) {
     const Component& component = mixture.components[k];
-    knows_noise &= component.noise_sd || !density.has_noise_level();
-    const Spread spread{std::pow(component.noise_sd.value_or(1), 2), mixture.degrees_of_freedom};
+    const std::optional<Spread> known_spread = noise.Import(mixture, component, {});
+    knows_noise &= known_spread.has_value();
+    Spread spread = known_spread.value_or(noise.First(1));
+    const Array widths = spread.variance * noise.Fan(samples, means.col(k), spread);
     const Vector errors = PredictorVariances(mixture, component, samples);
     for (Eigen::Index i = 0; i < means.rows(); ++i) {
-      const ResponseMoments moments =
-          density.MomentsAt(means(i, k) + offsets[i], trials[i], spread);
+      spread.variance = widths[i];
+      const ResponseMoments moments = noise.MomentsAt(means(i, k) + offsets[i], trials[i], spread);
       means(i, k) = moments.mean;
       variances[i] +=
           chances(i, k) * (moments.variance + moments.slope * moments.slope * errors[i]);
@@ -160,10 +162,10 @@ absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& sample
 absl::StatusOr<Classification> Classify(const Mixture& mixture, const Samples& samples) {
   ASSIGN_OR_RETURN(Assessment assessed, Assess(mixture, samples));
   Posterior posterior = ComputePosterior(assessed.residuals, assessed.observed, assessed.noise);
-  if (!HasNoiseLevel(mixture.family)) {
-    // With the canonical link, the slope is y less its mean.
-    assessed.residuals =
-        Differentiate(assessed.residuals, assessed.observed, assessed.noise).slopes;
+  Matrix& residuals = assessed.residuals;
+  for (Eigen::Index k = 0; k < residuals.cols(); ++k) {
+    residuals.col(k) =
+        assessed.noise.noise->Misses(RunOf(assessed.observed, residuals, k, 0, residuals.rows()));
   }
   return Classification{std::move(posterior.responsibilities), std::move(assessed.residuals),
                         std::move(posterior.log_likelihoods)};

@@ -2,13 +2,15 @@
 
 #include <cmath>
 
-#include "core/model/density.h"
+#include "core/algebra/special.h"
 
 namespace mixsense {
 
 double CoefficientOccam(double count, double size, double precision) {
   return count > 0 ? -count / 2 * (1 + std::log1p(size / count * precision)) : 0;
 }
+
+double ShapeOccam(double count, double mass) { return CoefficientOccam(count, count, mass / 4); }
 
 double DirectionOccam(double count, double strength, double mass) {
   return CoefficientOccam(count, strength, 1) - std::log1p(mass);

@@ -14,11 +14,17 @@ inline constexpr double kVaguePrecision = 1e-4;
 // For such a coefficient that the samples do not bound: a standard deviation of 2.5.
 inline constexpr double kWeakPrecision = 0.16;
 
+// A coefficient is unbounded if it is less certain, by a wide margin, than that prior leaves it.
+inline constexpr double kUnboundedVariance = 4 / kWeakPrecision;
+
 // For `count` Gaussian coefficients whose squares are expected to add up to `size`, each of which
 // the samples fix with this precision.
 double CoefficientOccam(double count, double size, double precision);
 
-// The same for the direction that raises a matrix's rank by one. Its scale is learnt, at a price
+// For unknowns of a noise's shape, each known to about 1 / sqrt(mass) within a range of a few units.
+double ShapeOccam(double count, double mass);
+
+// For the direction that raises a matrix's rank by one. Its scale is learnt, at a price
 // that rises with the number of samples, `mass`. `strength` is its squared singular value times the
 // precision.
 double DirectionOccam(double count, double strength, double mass);

@@ -141,6 +141,22 @@ Vector Responses(const Samples& samples) { return ValuesOf(samples, &SampleBlock
 
 Vector Weights(const Samples& samples) { return ValuesOf(samples, &SampleBlock::weights, 1); }
 
+int64_t CountFeatures(const Design& design) {
+  constexpr int64_t kMostFeatures = 40;
+  return design.is_vector() && design.width() <= kMostFeatures ? design.width() : 0;
+}
+
+Vector FeatureOf(const Samples& samples, int64_t feature, int64_t first, int64_t count) {
+  const int64_t width = samples.design().width();
+  Vector values(count);
+  ForEachBlock(samples, first, first + count, count, [&](const SampleBlock& block, int64_t at) {
+    WithDesigns(block, [&](const auto* designs) {
+      for (int64_t i = 0; i < block.count; ++i) values[at - first + i] = designs[i * width + feature];
+    });
+  });
+  return values;
+}
+
 Matrix Gates(const Samples& samples) {
   Matrix gates(samples.held().count(), samples.gate_count());
   if (gates.size() == 0) return gates;

@@ -43,6 +43,10 @@ Vector Responses(const Samples& samples);
 Vector Weights(const Samples& samples);
 // The same for any array with one number for each sample; `absent` where a block lacks it.
 Vector ValuesOf(const Samples& samples, const double* SampleBlock::*array, double absent);
+// A table's columns, if they are few enough to be looked at one by one; otherwise 0.
+int64_t CountFeatures(const Design& design);
+// One of them, for `count` held samples from `first` on.
+Vector FeatureOf(const Samples& samples, int64_t feature, int64_t first, int64_t count);
 // The gates, with a row for each held sample.
 Matrix Gates(const Samples& samples);
 // The weights times the counts, scaled so that all samples' add up to 1.

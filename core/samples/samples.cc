@@ -1,9 +1,11 @@
 #include "core/samples/samples.h"
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <utility>
 
+#include "absl/container/flat_hash_map.h"
 #include "core/algebra/random.h"
 #include "core/samples/grouping.h"
 #include "core/samples/map_merge.h"
@@ -198,6 +200,38 @@ Samples Samples::Select(const std::vector<int64_t>& positions) const {
   chosen.team_ = team_;
   chosen.held_ = {chosen_before(held_.begin), chosen_before(held_.end)};
   return chosen;
+}
+
+Samples Samples::Copied(const std::vector<int64_t>& positions) const {
+  const int64_t width = design_.width();
+  const SampleRange own = held();
+  // Each member fills in the designs that it holds.
+  Matrix records = Matrix::Zero(width, std::ssize(positions));
+  constexpr std::array kArrays = {&SampleBlock::responses, &SampleBlock::weights,
+                                  &SampleBlock::trials, &SampleBlock::offsets, &SampleBlock::counts};
+  std::array<std::vector<double>, kArrays.size()> values;
+  std::vector<double> gates;
+  std::vector<int64_t> groups;
+  absl::flat_hash_map<int64_t, int64_t> numbers = {{kNoGroup, kNoGroup}};
+  for (int64_t i = 0; i < std::ssize(positions); ++i) {
+    const SampleBlock row = BlockAt(positions[i], positions[i] + 1);
+    if (positions[i] >= own.begin && positions[i] < own.end)
+      mixsense::WithDesigns(row, [&](const auto* record) { std::copy_n(record, width, &records(0, i)); });
+    for (size_t a = 0; a < kArrays.size(); ++a) {
+      const double absent = kArrays[a] == &SampleBlock::offsets ? 0 : 1;
+      values[a].push_back(row.*kArrays[a] == nullptr ? absent : *(row.*kArrays[a]));
+    }
+    gates.insert(gates.end(), row.gates, row.gates + row.gate_count);
+    groups.push_back(numbers.try_emplace(row.group(0), numbers.size()).first->second);
+  }
+  records = Total(*this, std::move(records));
+  if (!has_groups()) groups.clear();
+  Samples copy = Own(design_, std::vector(records.data(), records.data() + records.size()), {}, {},
+                     std::move(groups));
+  for (size_t a = 0; a < kArrays.size(); ++a) {
+    if (has(kArrays[a])) copy = copy.WithArray(kArrays[a], std::move(values[a]));
+  }
+  return copy.With({.gates = std::move(gates)}).SharedBy(team_);
 }
 
 Samples Samples::Spread(int64_t count) const {

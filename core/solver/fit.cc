@@ -2,29 +2,27 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/samples/threads.h"
-#include "core/solver/paper/paper_method.h"
+#include "core/solver/designs/kinds.h"
+#include "core/solver/judge/judge.h"
+#include "core/solver/method/prepare.h"
+#include "core/solver/paper/audit.h"
 #include "core/solver/paper/tensor_method.h"
-#include "core/solver/plan.h"
-#include "core/solver/prepare/prepare.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
 namespace {
 
-FitResult FitCounted(const Samples& samples, const Mixture* start, const FitOptions& options,
-                     const Monitor& monitor) {
-  if (options.method == Method::kPaper)
-    return FitByPaper(samples, options, TensorMethod(options.seed, options.split_samples), monitor);
-  return PlanFor(samples.design()).fit(samples, start, options, monitor);
-}
-
 absl::StatusOr<FitResult> FitFrom(const Samples& samples, const Mixture* start,
                                   const FitOptions& options, const Monitor& monitor) {
-  ASSIGN_OR_RETURN(const Prepared prepared, Prepare(samples, options));
-  FitResult result = FitCounted(prepared.samples, start, options, monitor);
+  const Kind& kind = KindOf(samples.design());
+  ASSIGN_OR_RETURN(const Prepared prepared, Prepare(kind, samples, options));
+  Entrant entrant = options.method == Method::kPaper
+                        ? EnterByPaper(prepared.samples, options,
+                                       TensorMethod(options.seed, options.split_samples), monitor)
+                        : kind.Fit(prepared.samples, start, options, monitor);
   if (monitor.IsCancelled()) return absl::CancelledError("the fit was cancelled.");
-  RETURN_IF_ERROR(Complete(samples, prepared, result));
-  return result;
+  RETURN_IF_ERROR(Complete(samples, prepared, entrant));
+  return Judge(std::move(entrant), options);
 }
 
 absl::StatusOr<FitResult> FitOnThreads(const Samples& samples, const Mixture* start,
@@ -43,10 +41,7 @@ absl::StatusOr<FitResult> Fit(const Samples& samples, const FitOptions& options,
 
 absl::StatusOr<FitResult> Refit(const Samples& samples, const Mixture& start,
                                 const FitOptions& options, const Monitor& monitor) {
-  const bool has_grown = PlanFor(samples.design()).has_lines &&
-                         start.shape.rows <= samples.shape().rows &&
-                         start.shape.cols <= samples.shape().cols;
-  if (start.shape != samples.shape() && !has_grown) {
+  if (!KindOf(samples.design()).Extends(start.shape, samples.shape())) {
     return absl::InvalidArgumentError(absl::StrCat("the start is for ", ToString(start.shape),
                                                    " designs, but these are ",
                                                    ToString(samples.shape()), "."));

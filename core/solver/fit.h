@@ -12,11 +12,6 @@
 
 namespace mixsense {
 
-struct FitResult {
-  Estimate estimate;                 // Components by falling weight, with ids 1 to K.
-  Eigen::MatrixXd responsibilities;  // N x K, as Classify gives them.
-};
-
 // Fits samples that have passed ValidateSamples. A poor fit is no error: the estimate's status and
 // warnings tell of it. Errors: InvalidArgument for options that do not suit the samples,
 // FailedPrecondition for no samples, Cancelled. The same input gives the same result. With samples

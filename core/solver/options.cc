@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "absl/strings/str_cat.h"
+#include "core/model/noise/additive.h"
 #include "core/moments/first_moment.h"
 #include "core/status/macros.h"
 
@@ -16,7 +17,7 @@ absl::Status ValidateForPaper(const FitOptions& options, const Design& design) {
                                                    ToString(design.kind),
                                                    ". Use the method auto."));
   }
-  if (options.family.value_or(Family::kGaussian) != Family::kGaussian) {
+  if (NoisesFor(options.family).front() != &GaussianNoise()) {
     return absl::InvalidArgumentError(
         absl::StrCat("the method paper needs the family gaussian, not ", ToString(*options.family),
                      ". Use the method auto."));
@@ -74,7 +75,7 @@ absl::Status ValidateOptions(const FitOptions& options, const Design& design) {
         absl::StrCat("the ridge ", *options.ridge, " is impossible. Give 0 or more."));
   }
   if (options.outliers == OutlierMode::kOn &&
-      !HasNoiseLevel(options.family.value_or(Family::kGaussian))) {
+      !NoisesFor(options.family).front()->allows_outliers()) {
     return absl::InvalidArgumentError(
         absl::StrCat("the family ", ToString(*options.family),
                      " has no outlier class. Leave outliers on auto."));

@@ -6,13 +6,12 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/model/matching.h"
-#include "core/solver/conversion.h"
-#include "core/solver/diagnose/uncertainty.h"
-#include "core/solver/diagnose/verdict.h"
-#include "core/solver/em.h"
-#include "core/solver/finish.h"
-#include "core/solver/select/defects.h"
-#include "core/solver/select/evidence.h"
+#include "core/solver/designs/kinds.h"
+#include "core/solver/em/em.h"
+#include "core/solver/judge/judge.h"
+#include "core/solver/method/automatic_method.h"
+#include "core/solver/score/defects.h"
+#include "core/solver/score/evidence.h"
 
 namespace mixsense {
 namespace {
@@ -22,7 +21,7 @@ constexpr double kPaperSamplesPerUnknown = 20;
 // Noise puts ScaledTGD a few standard errors from the optimum, but never this share of the matrix.
 constexpr double kFarShare = 0.4;
 
-std::string FindFailure(const Outcome& refined, const FitOptions& options, const Mixture& optimum,
+std::string FindFailure(const Kind& kind, const Outcome& refined, const FitOptions& options, const Mixture& optimum,
                         const ScaledTgdResult& descent) {
   if (FindDefect(refined.problem, refined.rules, refined.candidate)) {
     return "Some components are empty or duplicates of one another.";
@@ -36,53 +35,37 @@ std::string FindFailure(const Outcome& refined, const FitOptions& options, const
     }
   }
   if (!descent.converged) return "The descent had not settled when it stopped.";
-  return Judge(refined, options).status == EstimateStatus::kConverged
+  Entrant copy;
+  copy.estimate.mixture = optimum;
+  copy.facts = FactsOnSamples(kind, refined.problem.samples(), options);
+  Examine(kind, refined, copy);
+  copy.facts.stop = Stop::kSettled;  // Its distance is all that is asked of it.
+  return VerdictOn(copy.facts, optimum, options).status == EstimateStatus::kConverged
              ? ""
              : "The fit does not stand out clearly from the noise.";
 }
 
-void SetStatus(const Samples& samples, const FitOptions& options, const std::string& failure,
-               Estimate& estimate) {
-  estimate.status = EstimateStatus::kConverged;
-  if (failure.empty()) return;
-  const int64_t needed =
-      std::lround(kPaperSamplesPerUnknown * AssumedUnknowns(samples.shape(), options));
-  if (samples.count() < needed) {
-    estimate.status = EstimateStatus::kInsufficientSamples;
-    estimate.samples_needed = needed;
-    estimate.Add({.code = "too_few_samples",
-                  .text = absl::StrCat(failure, " The paper's method needs about ", needed,
-                                       " samples here, and there are ", samples.count(),
-                                       ". The method auto needs far fewer.")});
-    return;
-  }
-  estimate.status = EstimateStatus::kNotConverged;
-  estimate.Add(
-      {.code = "paper_method_failed",
-       .text = absl::StrCat(
-           failure,
-           " The paper's method needs standard Gaussian designs, no intercept, and components "
-           "of similar weight and size. Give their number and rank, or use the method auto.")});
-}
-
 }  // namespace
 
-FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const FitOptions& options,
+Entrant Audit(const Samples& samples, const ScaledTgdResult& descent, const FitOptions& options,
                 const Monitor& monitor, std::string failure) {
   if (monitor.IsCancelled()) return {};
+  const Kind& kind = KindOf(samples.design());
   const Problem problem(samples,
                         WhiteCoordinates(samples, samples.Spread(4096), {.intercept = false},
-                                         PlanFor(samples.design()).whitening));
-  Outcome refined{problem, {.monitor = monitor}, FromMixture(problem, descent.mixture)};
+                                         kind.whitening()));
+  Outcome refined{problem, kind.RulesFor(samples, options), FromMixture(problem, descent.mixture)};
+  refined.rules.outliers = OutlierMode::kAuto;
+  refined.rules.monitor = monitor;
   for (Part& part : refined.candidate.parts) {
     // From a broad start, the noise levels' EM would crawl; the kept residuals are nearly there.
     if (descent.loss_history.empty()) break;
-    part.variance = std::max(
-        std::pow(2 * descent.loss_history.back() / problem.coordinates().response_scale, 2), 1e-30);
+    part.spread.variance = std::max(
+        std::pow(2 * descent.loss_history.back() / problem.coordinates().frame.scale, 2), 1e-30);
   }
   for (int round = 0; round < 3; ++round) FitNoise(problem, refined.rules, 30, refined.candidate);
 
-  FitResult result;
+  Entrant result;
   Estimate& estimate = result.estimate;
   estimate.method = Method::kPaper;
   estimate.mixture = descent.mixture;
@@ -93,9 +76,9 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
   estimate.bic = row.bic;
   estimate.log_evidence = row.log_evidence;
   const Mixture noise = ToMixture(problem, refined.candidate);
-  const Matrix responsibilities = refined.candidate.posterior.responsibilities;
+  result.responsibilities = refined.candidate.posterior.responsibilities;
 
-  if (Loss(problem, refined.candidate) < 1e-8 * problem.coordinates().response_scale) {
+  if (NoiseModelOf(problem, refined.candidate).Variances().maxCoeff() < 1e-16) {
     // Without noise, a part of the samples has the same optimum as all.
     refined.problem =
         problem.With(samples.Spread(std::lround(10 * CountParameters(problem, refined.candidate))));
@@ -107,8 +90,7 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
   refined.rules.fixed_ranks = !options.rank.empty();
   OpenOutlierClass(refined.problem, refined.rules, refined.candidate);
   Finish(refine_options, refined);
-  refined.candidate.converged = true;  // Its distance is all that is asked of it.
-  const Mixture optimum = WithUncertainty(refined.problem, refined.rules, refined.candidate);
+  const Mixture optimum = Present(kind, refined).estimate.mixture;
   for (size_t k = 0; k < optimum.components.size(); ++k) {
     Component& component = estimate.mixture.components[k];
     const Component& best = optimum.components[k];
@@ -118,9 +100,11 @@ FitResult Audit(const Samples& samples, const ScaledTgdResult& descent, const Fi
     CoverError(std::hypot(best.relative_error.value_or(0) * best.Norm(), Distance(component, best)),
                component);
   }
-  if (failure.empty()) failure = FindFailure(refined, options, optimum, descent);
-  SetStatus(samples, options, failure, estimate);
-  result.responsibilities = responsibilities(Eigen::all, NumberByWeight(estimate.mixture));
+  result.facts = {.samples = static_cast<double>(samples.count()),
+                  .usual_samples = kPaperSamplesPerUnknown * AssumedUnknowns(samples.shape(), options),
+                  .parts = std::vector<PartFacts>(optimum.components.size()),
+                  .paper_failure = failure.empty() ? FindFailure(kind, refined, options, optimum, descent)
+                                                   : std::move(failure)};
   return result;
 }
 

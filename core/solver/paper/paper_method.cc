@@ -8,10 +8,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/moments/projected_moments.h"
+#include "core/solver/judge/judge.h"
 #include "core/solver/paper/audit.h"
 #include "core/solver/paper/initialization.h"
 #include "core/solver/paper/scaled_tgd.h"
-#include "core/solver/provisional.h"
+#include "core/solver/paper/provisional.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -48,6 +49,12 @@ absl::StatusOr<Mixture> StartByPaper(const Samples& for_subspaces, const Samples
 }
 
 FitResult FitByPaper(const Samples& samples, const FitOptions& options,
+                     const MixedRegressionSolver& solver, const Monitor& monitor) {
+  Entrant entrant = EnterByPaper(samples, options, solver, monitor);
+  return monitor.IsCancelled() ? FitResult() : Judge(std::move(entrant), options);
+}
+
+Entrant EnterByPaper(const Samples& samples, const FitOptions& options,
                      const MixedRegressionSolver& solver, const Monitor& monitor) {
   const auto [main, for_regression] =
       options.split_samples ? samples.Halve(options.seed) : std::pair(samples, samples);

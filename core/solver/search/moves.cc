@@ -6,23 +6,12 @@
 #include <utility>
 #include <vector>
 
-#include "core/solver/conversion.h"
-#include "core/solver/select/defects.h"
-#include "core/solver/select/ranks.h"
-#include "core/solver/step/step.h"
+#include "core/solver/score/defects.h"
+#include "core/solver/score/ranks.h"
+#include "core/solver/em/step.h"
 
 namespace mixsense {
 namespace {
-
-// The model alone: what was known of the samples does not hold after a move.
-Candidate ModelOf(const Candidate& candidate) {
-  Candidate model;
-  model.parts = candidate.parts;
-  model.outliers = candidate.outliers;
-  model.family = candidate.family;
-  model.degrees_of_freedom = candidate.degrees_of_freedom;
-  return model;
-}
 
 Svd RandomMatrix(Shape shape, int rank, double norm, Random& random) {
   Svd matrix = SvdOfProduct(random.Normal(shape.rows, rank), random.Normal(shape.cols, rank));
@@ -37,10 +26,10 @@ Svd Blend(const Svd& a, double scale_a, const Svd& b, double scale_b) {
 }
 
 // The noise level, but no more than the change of a logit that its curvature holds for.
-double NoiseReach(const Part& part) { return std::sqrt(std::min(part.noise(), 2 * part.variance)); }
+double NoiseReach(const Part& part) { return std::sqrt(std::min(part.noise(), 2 * part.spread.variance)); }
 
 Candidate SplitAlong(const Candidate& parent, int k, const Svd& direction, double shift) {
-  Candidate child = ModelOf(parent);
+  Candidate child = parent.Model();
   child.parts[k].curvature = nullptr;
   RepeatPart(k, child);
   for (const auto& [part, sign] :
@@ -64,9 +53,9 @@ Vector ExcessSquares(const Problem& problem, const Candidate& parent, int k) {
   const Array chances = parent.posterior.responsibilities.col(k);
   const Array shares = (chances < 0.05).select(0.0, chances * problem.weights().array());
   const Derivatives found =
-      Differentiate(parent.residuals, problem.observed(), NoiseOf(problem, parent));
+      Differentiate(parent.residuals, problem.observed(), NoiseModelOf(problem, parent));
   const Array squares = found.slopes.col(k).array().square() /
-                        (part.variance * found.curvatures.col(k).array().max(1e-9));
+                        (part.spread.variance * found.curvatures.col(k).array().max(1e-9));
   const Array excess = shares * (squares - 1) / (squares + 1);
   return excess - shares * (problem.Sum(excess) / std::max(problem.Sum(shares), 1e-9));
 }
@@ -94,30 +83,27 @@ Candidate SplitWhereExcessGrows(const Problem& problem, const Candidate& parent,
 Candidate RandomStart(const Problem& problem, int parts, int rank, Random& random) {
   // Large enough to tell the parts apart, small enough to add little to the residuals.
   constexpr double kStartNorm = 0.2;
-  Candidate candidate;
-  candidate.parts.resize(parts);
+  Candidate candidate{&problem.noise(), std::vector<Part>(parts)};
   for (Part& part : candidate.parts) {
     part.matrix = RandomMatrix(problem.shape(), rank, kStartNorm, random);
     part.weight = 1.0 / parts;
+    part.spread = problem.noise().First(1);
   }
   return candidate;
 }
 
-std::optional<Problem> Unexplained(const Problem& problem, const Rules& rules,
-                                   const Candidate& candidate) {
-  std::vector<double> own;
-  for (int64_t i = 0; i < problem.held(); ++i) {
-    if (candidate.posterior.outliers[i] > 0.5) own.push_back(problem.samples().held().begin + i);
+Problem Unexplained(const Problem& problem, const Candidate& candidate) {
+  const Vector strays = GatherRows(problem.samples(), candidate.posterior.outliers);
+  std::vector<int64_t> positions;
+  for (int64_t i = 0; i < strays.size(); ++i) {
+    if (strays[i] >= 0.5) positions.push_back(i);
   }
-  if (Total(problem.samples(), own.size()) < LeastMass(problem, rules, 1)) return std::nullopt;
-  const Vector all = GatherRows(problem.samples(), Eigen::Map<Vector>(own.data(), std::ssize(own)));
-  const std::vector<int64_t> positions(all.begin(), all.end());
   const Samples samples = problem.samples().Select(positions);
-  return Problem(samples, Recentered(problem.coordinates(), samples));
+  return {samples, Recentered(problem.coordinates(), samples)};
 }
 
 Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& found) {
-  Candidate child = ModelOf(parent);
+  Candidate child = parent.Model();
   for (Part& part : FromMixture(problem, found).parts) {
     part.weight *= parent.outliers.weight;
     child.parts.push_back(part);
@@ -176,7 +162,7 @@ Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate
   const std::vector<Matrix> gradients = problem.Correlate(DemandOf(problem, rules, parent).scores);
   const auto highest =
       std::min<int64_t>({rules.highest_rank, problem.shape().rows, problem.shape().cols});
-  Candidate child = ModelOf(parent);
+  Candidate child = parent.Model();
   for (int k = 0; k < child.size(); ++k) {
     Part& part = child.parts[k];
     const int rank = part.matrix.rank();
@@ -190,29 +176,27 @@ Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate
 
 std::optional<Candidate> WithoutFaintDirections(const Candidate& parent) {
   constexpr double kFaintShare = 0.25;
-  Candidate child = ModelOf(parent);
+  Candidate child = parent.Model();
   bool changed = false;
   for (Part& part : child.parts) {
     const Vector& values = part.matrix.values;
     int rank = 1;
     while (rank < values.size() && values[rank] > kFaintShare * values[rank - 1]) ++rank;
     if (rank == values.size()) continue;
-    part.variance += values.tail(values.size() - rank).squaredNorm();
+    part.spread.variance += values.tail(values.size() - rank).squaredNorm();
     part.matrix = part.matrix.Truncated(rank);
     changed = true;
   }
   return changed ? std::optional(std::move(child)) : std::nullopt;
 }
 
-Candidate Merge(const Problem& problem, const Candidate& parent, int kept, int removed) {
-  Candidate child = ModelOf(parent);
+Candidate Merge(const Candidate& parent, int kept, int removed) {
+  Candidate child = parent.Model();
   Part& part = child.parts[kept];
   const Part& other = parent.parts[removed];
   const double share = other.weight / (part.weight + other.weight);
-  if (problem.has_noise_level()) {
-    part.variance += share * (other.variance - part.variance) +
-                     share * (1 - share) * SquaredDistance(part, other);
-  }
+  part.spread.variance += share * (other.spread.variance - part.spread.variance) +
+                          share * (1 - share) * SquaredDistance(part, other);
   part.matrix = Blend(part.matrix, 1 - share, other.matrix, share)
                     .Truncated(std::max(part.matrix.rank(), other.matrix.rank()));
   part.intercept += share * (other.intercept - part.intercept);
@@ -231,7 +215,7 @@ bool HasOverlap(const Candidate& candidate) {
   return false;
 }
 
-Candidate MergeNearest(const Problem& problem, const Candidate& parent) {
+Candidate MergeNearest(const Candidate& parent) {
   std::tuple<double, int, int> nearest(HUGE_VAL, 0, 1);
   for (int a = 0; a < parent.size(); ++a) {
     for (int b = a + 1; b < parent.size(); ++b) {
@@ -239,11 +223,11 @@ Candidate MergeNearest(const Problem& problem, const Candidate& parent) {
           std::min(nearest, std::tuple(SquaredDistance(parent.parts[a], parent.parts[b]), a, b));
     }
   }
-  return Merge(problem, parent, std::get<1>(nearest), std::get<2>(nearest));
+  return Merge(parent, std::get<1>(nearest), std::get<2>(nearest));
 }
 
 Candidate Drop(const Rules& rules, const Candidate& parent, int k) {
-  Candidate child = ModelOf(parent);
+  Candidate child = parent.Model();
   child.residuals = parent.residuals;
   if (rules.outliers != OutlierMode::kOff) {
     child.outliers.weight = std::min(child.outliers.weight + parent.parts[k].weight, 0.99);

@@ -5,16 +5,15 @@
 #include <optional>
 
 #include "core/algebra/random.h"
-#include "core/solver/candidate.h"
+#include "core/solver/problem/candidate.h"
 
 namespace mixsense {
 
 // Small random matrices of this rank.
 Candidate RandomStart(const Problem& problem, int parts, int rank, Random& random);
 
-// The samples that the candidate leaves to its outlier class; nothing if too few for a new part.
-std::optional<Problem> Unexplained(const Problem& problem, const Rules& rules,
-                                   const Candidate& candidate);
+// The samples that the candidate leaves to its outlier class. There must be some.
+Problem Unexplained(const Problem& problem, const Candidate& candidate);
 
 // `parent` and the components of `found`, which was fitted to the parent's unexplained samples.
 Candidate Adopt(const Problem& problem, const Candidate& parent, const Mixture& found);
@@ -38,14 +37,14 @@ Candidate RaiseRanks(const Problem& problem, const Rules& rules, const Candidate
 std::optional<Candidate> WithoutFaintDirections(const Candidate& parent);
 
 // One part in place of two, at their weighted mean.
-Candidate Merge(const Problem& problem, const Candidate& parent, int kept, int removed);
+Candidate Merge(const Candidate& parent, int kept, int removed);
 
 // Two parts may share the samples of one component between them, each fitting its half of the
 // noise. They are then apart by about that noise.
 bool HasOverlap(const Candidate& candidate);
 
 // Merges the two parts that are nearest to each other.
-Candidate MergeNearest(const Problem& problem, const Candidate& parent);
+Candidate MergeNearest(const Candidate& parent);
 
 // Without part k, whose samples go to the outlier class if the rules allow one.
 Candidate Drop(const Rules& rules, const Candidate& parent, int k);
