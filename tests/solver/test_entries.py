@@ -27,6 +27,22 @@ def ranks(estimate):
     return [component["rank"] for component in estimate["components"]]
 
 
+def refusal(estimate):
+    """The status, and the codes that give a reason for one."""
+    reasons = {"too_few_samples", "components_not_separated", "still_moving", "unresolved_mixture",
+               "interchangeable_lines", "many_unexplained"}
+    return estimate["status"], *(each["code"] for each in estimate["findings"]
+                                 if each["code"] in reasons)
+
+
+def assert_one_score(estimate):
+    """The headline is the highest row of `selection`, whose rows are all of the same samples."""
+    best = max(estimate["selection"], key=lambda row: row["log_evidence"])
+    assert best["components"] == len(estimate["components"])
+    assert best["log_evidence"] == pytest.approx(estimate["log_evidence"], abs=1e-6)
+    assert len({row["sample_count"] for row in estimate["selection"]}) == 1
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
@@ -79,6 +95,93 @@ def test_copies_of_ratings_count_once_and_second_opinions_twice(rng):
     assert true_errors(anew, truth) < 0.9 * true_errors(single, truth)
 
 
+@pytest.mark.parametrize("flags", [(), ("--family", "student")])
+def test_copies_change_no_rank_or_component_of_a_mixture_in_any_unit_or_order(rng, flags):
+    truth = np.array([low_rank(rng, (36, 44), 1) for _ in range(2)])
+    index = rng.integers([36, 44], size=(5000, 2))
+    y = truth[(rng.integers(2, size=5000), *index.T)] + 0.1 * rng.normal(size=5000)
+    once = fit_arrays(dict(index=index, y=y), *flags)
+    again = np.r_[:5000, :3000]
+    for unit, order in ((1, again), (1e3, again), (1e-4, rng.permutation(again))):
+        estimate = fit_arrays(dict(index=index[order], y=unit * y[order]), *flags)
+        assert (estimate["status"], ranks(estimate)) == ("CONVERGED", [1, 1])
+        assert estimate["log_evidence"] + 5000 * np.log(unit) == pytest.approx(
+            once["log_evidence"], abs=2)
+        assert "repeated_samples" in estimate["codes"]
+        assert_one_score(estimate)
+
+
+def test_a_copy_has_the_responsibilities_of_its_original(tmp_path, rng):
+    arrays = observe(np.array([low_rank(rng, (50, 50), 1) for _ in range(2)]), 1, 0.05, rng)
+    again = np.r_[:2500, :500]
+    np.savez(tmp_path / "twice.npz", index=arrays["index"][again], y=arrays["y"][again])
+    Mixsense(tmp_path)("fit", "twice.npz", "--out", "model")
+    shares = np.load(tmp_path / "model" / "responsibilities.npy")
+    assert shares.shape == (3000, 2)
+    np.testing.assert_allclose(shares[2500:], shares[:500], atol=1e-9)
+
+
+@pytest.mark.parametrize("components", [1, 2])
+def test_neither_the_unit_nor_the_order_changes_the_ranks(rng, components):
+    arrays = observe(np.array([low_rank(rng, (80, 70), 2) for _ in range(components)]), 0.8, 0.1,
+                     rng)
+    for unit in (1e-6, 1, 1e6):
+        order = rng.permutation(len(arrays["y"]))
+        estimate = fit_arrays(dict(index=arrays["index"][order], y=unit * arrays["y"][order]))
+        assert (estimate["status"], ranks(estimate)) == ("CONVERGED", [2] * components)
+        assert_one_score(estimate)
+
+
+@pytest.mark.parametrize("level", [30, 1000, -1e5])
+@pytest.mark.parametrize("shape, lines", [((300, 14), np.s_[:, 3]), ((14, 300), np.s_[3]),
+                                          ((120, 60), np.s_[7]), ((120, 60), np.s_[:, 4:6])])
+def test_a_line_at_a_level_of_its_own_is_filled_and_only_what_is_wild_there_is_named(rng, shape,
+                                                                                     lines, level):
+    truth = low_rank(rng, shape, 2)
+    far = np.zeros(shape, bool)
+    far[lines] = True
+    truth += level * far
+    arrays = observe(truth[None], 0.8, 0.2, rng)
+    inside = far[tuple(arrays["index"].T)]
+    wild = sorted([np.flatnonzero(inside)[5], np.flatnonzero(~inside)[5]])
+    arrays["y"][wild] = np.where(inside[wild], 0, level)
+    estimate = fit_arrays(arrays)
+    assert estimate["status"] == "CONVERGED" and named_samples(estimate, "outliers") == wild
+    misses = estimate["matrices"][0] + estimate["components"][0]["intercept"] - truth
+    assert np.sqrt(np.mean(misses[far]**2)) < 0.2 and np.sqrt(np.mean(misses[~far]**2)) < 0.2
+
+
+def test_a_row_that_spreads_far_more_than_the_others_is_not_wild(rng):
+    truth = low_rank(rng, (120, 60), 2)
+    truth[7] = 1000 + 30 * truth[7]
+    estimate = fit_arrays(observe(truth[None], 0.8, 0.2, rng))
+    assert (estimate["status"], estimate["codes"]) == ("CONVERGED", [])
+    filled = estimate["matrices"][0, 7] + estimate["components"][0]["intercept"]
+    assert np.std(filled - truth[7]) < 0.05 * np.std(truth[7])
+
+
+def test_the_loss_of_a_completion_falls_to_the_level_of_its_evidence(rng):
+    arrays = observe(low_rank(rng, (120, 90), 3)[None], 0.3, 0.5, rng)
+    estimate = fit_arrays(arrays)
+    losses = estimate["loss_history"]
+    assert len(losses) > 3 and max(np.diff(losses)) <= 0
+    assert -len(arrays["y"]) * (np.log(2 * np.pi * losses[-1]**2) + 1) / 2 == pytest.approx(
+        estimate["log_evidence"])
+
+
+def test_a_completion_that_runs_out_of_sweeps_says_so(rng):
+    arrays = observe(low_rank(rng, (120, 90), 3)[None], 0.3, 0.1, rng)
+    assert refusal(fit_arrays(arrays, "--max-iterations", 8)) == ("NOT_CONVERGED", "still_moving")
+
+
+def test_thin_lines_are_named_by_their_own_indices(rng):
+    arrays = observe(np.array([low_rank(rng, (70, 70), 1) for _ in range(2)]), 1, 0.02, rng)
+    kept = (arrays["index"][:, 0] != 20) | (arrays["index"][:, 1] == 0)
+    estimate = fit_arrays(dict(index=arrays["index"][kept] * [3, 1], y=arrays["y"][kept]))
+    thin = [each["message"] for each in estimate["findings"] if each["code"] == "thin_lines"]
+    assert len(thin) == 2 and all(text.endswith("guesses: 60.") for text in thin)
+
+
 def test_wild_entries_are_set_aside_and_named(rng):
     truth = low_rank(rng, (100, 80), 2)[None]
     arrays = observe(truth, 0.4, 0.1, rng)
@@ -99,7 +202,7 @@ def test_many_mild_outliers_do_not_blur_the_matrix(rng):
 def test_a_matrix_and_its_negative_are_not_claimed_since_any_row_could_change_sign(rng, flags):
     matrix = low_rank(rng, (60, 60), 1)
     estimate = fit_arrays(observe(np.array([matrix, -matrix]), 1, 0.02, rng), *flags)
-    assert estimate["status"] != "CONVERGED"
+    assert refusal(estimate) == ("NOT_CONVERGED", "interchangeable_lines")
 
 
 @pytest.mark.parametrize("index, y", [
@@ -109,7 +212,8 @@ def test_a_matrix_and_its_negative_are_not_claimed_since_any_row_could_change_si
 @pytest.mark.parametrize("flags", [(), ("--rank", 2), ("--no-intercept",)])
 def test_entries_that_determine_nothing_give_a_finite_fit_and_no_claim(index, y, flags):
     estimate = fit_arrays(dict(index=index, y=np.array(y, float)), "--shape", "9x30", *flags)
-    assert estimate["status"] != "CONVERGED" and np.isfinite(estimate["matrices"]).all()
+    assert refusal(estimate) == ("INSUFFICIENT_SAMPLES", "too_few_samples")
+    assert np.isfinite(estimate["matrices"]).all()
 
 
 def test_counts_of_events_go_to_the_general_solver(rng):
@@ -163,19 +267,39 @@ def test_groups_that_are_whole_lines_are_sorted_into_subspaces(tmp_path, rng, fl
     estimate = Mixsense(tmp_path).json("fit", "t.npz", "--out", "model", *flags)
     assert ranks(estimate) == [3, 3, 3]
     assert misassigned(tmp_path / "model", lines, labels) == 0
+    if not flags:
+        assert_one_score(estimate)
 
 
 def test_columns_of_one_subspace_stay_one_component(tmp_path, rng):
     points = low_rank(rng, (50, 200), 4) + 0.1 * rng.normal(size=(50, 200))
     save_tracks(tmp_path / "t.npz", points, 0.2)
     assert ranks(Mixsense(tmp_path).json("fit", "t.npz")) == [4]
-    assert Mixsense(tmp_path).json("fit", "t.npz", "--components", 2,
-                                   status=3)["status"] != "CONVERGED"
+    forced = Mixsense(tmp_path).json("fit", "t.npz", "--components", 2, status=3)
+    assert refusal(forced) == ("NOT_CONVERGED", "components_not_separated")
+
+
+def test_labels_that_still_move_after_the_last_round_are_not_converged(tmp_path):
+    rng = np.random.default_rng(3)
+    labels = rng.integers(5, size=2000)
+    points = np.choose(labels, [low_rank(rng, (60, 2000), 3) for _ in range(5)])
+    save_tracks(tmp_path / "t.npz", points + 0.05 * rng.normal(size=points.shape), 0.9)
+    command = ("fit", "t.npz", "--components", 5, "--rank", 3)
+    hurried = Mixsense(tmp_path).json(*command, status=3)
+    assert refusal(hurried) == ("NOT_CONVERGED", "still_moving")
+    assert "after 12 iterations" in hurried["warnings"][0]
+    patient = Mixsense(tmp_path).json(*command, "--max-iterations", 200)
+    assert patient["status"] == "CONVERGED" and patient["log_evidence"] > hurried["log_evidence"]
 
 
 @pytest.mark.parametrize("flags", [(), ("--components", 2)])
-def test_photographs_mixed_pixel_by_pixel_are_recovered_or_not_converged(rng, flags):
-    truth = two_photographs(step=8)
-    estimate = fit_arrays(observe(truth, 1, 0, rng), "--no-intercept", *flags)
-    assert estimate["status"] != "CONVERGED" or (
-        len(estimate["components"]) == 2 and understatement(estimate, truth) < 3)
+def test_photographs_mixed_pixel_by_pixel_are_called_a_blend(rng, flags):
+    estimate = fit_arrays(observe(two_photographs(step=8), 1, 0, rng), "--no-intercept", *flags)
+    assert refusal(estimate) == ("NOT_CONVERGED", "unresolved_mixture")
+
+
+def test_heavy_tails_do_not_stand_in_for_the_rank_of_a_photograph():
+    flower = two_photographs()[1:]
+    index = np.random.default_rng([1]).permutation(np.argwhere(np.ones(flower.shape[1:])))[::2]
+    estimate = fit_arrays(dict(index=index, y=flower[0][tuple(index.T)]), "--no-intercept")
+    assert 0.5 < understatement(estimate, flower) < 1.5

@@ -44,12 +44,13 @@ std::vector<int64_t> FindWildValues(const EntryList& entries) {
   const auto off = [&](const SeenEntry& entry) {
     return entry.value - levels[0][entry.lines[0]] - levels[1][entry.lines[1]];
   };
-  const std::vector<SeenEntry> some = entries.Spread(kEntriesForAShare);
   std::vector<double> values;
-  for (const SeenEntry& entry : some) values.push_back(entry.value);
+  const std::vector<SeenEntry> some = entries.Spread(kEntriesForAShare);
+  std::transform(some.begin(), some.end(), std::back_inserter(values), off);
   levels[0] = QuantileOf(values, 0.5);
   const auto find = [&] {
     std::vector<double> distances;
+    distances.reserve(some.size());
     for (const SeenEntry& entry : some) distances.push_back(std::abs(off(entry)));
     std::erase(distances, 0.0);  // Values tied at the level tell nothing of the spread.
     const double usual = distances.empty() ? HUGE_VAL : QuantileOf(distances, 0.9);
