@@ -1,6 +1,9 @@
 #include "proto/estimates.h"
 
+#include <algorithm>
 #include <array>
+#include <cmath>
+#include <initializer_list>
 #include <utility>
 #include <vector>
 
@@ -21,7 +24,10 @@ constexpr std::array kOutlierModes = {std::pair{OutlierMode::kAuto, v1::OUTLIER_
 constexpr std::array kFamilies = {std::pair{Family::kGaussian, v1::FAMILY_GAUSSIAN},
                                   std::pair{Family::kStudent, v1::FAMILY_STUDENT},
                                   std::pair{Family::kBinomial, v1::FAMILY_BINOMIAL},
-                                  std::pair{Family::kPoisson, v1::FAMILY_POISSON}};
+                                  std::pair{Family::kPoisson, v1::FAMILY_POISSON},
+                                  std::pair{Family::kFlexible, v1::FAMILY_FLEXIBLE},
+                                  std::pair{Family::kNegativeBinomial, v1::FAMILY_NEGBIN},
+                                  std::pair{Family::kBetaBinomial, v1::FAMILY_BETABINOMIAL}};
 constexpr std::array kStatuses = {
     std::pair{EstimateStatus::kConverged, v1::ESTIMATE_STATUS_CONVERGED},
     std::pair{EstimateStatus::kProvisional, v1::ESTIMATE_STATUS_PROVISIONAL},
@@ -73,6 +79,92 @@ std::vector<Finding> FindingsOf(const v1::Estimate& message) {
   return findings;
 }
 
+v1::NoiseShape NoiseShapeToProto(const NoiseShape& shape) {
+  v1::NoiseShape message;
+  message.set_skew(shape.skew);
+  message.set_tail(shape.tail);
+  message.set_left_power(shape.left_power);
+  message.set_right_power(shape.right_power);
+  if (!shape.fan) return message;
+  v1::NoiseFan& fan = *message.mutable_fan();
+  if (shape.fan->feature) fan.set_feature(*shape.fan->feature);
+  fan.set_low(shape.fan->low);
+  fan.set_middle(shape.fan->middle);
+  fan.set_high(shape.fan->high);
+  fan.set_unit(shape.fan->unit);
+  fan.mutable_coefficients()->Assign(shape.fan->coefficients.begin(),
+                                     shape.fan->coefficients.end());
+  fan.set_least_sd(shape.fan->least_sd);
+  return message;
+}
+
+enum class Sign { kAny, kPositive };
+
+absl::Status CheckNumbers(Sign sign,
+                          std::initializer_list<std::pair<absl::string_view, double>> fields) {
+  for (const auto& [field, value] : fields) {
+    if (std::isfinite(value) && (sign == Sign::kAny || value > 0)) continue;
+    return absl::InvalidArgumentError(absl::StrCat("\"", field, "\" is ", value,
+                                                   ", but must be a finite number",
+                                                   sign == Sign::kAny ? "." : " above 0."));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<NoiseFan> NoiseFanFromProto(const v1::NoiseFan& message, Shape shape) {
+  NoiseFan fan{.feature = std::nullopt,
+               .low = message.low(),
+               .middle = message.middle(),
+               .high = message.high(),
+               .unit = message.unit(),
+               .least_sd = message.least_sd()};
+  RETURN_IF_ERROR(
+      CheckNumbers(Sign::kAny, {{"low", fan.low}, {"middle", fan.middle}, {"high", fan.high}}));
+  RETURN_IF_ERROR(CheckNumbers(Sign::kPositive, {{"unit", fan.unit}, {"least_sd", fan.least_sd}}));
+  if (fan.low > fan.middle || fan.middle > fan.high) {
+    return absl::InvalidArgumentError(absl::StrCat("\"low\", \"middle\" and \"high\" are ", fan.low,
+                                                   ", ", fan.middle, " and ", fan.high,
+                                                   ", but must not fall."));
+  }
+  if (message.coefficients_size() != std::ssize(fan.coefficients)) {
+    return absl::InvalidArgumentError(absl::StrCat("the fan's \"coefficients\" has ",
+                                                   message.coefficients_size(), " numbers, not ",
+                                                   fan.coefficients.size(), "."));
+  }
+  std::copy(message.coefficients().begin(), message.coefficients().end(), fan.coefficients.begin());
+  for (const double value : fan.coefficients)
+    RETURN_IF_ERROR(CheckNumbers(Sign::kAny, {{"coefficients", value}}));
+  if (!message.has_feature()) return fan;
+  if (!shape.is_vector() || message.feature() < 0 || message.feature() >= shape.size()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("\"feature\" is ", message.feature(), ", but ", ToString(shape),
+                     " designs have no such feature, counting from 0."));
+  }
+  fan.feature = message.feature();
+  return fan;
+}
+
+// Reads the dispersion and the noise's shape, where the message has them.
+absl::Status ReadNoise(const v1::Component& message, Shape shape, Component& component) {
+  if (message.has_dispersion()) {
+    RETURN_IF_ERROR(CheckNumbers(Sign::kPositive, {{"dispersion", message.dispersion()}}));
+    component.dispersion = message.dispersion();
+  }
+  if (!message.has_noise_shape()) return absl::OkStatus();
+  const v1::NoiseShape& given = message.noise_shape();
+  RETURN_IF_ERROR(CheckNumbers(Sign::kAny, {{"skew", given.skew()}, {"tail", given.tail()}}));
+  RETURN_IF_ERROR(CheckNumbers(
+      Sign::kPositive, {{"left_power", given.left_power()}, {"right_power", given.right_power()}}));
+  component.noise_shape = {.skew = given.skew(),
+                           .tail = given.tail(),
+                           .left_power = given.left_power(),
+                           .right_power = given.right_power()};
+  if (given.has_fan()) {
+    ASSIGN_OR_RETURN(component.noise_shape->fan, NoiseFanFromProto(given.fan(), shape));
+  }
+  return absl::OkStatus();
+}
+
 v1::Component ComponentToProto(const Component& component) {
   v1::Component message;
   message.set_id(component.id);
@@ -100,6 +192,9 @@ v1::Component ComponentToProto(const Component& component) {
   }
   if (component.covariance.size() > 0)
     *message.mutable_covariance() = MatrixToProto(component.covariance);
+  if (component.dispersion) message.set_dispersion(*component.dispersion);
+  if (component.noise_shape)
+    *message.mutable_noise_shape() = NoiseShapeToProto(*component.noise_shape);
   return message;
 }
 
@@ -142,6 +237,10 @@ absl::StatusOr<Component> ComponentFromProto(const v1::Component& message, Shape
                                                      " does not suit ", ToString(shape),
                                                      " designs."));
     }
+  }
+  if (const absl::Status read = ReadNoise(message, shape, component); !read.ok()) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the noise of component ", message.id(), ": ", read.message()));
   }
   return component;
 }

@@ -24,6 +24,9 @@ FAMILY_CASES = {
     "bytes_trials": ("int8", (6, 5), "binomial", ["trials", "gates"]),
     "dense_groups": ("dense", (6, 5), "poisson", ["offsets", "counts", "groups"]),
     "rank_one": ("rank_one", (6, 5), "poisson", ["offsets", "gates"]),
+    "table_negbin": ("dense", (3, 1), "negbin", ["offsets", "groups"]),
+    "table_betabinomial": ("dense", (3, 1), "betabinomial", ["trials", "groups"]),
+    "table_flexible": ("dense", (3, 1), "flexible", ["offsets"]),
     "entry": ("entry", (14, 12), "binomial", ["trials", "groups"]),
 }
 
@@ -51,11 +54,18 @@ def family_samples(case, count=2001):
     second = second[groups] if "groups" in further else second
     truths = np.array([np.outer(*(random.normal(size=side) for side in shape)) for _ in range(2)])
     z = np.einsum("nij,nij->n", designs, truths[second * 1])
-    z = z / z.std() * (1.5 if family == "binomial" else 0.7) + arrays.get("offsets", 0)
+    z = z / z.std() * (1.5 if "binomial" in family else 0.7) + arrays.get("offsets", 0)
     if family == "binomial":
         y = random.binomial(arrays["trials"].astype(int), 1 / (1 + np.exp(-z)))
     elif family == "poisson":
         y = random.poisson(np.exp(z))
+    elif family == "betabinomial":
+        y = random.binomial(arrays["trials"].astype(int),
+                            random.beta(8 / (1 + np.exp(-z)), 8 / (1 + np.exp(z))))
+    elif family == "negbin":
+        y = random.negative_binomial(5, 5 / (5 + np.exp(z)))
+    elif family == "flexible":
+        y = z + (random.gamma(6, size=count) - 6) / 30
     else:
         y = z + random.standard_t(4, count) / 20
     return family, arrays | dict(y=y.astype(float))

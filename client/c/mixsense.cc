@@ -4,6 +4,7 @@
 #include <exception>
 #include <map>
 #include <new>
+#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <utility>
@@ -22,6 +23,8 @@
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 #include "proto/estimates.h"
+#include "proto/json.h"
+#include "proto/noise_words.h"
 #include "server/machine/cores.h"
 
 struct MixsenseCall {
@@ -191,6 +194,9 @@ void MixsenseDescribe(MixsenseCall* call, MixsenseBytes estimate, MixsenseBytes 
   Run(call, [&]() -> absl::Status {
     ASSIGN_OR_RETURN(const Model model, ParseModel(estimate, dataset));
     ASSIGN_OR_RETURN(call->outputs["json"], ModelJsonText(model));
+    ASSIGN_OR_RETURN(const Mixture mixture, MixtureOf(model));
+    call->outputs["noise_shapes"] =
+        JsonText(nlohmann::ordered_json(DescribeNoiseShapes(mixture, model.dataset)));
     return absl::OkStatus();
   });
 }

@@ -84,7 +84,8 @@ void MixsensePredict(struct MixsenseCall* call, struct MixsenseBytes estimate,
 void MixsenseClassify(struct MixsenseCall* call, struct MixsenseBytes estimate,
                       const struct MixsenseSamples* samples);
 
-/* Gives "json": what a model folder's estimate.json holds. */
+/* Gives "json": what a model folder's estimate.json holds; and "noise_shapes": a JSON list with a
+ * few words on each component's noise, which are empty unless the family is flexible. */
 void MixsenseDescribe(struct MixsenseCall* call, struct MixsenseBytes estimate,
                       struct MixsenseBytes dataset);
 

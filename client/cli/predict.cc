@@ -13,6 +13,7 @@
 #include "client/formats/messages.h"
 #include "client/model/fit_input.h"
 #include "client/model/folder.h"
+#include "core/model/noise/noise.h"
 #include "core/model/prediction.h"
 #include "proto/json.h"
 
@@ -36,7 +37,7 @@ std::vector<int64_t> Answered(const Input& input) {
 
 // A provisional estimate has no noise levels.
 bool CanClassify(const Mixture& mixture) {
-  return !HasNoiseLevel(mixture.family) || mixture.components[0].noise_sd;
+  return NoiseOf(mixture.family).Import(mixture, mixture.components[0], {}).has_value();
 }
 
 // A view of both, valid while they are.

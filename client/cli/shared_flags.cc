@@ -44,8 +44,10 @@ std::string FirstToken(absl::string_view text) {
 }  // namespace
 
 void AddFamilyFlag(Flags& flags, v1::ModelOptions& options) {
-  flags.Call("--family", "auto|gaussian|student|binomial|poisson",
-             "How y is distributed. Default: auto, which is gaussian or student", ParseFamilyOption,
+  flags.Call("--family", "FAMILY",
+             "How y is distributed: gaussian, student, flexible, binomial, betabinomial, poisson "
+             "or negbin. Default: auto, which is gaussian or student",
+             ParseFamilyOption,
              [&](std::optional<Family> family) { options.set_family(ToProto(family)); });
 }
 

@@ -11,6 +11,7 @@
 #include "client/formats/npy.h"
 #include "client/formats/sample_folder.h"
 #include "client/model/folder.h"
+#include "core/model/noise/noise.h"
 #include "core/simulate/planted.h"
 
 namespace mixsense {
@@ -39,19 +40,26 @@ class SimulateCommand : public Command {
                 ParseCounts, ranks_);
     flags.Value("--component-weights", "W,W,...", "In any scale. Default: equal", ParseAmounts,
                 options_.weights);
-    flags.Value("--family", "gaussian|student|binomial|poisson",
-                "How y is distributed. Default: gaussian", ParseFamily, options_.family);
+    flags.Value(
+        "--family", "FAMILY",
+        "gaussian (the default), student, flexible, binomial, betabinomial, poisson or negbin",
+        ParseFamily, options_.family);
     flags.Value("--noise", "SD", "The noise's standard deviation, or student's scale. Default: 0",
                 ParseAmount, options_.noise_sd);
-    flags.Value("--trials", "N", "Binomial: y counts successes out of so many. Default: 1",
+    flags.Value("--dispersion", "D",
+                "Lower makes counts vary more. Default: 2 for negbin, 5 for betabinomial",
+                ParseAmount, options_.dispersion);
+    flags.Value("--trials", "N",
+                "Binomial and betabinomial: y counts successes out of so many. Default: 1",
                 ParseLongCount, trials_);
     flags.Value("--seed", "S", "Default: 0", ParseSeed, options_.seed);
   }
 
   absl::StatusOr<ExitStatus> Run() override {
     if (count_ == 0) return absl::InvalidArgumentError("--samples: give at least 1.");
-    if (trials_ == 0 || (trials_ > 1 && options_.family != Family::kBinomial)) {
-      return absl::InvalidArgumentError("--trials: give at least 1, and --family binomial.");
+    if (trials_ == 0 || (trials_ > 1 && !NoiseOf(options_.family).takes_trials())) {
+      return absl::InvalidArgumentError(
+          "--trials: give at least 1, and --family binomial or betabinomial.");
     }
     if (options_.shape.is_vector()) options_.rank = {1};
     if (!ranks_.empty()) options_.rank = ranks_;

@@ -9,6 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "client/formats/messages.h"
 #include "client/model/left_out.h"
+#include "core/model/noise/noise.h"
 #include "core/solver/fit.h"
 #include "core/status/macros.h"
 #include "proto/estimates.h"
@@ -38,6 +39,15 @@ std::string PlacesOf(const std::vector<SampleRange>& ranges, const Input& input)
                       ranges.size() > places.size() ? " and more." : ".");
 }
 
+// The offset's column if the fault goes away with the offset, and otherwise the response's.
+const std::string& ColumnAtFault(const Input& input, Family family, const ResponseFault& fault) {
+  const SampleBlock sample = input.samples.BlockAt(fault.position, fault.position + 1);
+  const double trials = sample.trials == nullptr ? 1 : sample.trials[0];
+  return NoiseOf(family).FaultOf(sample.responses[0], trials, 0) == fault.reason
+             ? input.response_name
+             : input.columns.offset_name;
+}
+
 }  // namespace
 
 absl::Status CheckResponses(const Input& input, std::optional<Family> family) {
@@ -45,11 +55,10 @@ absl::Status CheckResponses(const Input& input, std::optional<Family> family) {
       family ? FindResponseFault(*family, input.samples) : std::nullopt;
   if (!fault) return absl::OkStatus();
   const std::optional<int64_t> line = LineOf(input, fault->position);
+  const std::string& column = ColumnAtFault(input, *family, *fault);
   return absl::InvalidArgumentError(
-      line ? absl::StrCat(
-                 "line ", *line,
-                 input.response_name.empty() ? "" : ", column " + InQuotes(input.response_name),
-                 ": ", fault->reason)
+      line ? absl::StrCat("line ", *line, column.empty() ? "" : ", column " + InQuotes(column),
+                          ": ", fault->reason)
            : absl::StrCat("sample ", fault->position, " (counting from 0): ", fault->reason));
 }
 

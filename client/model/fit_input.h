@@ -19,7 +19,8 @@ struct FittedModel {
   Eigen::MatrixXd responsibilities;  // N x K.
 };
 
-// InvalidArgument, with the line or the sample, for a response that the family cannot give.
+// InvalidArgument, with the line or the sample, for a response or an offset that the family cannot
+// take.
 absl::Status CheckResponses(const Input& input, std::optional<Family> family);
 
 // All that can be refused before the work starts.

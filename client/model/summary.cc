@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
@@ -11,6 +12,7 @@
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 #include "proto/json.h"
+#include "proto/noise_words.h"
 
 namespace mixsense {
 namespace {
@@ -29,17 +31,20 @@ std::string StatusWord(const v1::Estimate& estimate) {
 }
 
 std::string FamilyText(const v1::Estimate& estimate) {
+  std::string name = Word(*v1::Family_descriptor(), estimate.family());
   switch (estimate.family()) {
     case v1::FAMILY_STUDENT:
       return absl::StrFormat("student with %.3g degrees of freedom", estimate.degrees_of_freedom());
     case v1::FAMILY_BINOMIAL:
-      return "binomial, on the logit scale";
+    case v1::FAMILY_BETABINOMIAL:
+      return name + ", on the logit scale";
     case v1::FAMILY_POISSON:
-      return "poisson, on the log scale";
+    case v1::FAMILY_NEGBIN:
+      return name + ", on the log scale";
     case v1::FAMILY_UNSPECIFIED:
       return "gaussian";
     default:
-      return Word(*v1::Family_descriptor(), estimate.family());
+      return name;
   }
 }
 
@@ -78,12 +83,15 @@ std::string Headline(const v1::Estimate& estimate) {
 
 std::string ComponentTable(const v1::Estimate& estimate) {
   const bool is_vector = FromProto(estimate.shape()).is_vector();
-  Rows rows = {{"id", "weight", "rank", "intercept", "noise_sd", "relative_error"}};
+  const bool dispersed = !estimate.components().empty() && estimate.components(0).has_dispersion();
+  Rows rows = {{"id", "weight", "rank", "intercept", dispersed ? "dispersion" : "noise_sd",
+                "relative_error"}};
   if (!is_vector) rows[0].emplace_back("spectrum");
   for (const v1::Component& component : estimate.components()) {
     rows.push_back({absl::StrCat(component.id()), absl::StrFormat("%.4f", component.weight()),
                     absl::StrCat(component.rank()), Figure(component.intercept()),
-                    FigureOrDash(component.has_noise_sd(), component.noise_sd()),
+                    dispersed ? FigureOrDash(component.has_dispersion(), component.dispersion())
+                              : FigureOrDash(component.has_noise_sd(), component.noise_sd()),
                     FigureOrDash(component.has_relative_error(), component.relative_error())});
     if (is_vector) continue;
     std::string& spectrum = rows.back().emplace_back();
@@ -93,6 +101,16 @@ std::string ComponentTable(const v1::Estimate& estimate) {
     if (component.spectrum_size() > kListedSingularValues) spectrum += "...";
   }
   return Tabulate(rows);
+}
+
+std::string NoiseLines(const Mixture& mixture, const v1::Dataset& dataset) {
+  const std::vector<std::string> shapes = DescribeNoiseShapes(mixture, dataset);
+  std::string lines;
+  for (size_t k = 0; k < shapes.size(); ++k) {
+    if (!shapes[k].empty())
+      absl::StrAppend(&lines, "Noise of id ", mixture.components[k].id, ": ", shapes[k], "\n");
+  }
+  return lines;
 }
 
 std::string CoefficientTable(const Mixture& mixture, const v1::Dataset& dataset) {
@@ -154,6 +172,8 @@ std::string SelectionTable(const v1::Estimate& estimate) {
 absl::StatusOr<std::string> Summary(const Model& model) {
   ASSIGN_OR_RETURN(const Mixture mixture, MixtureOf(model));
   std::vector<std::string> parts = {Headline(model.estimate), ComponentTable(model.estimate)};
+  if (std::string lines = NoiseLines(mixture, model.dataset); !lines.empty())
+    parts.push_back(std::move(lines));
   if (mixture.shape.is_vector()) parts.push_back(CoefficientTable(mixture, model.dataset));
   if (mixture.components.size() > 1 && !mixture.components[0].gate.empty()) {
     parts.push_back(GateTable(mixture, model.dataset));

@@ -9,7 +9,8 @@
 
 namespace mixsense {
 
-// The status, the components, any coefficients and gates, and the table that chose K.
+// The status, the components, any shapes of noise, coefficients and gates, and the table that chose
+// K.
 absl::StatusOr<std::string> Summary(const Model& model);
 
 // One line on a version, for lists of them.

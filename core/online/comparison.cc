@@ -5,6 +5,7 @@
 #include <limits>
 #include <vector>
 
+#include "core/model/noise/noise.h"
 #include "core/model/observed.h"
 #include "core/model/prediction.h"
 #include "core/samples/grouping.h"
@@ -14,10 +15,12 @@
 namespace mixsense {
 
 double CountUnknowns(const Mixture& mixture) {
-  double unknowns = 0;
+  const int count = static_cast<int>(mixture.components.size());
+  // The noise counts for at least one unknown in each component.
+  double unknowns = std::max(count, NoiseOf(mixture.family).CountUnknowns(count));
   for (const Component& component : mixture.components) {
-    // Beside the matrix: the intercept, the weight and the noise level.
-    unknowns += DegreesOfFreedom(mixture.shape, component.rank()) + 3 + std::ssize(component.gate);
+    // Beside the matrix: the intercept and the weight.
+    unknowns += DegreesOfFreedom(mixture.shape, component.rank()) + 2 + std::ssize(component.gate);
   }
   return unknowns;
 }

@@ -43,25 +43,24 @@ absl::StatusOr<Forecast> ScoreForecast(const Estimate& estimate, const Samples& 
     forecast.residual_rms =
         std::sqrt((responsibilities.array() * residuals.array().square()).sum() / total);
   }
-  // For Gaussian noise, the deviance over the variance is the squared residual in those units.
+  // For Gaussian noise, the deviance is the squared residual in standard deviations.
   ASSIGN_OR_RETURN(const Assessment assessed, Assess(estimate.mixture, samples));
   Array nearest = Array::Constant(forecast.sample_count, HUGE_VAL);
-  Array deviances(forecast.sample_count);
+  const Noise& noise = *assessed.noise.noise;
   for (int k = 0; k < residuals.cols(); ++k) {
-    const Spread spread = assessed.noise.spread(k);
-    DensityOf(estimate.mixture.family)
-        .Deviance(assessed.observed.terms, assessed.residuals.col(k).array(), spread, deviances);
-    Array variances =
-        Array::Constant(forecast.sample_count,
-                        spread.variance * Widening(estimate, estimate.mixture.components[k]));
-    if (IsSparse(samples.design()) && estimate.mixture.family == Family::kGaussian) {
-      ASSIGN_OR_RETURN(const Array of_lines, EntryVariances(estimate.mixture, k, samples));
-      variances = variances.max(of_lines);
+    const Spread& spread = assessed.noise.spreads[k];
+    Array widenings =
+        Array::Constant(forecast.sample_count, Widening(estimate, estimate.mixture.components[k]));
+    if (IsSparse(samples.design()) && HasNoiseLevel(estimate.mixture.family)) {
+      ASSIGN_OR_RETURN(Array of_lines, EntryVariances(estimate.mixture, k, samples));
+      of_lines /= noise.MomentsAt(0, 1, spread).variance;
+      widenings = widenings.max(of_lines);
       // The outlier class knows only the noise, and would take the entries of a new line.
       if (residuals.cols() == 1)
-        responsibilities = (of_lines > 2 * spread.variance).select(1, responsibilities.array());
+        responsibilities = (of_lines > 2).select(1, responsibilities.array());
     }
-    nearest = nearest.min(deviances / variances);
+    const Run run = RunOf(assessed.observed, assessed.residuals, k, 0, forecast.sample_count);
+    nearest = nearest.min(noise.Deviances(run, spread) / widenings);
   }
   for (int64_t i = 0; i < forecast.sample_count; ++i) {
     if (nearest[i] <= kUnexplainedResidual * kUnexplainedResidual) continue;

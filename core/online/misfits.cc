@@ -66,32 +66,41 @@ Mixture Tolerant(Mixture mixture, const BlindModel& blind) {
     component.weight = 1.0 / std::ssize(mixture.components);
     component.gate.clear();
     component.gate_intercept = 0;
-    if (component.noise_sd)
-      component.noise_sd = std::hypot(*component.noise_sd, kLeastNoise * blind.spread);
+    const double least = kLeastNoise * blind.spread;
+    if (component.noise_sd) component.noise_sd = std::hypot(*component.noise_sd, least);
+    if (component.noise_shape && component.noise_shape->fan) {
+      NoiseFan& fan = *component.noise_shape->fan;
+      fan.least_sd = std::max(fan.least_sd, least);
+    }
   }
   return mixture;
 }
 
 // Its tails are heavy, so that it wins for responses that are far from everything. Counts have no
-// noise level to hold its spread, so a grid of components does.
-absl::StatusOr<Classification> ClassifyBlindly(Family family, const BlindModel& blind,
+// noise level to hold its spread, so a grid of components does. They have the dispersion, if any,
+// of the rival's heaviest component.
+absl::StatusOr<Classification> ClassifyBlindly(const Mixture& rival, const BlindModel& blind,
                                                const Samples& samples) {
   constexpr double kTail = 0.1;
   constexpr int kGridSteps = 16;
   constexpr double kGridReach = 4;
   Mixture mixture{.shape = {1, 1}, .components = {}, .outliers = {}};
+  const auto heaviest =
+      std::max_element(rival.components.begin(), rival.components.end(),
+                       [](const Component& a, const Component& b) { return a.weight < b.weight; });
   const auto add = [&](double weight, double intercept) {
     Component& component = mixture.components.emplace_back();
     component.left = component.right = Matrix::Zero(1, 1);
     component.weight = weight;
     component.intercept = intercept;
+    component.dispersion = heaviest->dispersion;
   };
-  if (HasNoiseLevel(family)) {
+  if (HasNoiseLevel(rival.family)) {
     add(1 - kTail, blind.center);
     mixture.components[0].noise_sd = blind.spread;
     mixture.outliers = {kTail, blind.center, blind.spread};
   } else {
-    mixture.family = family;
+    mixture.family = rival.family;
     const Array grid = Array::LinSpaced(2 * kGridSteps + 1, -kGridReach, kGridReach);
     const Array heights = (-grid.square() / 2).exp();
     for (Eigen::Index i = 0; i < grid.size(); ++i) {
@@ -187,7 +196,7 @@ absl::StatusOr<Rivalry> Compare(const Mixture& mixture, const BlindModel& blind,
                                 const Samples& samples) {
   Rivalry found;
   ASSIGN_OR_RETURN(found.fitted, Classify(Tolerant(mixture, blind), Singly(samples)));
-  ASSIGN_OR_RETURN(found.blind, ClassifyBlindly(mixture.family, blind, samples));
+  ASSIGN_OR_RETURN(found.blind, ClassifyBlindly(mixture, blind, samples));
   found.witnesses = Witnesses(mixture, samples);
   const Array ratios = (found.fitted.log_likelihoods - found.blind.log_likelihoods)
                            .array()
@@ -232,7 +241,7 @@ absl::StatusOr<std::vector<SampleRange>> FindMisfits(const Mixture& mixture,
 absl::StatusOr<bool> Explains(const Mixture& mixture, const Samples& samples) {
   ASSIGN_OR_RETURN(const double fitted, ReweightedLogLikelihood(mixture, samples));
   ASSIGN_OR_RETURN(const BlindModel blind, Locate(mixture, samples));
-  ASSIGN_OR_RETURN(const Classification of_blind, ClassifyBlindly(mixture.family, blind, samples));
+  ASSIGN_OR_RETURN(const Classification of_blind, ClassifyBlindly(mixture, blind, samples));
   // The blind model's heavy tails cost it up to the allowance on responses that have none.
   const double gain =
       fitted -

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <optional>
+#include <tuple>
 #include <utility>
 
 #include "core/algebra/cholesky.h"
@@ -11,7 +12,7 @@
 #include "core/model/assessment.h"
 #include "core/samples/map_merge.h"
 #include "core/samples/passes.h"
-#include "core/solver/entries/seen_lines.h"
+#include "core/solver/designs/entries/seen_lines.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -82,6 +83,24 @@ double VarianceOf(const Component& component) {
   return std::pow(component.noise_sd.value_or(1), 2);
 }
 
+// The slope and the curvature of component k's weighted log density in the log of its noise level.
+// For Gaussian noise they are the sums of u - 1 and of 2 u, with u = r^2 / variance.
+std::pair<double, double> DifferentiateInLevel(const Assessment& assessed, int k,
+                                               const Vector& shares) {
+  constexpr double kProbe = 1e-4;
+  const Noise& noise = *assessed.noise.noise;
+  const Run run = RunOf(assessed.observed, assessed.residuals, k, 0, shares.size());
+  const auto logs_at = [&](double change) {
+    Array logs(run.count());
+    noise.LogDensities(run, noise.Widened(assessed.noise.spreads[k], change), logs);
+    return Array((shares.array() > 0).select(shares.array() * logs, 0));
+  };
+  const Array below = logs_at(-kProbe);
+  const Array above = logs_at(kProbe);
+  return {(above - below).sum() / (2 * kProbe),
+          (2 * logs_at(0) - below - above).sum() / (kProbe * kProbe)};
+}
+
 void ScaleErrors(double factor, Component& component) {
   if (component.relative_error) *component.relative_error *= factor;
   component.prediction_error *= factor;
@@ -98,8 +117,10 @@ struct Tracker::Contribution {
   Matrix scores;      // The shares times the log density's slopes,
   Matrix curvatures;  // and times its curvatures.
   Matrix values;      // The linear predictors, each after a Newton step of its own.
-  Vector squares;     // K: the sum of scores times residuals.
-  Vector votes;       // K: the sum of what the samples say about the weights.
+  // K: what DifferentiateInLevel gives, or 0 where no noise level is tracked.
+  Vector level_slopes;
+  Vector level_curvatures;
+  Vector votes;  // K: the sum of what the samples say about the weights.
 };
 
 // The samples must be ones that the mixture has classified.
@@ -116,7 +137,13 @@ Tracker::Contribution Tracker::ContributionOf(const Mixture& mixture, const Samp
   sums.curvatures = sums.shares.cwiseProduct(found.curvatures);
   sums.values = (found.slopes.cwiseQuotient(found.curvatures) - assessed.residuals).colwise() +
                 assessed.observed.targets;
-  sums.squares = sums.scores.cwiseProduct(assessed.residuals).colwise().sum();
+  sums.level_slopes = sums.level_curvatures = Vector::Zero(posteriors.cols());
+  if (HasNoiseLevel(mixture.family) && !IsSparse(samples.design())) {
+    for (int k = 0; k < posteriors.cols(); ++k) {
+      std::tie(sums.level_slopes[k], sums.level_curvatures[k]) =
+          DifferentiateInLevel(assessed, k, sums.shares.col(k));
+    }
+  }
   sums.votes = TransposeTimes(responsibilities, Votes(weights, assessed.observed.grouping));
   return sums;
 }
@@ -146,6 +173,7 @@ absl::StatusOr<Tracker> Tracker::Start(const Estimate& estimate, const Samples& 
       mixture.outliers.weight == 0) {
     sums.shares = sums.curvatures = CountedWeights(subsample);
     sums.votes = sums.shares.colwise().sum();
+    sums.level_slopes = sums.level_curvatures = Vector::Zero(1);
   } else {
     ASSIGN_OR_RETURN(const Classification classification, Classify(mixture, subsample));
     sums = ContributionOf(mixture, subsample, classification.responsibilities);
@@ -153,6 +181,8 @@ absl::StatusOr<Tracker> Tracker::Start(const Estimate& estimate, const Samples& 
   const double scale = static_cast<double>(estimate.samples_used) / count;
   tracker.masses_ = scale * sums.shares.colwise().sum();
   tracker.votes_ = scale * sums.votes.sum();
+  const Array gaussian = 2 * (sums.shares.colwise().sum().transpose() + sums.level_slopes);
+  tracker.stiffnesses_ = (gaussian > 0).select(sums.level_curvatures.array() / gaussian, 1).max(1);
   if (has_lines) {
     const EntryLines lines = LinesOf(fitted);
     for (int k = 0; k < std::ssize(mixture.components); ++k) {
@@ -223,10 +253,12 @@ void Tracker::MoveFactors(const Samples& fresh, const Contribution& sums, double
 
     ScaleErrors(std::sqrt(old_mass / masses_[k]), component);
     if (!component.noise_sd) continue;
-    const double old_sd = *component.noise_sd;
-    component.noise_sd =
-        std::sqrt((kept * old_mass * old_sd * old_sd + sums.squares[k]) / masses_[k]);
-    ScaleErrors(*component.noise_sd / old_sd, component);
+    // A Newton step in the variance. For Gaussian noise it gives the mean of all squared residuals.
+    // No sample's slope is below -1, so only rounding can take the variance to 0.
+    const double growth =
+        std::sqrt(std::max(1 + sums.level_slopes[k] / (stiffnesses_[k] * masses_[k]), kJitter));
+    *component.noise_sd *= growth;
+    ScaleErrors(growth, component);
   }
 }
 

@@ -7,7 +7,9 @@
 // with f the derivatives of the prediction, r the slope of the family's log density (for Gaussian
 // noise, the residual), and w the posterior, in H times that density's curvature. This is recursive
 // least squares. It never revisits an old sample's label, so it needs a full pass now and then.
-// For entries H would be too large, and an EntryTracker keeps its block for each row and column.
+// The weights and noise levels move too; a dispersion, and the shape of a noise, wait for that
+// pass. For entries H would be too large, and an EntryTracker keeps its block for each row and
+// column.
 #ifndef CORE_ONLINE_TRACKER_H_
 #define CORE_ONLINE_TRACKER_H_
 
@@ -63,7 +65,9 @@ class Tracker {
   std::vector<Matrix> curvatures_;
   std::vector<EntryTracker> lines_;  // For entries, in place of the three above.
   bool has_skipped_ = false;
-  Vector masses_;     // Each component's sum of posterior times weight.
+  Vector masses_;  // Each component's sum of posterior times weight.
+  // The log-likelihood's curvature in each noise level, over a Gaussian's; at least 1.
+  Vector stiffnesses_;
   double votes_ = 0;  // What the components' weights rest on; see Votes.
 };
 

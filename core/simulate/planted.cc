@@ -10,7 +10,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/algebra/decompositions.h"
 #include "core/algebra/random.h"
-#include "core/model/density.h"
+#include "core/model/noise/noise.h"
 #include "core/samples/map_merge.h"
 #include "core/samples/outer_kind.h"
 #include "core/samples/passes.h"
@@ -18,6 +18,26 @@
 
 namespace mixsense {
 namespace {
+
+// The right side is 4 times as wide as the left, which gives a skewness of 0.8.
+constexpr double kPlantedSkew = 0.7;
+
+// Gives a component those unknowns of the noise that its family has.
+absl::Status PlantNoise(const PlantedOptions& options, Component& component, Mixture& mixture) {
+  const Noise& noise = NoiseOf(options.family);
+  noise.Export(noise.First(1), {}, component, mixture);
+  if (mixture.degrees_of_freedom > 0) mixture.degrees_of_freedom = 3;
+  if (component.noise_sd) component.noise_sd = options.noise_sd;
+  if (component.noise_shape) component.noise_shape->skew = kPlantedSkew;
+  if (component.dispersion) {
+    component.dispersion = options.dispersion.value_or(noise.takes_trials() ? 5 : 2);
+  } else if (options.dispersion) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the family ", noise.name(),
+                     " has no dispersion. Leave it out, or use negbin or betabinomial."));
+  }
+  return absl::OkStatus();
+}
 
 absl::Status ValidatePlanted(const PlantedOptions& options) {
   RETURN_IF_ERROR(ValidateDesign({options.kind, options.shape}));
@@ -28,6 +48,10 @@ absl::Status ValidatePlanted(const PlantedOptions& options) {
   if (!(options.noise_sd >= 0) || !std::isfinite(options.noise_sd)) {
     return absl::InvalidArgumentError(
         absl::StrCat("the noise level ", options.noise_sd, " is impossible. Give 0 or more."));
+  }
+  if (options.dispersion && !(*options.dispersion > 0 && std::isfinite(*options.dispersion))) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("the dispersion ", *options.dispersion, " is impossible. Give more than 0."));
   }
   if (options.noise_sd > 0 && !HasNoiseLevel(options.family)) {
     return absl::InvalidArgumentError(absl::StrCat("the family ", ToString(options.family),
@@ -89,7 +113,6 @@ absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options) {
   Mixture mixture;
   mixture.shape = options.shape;
   mixture.family = options.family;
-  if (DensityOf(options.family).first_degrees_of_freedom() > 0) mixture.degrees_of_freedom = 3;
   for (int k = 0; k < options.components; ++k) {
     const int rank = options.rank[options.rank.size() == 1 ? 0 : k];
     Component& component = mixture.components.emplace_back();
@@ -102,7 +125,7 @@ absl::StatusOr<Mixture> PlantMixture(const PlantedOptions& options) {
       component.right *= scale;
     }
     component.weight = weights[k] / total;
-    if (HasNoiseLevel(options.family)) component.noise_sd = options.noise_sd;
+    RETURN_IF_ERROR(PlantNoise(options, component, mixture));
   }
   return mixture;
 }
@@ -136,16 +159,21 @@ LabelledSamples DrawSamples(const Mixture& truth, int64_t begin, int64_t count, 
     models.push_back({component.left, component.right});
   }
   const SampleBlock drawn{.count = count, .type = ScalarType::kFloat32, .designs = designs.data()};
-  const Matrix products = Measure(Samples(design, {drawn}, nullptr), models);
+  const Samples unanswered(design, {drawn}, nullptr);
+  const Matrix products = Measure(unanswered, models);
+  const Noise& noise = NoiseOf(truth.family);
   const auto trials = static_cast<double>(sampling.trials);
-  for (int64_t i = 0; i < count; ++i) {
-    const Component& component = truth.components[labels[i]];
-    Random random(streams[i]);
-    responses[i] =
-        DensityOf(truth.family)
-            .Draw(component.intercept + products(i, labels[i]), trials,
-                  {std::pow(component.noise_sd.value_or(0), 2), truth.degrees_of_freedom},
-                  responses[i], random);
+  for (int k = 0; k < std::ssize(truth.components); ++k) {
+    const Component& component = truth.components[k];
+    const Array predictors = component.intercept + products.col(k).array();
+    Spread spread = noise.Import(truth, component, {}).value_or(noise.First(0));
+    const Array variances = spread.variance * noise.Fan(unanswered, predictors, spread);
+    for (int64_t i = 0; i < count; ++i) {
+      if (labels[i] != k) continue;
+      Random random(streams[i]);
+      spread.variance = variances[i];
+      responses[i] = noise.Draw(predictors[i], trials, spread, responses[i], random);
+    }
   }
   return {Samples::Own(design, std::move(designs), std::move(responses), {}, std::move(groups))
               .With({.trials = std::vector(trials == 1 ? 0 : count, trials)}),

@@ -3,6 +3,7 @@
 #define CORE_SIMULATE_PLANTED_H_
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -19,9 +20,11 @@ struct PlantedOptions {
   double noise_sd = 0;
   uint64_t seed = 0;
   DesignKind kind = DesignKind::kDense;
-  // Student's t gets 3 degrees of freedom, and `noise_sd` as its scale. The families of counts have
-  // no noise level.
+  // Student's t gets 3 degrees of freedom, and `noise_sd` as its scale. Flexible noise is skewed to
+  // the right. The families of counts have no noise level.
   Family family = Family::kGaussian;
+  // Of every component, in a family that has one. Default: 2 for negbin, 5 for betabinomial.
+  std::optional<double> dispersion = std::nullopt;
 };
 
 // The paper's components: random subspaces, unit singular values, no intercept. For entries the
@@ -39,7 +42,7 @@ struct Sampling {
   DesignKind kind = DesignKind::kDense;
   // So many consecutive samples share a component, and a group, numbered from 0. 0 gives no groups.
   int64_t group_size = 0;
-  int64_t trials = 1;  // Of each sample, for Family::kBinomial.
+  int64_t trials = 1;  // Of each sample, in a family that takes trials.
 };
 
 // Samples [begin, begin + count) of the endless stream that `seed` names, so a large problem can be

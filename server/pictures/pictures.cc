@@ -8,11 +8,13 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "core/model/noise/noise.h"
 #include "core/model/prediction.h"
 #include "core/samples/team.h"
 #include "core/status/macros.h"
 #include "proto/estimates.h"
 #include "proto/json.h"
+#include "proto/noise_words.h"
 #include "server/pictures/assets.h"
 
 namespace mixsense {
@@ -53,7 +55,7 @@ std::pair<double, double> OnCommonScale(Family family, const SampleBlock& sample
   const double offset = sample.offsets == nullptr ? 0 : sample.offsets[0];
   if (HasNoiseLevel(family)) return {y - offset, residual};
   const double trials = sample.trials == nullptr ? 1 : std::max(1.0, sample.trials[0]);
-  const double unit = family == Family::kBinomial ? trials : std::exp(offset);
+  const double unit = NoiseOf(family).takes_trials() ? trials : std::exp(offset);
   return {y / unit, residual / unit};
 }
 
@@ -114,6 +116,7 @@ absl::StatusOr<std::string> PictureJson(const v1::Estimate& estimate, const v1::
   nlohmann::ordered_json picture;
   ASSIGN_OR_RETURN(picture["estimate"], EstimateToJson(Trimmed(estimate), dataset));
   picture["gate_names"] = std::vector(dataset.gate_names().begin(), dataset.gate_names().end());
+  picture["noise_shapes"] = DescribeNoiseShapes(parsed.mixture, dataset);
   picture["has_offsets"] = samples.has(&SampleBlock::offsets);
   ASSIGN_OR_RETURN(picture["points"], Points(parsed, samples.Spread(kDrawnSamples)));
   for (const Component& component : parsed.mixture.components) {

@@ -6,11 +6,10 @@ const LISTED_COEFFICIENTS = 200;
 
 // How each family turns the linear predictor into the mean, and the names of the two scales.
 const LINEAR = { mean: (z) => z, response: (name, offsets) => (offsets ? `${name} less its offset` : name) };
-const SCALES = {
-  binomial: { link: 'log-odds', mean: (z) => 1 / (1 + Math.exp(-z)), response: (name) => `chance of ${name}` },
-  poisson: { link: 'log', mean: Math.exp,
-             response: (name, offsets) => (offsets ? `${name} per unit of exp(offset)` : name) },
-};
+const LOGIT = { link: 'log-odds', mean: (z) => 1 / (1 + Math.exp(-z)), response: (name) => `chance of ${name}` };
+const LOG = { link: 'log', mean: Math.exp,
+              response: (name, offsets) => (offsets ? `${name} per unit of exp(offset)` : name) };
+const SCALES = { binomial: LOGIT, betabinomial: LOGIT, poisson: LOG, negbin: LOG };
 const isTable = (shape) => shape.rows === 1 || shape.cols === 1;
 const scaleOf = (estimate) => SCALES[estimate.family] ?? LINEAR;
 const responseTitle = ({ estimate, has_offsets: offsets }) =>
@@ -53,13 +52,15 @@ const matrixViews = (component, rows) => [
   bars(120, component.spectrum.map((_, index) => index + 1), component.spectrum, colourOf(component), {},
        { title: 'singular value', ...NUMBERS })];
 
-function componentCard(component, rows, estimate) {
+function componentCard(component, rows, noiseShape, estimate) {
   const { link } = scaleOf(estimate);
   const keys = ['weight', ...(component.coefficients ? [] : ['rank', 'intercept']),
-                ...(link ? [] : ['noise_sd']), 'relative_error'];
+                ...(link ? [] : ['noise_sd']), ...(known(component.dispersion) ? ['dispersion'] : []),
+                'relative_error'];
   const facts = keys.map((key) => `${key}\u00a0${figure(component[key])}`);
   if (link && !component.coefficients) facts.push(`on the ${link} scale`);
   const result = card(`Component ${component.id}`, element('p', 'quiet', facts.join(', ')),
+                      ...(noiseShape ? [element('p', 'quiet', `Noise: ${noiseShape}`)] : []),
                       ...(component.coefficients ? coefficientViews(component, estimate)
                                                  : matrixViews(component, rows)));
   result.style.borderTop = `3px solid ${colourOf(component)}`;
@@ -99,7 +100,7 @@ function curvesCard(picture, classes) {
   const margin = (high - low) * (link ? 0.03 : 0.15) || 1;
   const beyond = points.filter(({ y }) => y < low - margin || y > high + margin).length;
   const notes = beyond ? [`${counted(beyond)} of the outliers lie beyond the axis.`] : [];
-  if (estimate.family === 'binomial' && picture.has_offsets) notes.push('The curves are for an offset of 0.');
+  if (scaleOf(estimate) === LOGIT && picture.has_offsets) notes.push('The curves are for an offset of 0.');
   return card(link ? 'Fitted curves' : 'Fitted lines',
               chart(340, 'scatter', { datasets: [...curves, ...dots] },
                     { title: estimate.feature_names[0] ?? 'A', ...NUMBERS },
@@ -140,7 +141,7 @@ function residualsCard(picture, classes) {
     return { label, data, backgroundColor: colour, categoryPercentage: 1 };
   });
   const labels = datasets[0].data.map((_, bin) => figure((bin - middle) * step));
-  const observed = picture.estimate.family === 'binomial' ? 'share of successes' : 'y';
+  const observed = scaleOf(picture.estimate) === LOGIT ? 'share of successes' : 'y';
   return card(`Residuals of ${counted(sizes.length)} samples`, chart(
       200, 'bar', { labels, datasets },
       { title: `${observed} minus its likeliest mean`, stacked: true, grid: { display: false },
@@ -150,7 +151,8 @@ function residualsCard(picture, classes) {
 
 const convergenceCard = (losses) => card('Convergence', chart(
     200, 'scatter', { datasets: [line('loss', INK, losses.map((y, index) => ({ x: index + 1, y })), 1.5)] },
-    { title: 'step', min: 1, ticks: { precision: 0 } }, axisFor('loss', losses)));
+    { title: 'step', min: 1, ticks: { precision: 0 } }, axisFor('equivalent noise level', losses)),
+    element('p', 'quiet', 'The noise level at which a Gaussian would have the fit’s penalised likelihood.'));
 
 function selectionCard({ selection, components, shape }) {
   const tenths = (value) => value?.toFixed(1) ?? '–';
@@ -198,7 +200,7 @@ function pictureViews(picture) {
   if (points.length) overview.push(residualsCard(picture, classes));
   if (estimate.loss_history.length) overview.push(convergenceCard(estimate.loss_history));
   const components = estimate.components.map((component, index) =>
-    componentCard(component, picture.heat_maps[index], estimate));
+    componentCard(component, picture.heat_maps[index], picture.noise_shapes[index], estimate));
   return [fitted, components, overview, estimate.selection.length ? [selectionCard(estimate)] : []]
       .filter((cards) => cards.length).map((cards) => element('div', 'grid', ...cards));
 }

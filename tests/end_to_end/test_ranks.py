@@ -72,7 +72,8 @@ def test_ranks_give_the_single_process_result_in_each_family(offline, tmp_path, 
     assert ([finding["code"] for finding in shared["findings"]]
             == [finding["code"] for finding in single["findings"]])
     for one, other in zip(single["components"], shared["components"]):
-        for key in ["weight", "intercept", "relative_error", "gate", "gate_intercept"]:
+        for key in ["weight", "intercept", "relative_error", "gate", "gate_intercept",
+                    "dispersion"]:
             assert other[key] == pytest.approx(one[key], rel=1e-5, abs=1e-8), key
 
 

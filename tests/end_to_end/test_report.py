@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from browser import render
 
@@ -23,6 +24,20 @@ def test_one_feature_gets_its_lines_and_a_name_stays_text(offline, lines_table, 
     assert name not in (tmp_path / "fit.html").read_text()
     page = render((tmp_path / "fit.html").as_uri())
     assert "Fitted lines" in page and "mixsense: &lt;i&gt;.csv" in page
+
+
+@pytest.mark.parametrize("flags, views", [
+    ("--family negbin", ["family negbin", "dispersion", "coefficient (log)"]),
+    ("--family betabinomial --trials 20", ["dispersion", "share of successes", "(log-odds)"]),
+    ("--family flexible --noise 0.1", ["noise_sd", "Noise: skewed right"]),
+])
+def test_a_report_shows_the_dispersion_or_the_shape_of_the_noise(offline, tmp_path, flags, views):
+    offline("simulate", "--shape", "1x1", "--components", 1, "--samples", 1000, *flags.split(),
+            "--out", "data")
+    offline("fit", "data", *flags.split()[:2], "--components", 1, "--report", "fit.html")
+    page = render((tmp_path / "fit.html").as_uri())
+    for view in [*views, "equivalent noise level by step"]:
+        assert view in page
 
 
 def test_a_familys_report_has_its_scale_its_gates_and_the_standard_errors(offline, tmp_path):

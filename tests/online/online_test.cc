@@ -8,7 +8,9 @@
 
 #include "core/model/matching.h"
 #include "core/online/component_ids.h"
+#include "core/online/forecast.h"
 #include "core/online/refresher.h"
+#include "core/online/tracker.h"
 #include "core/simulate/planted.h"
 #include "core/solver/fit.h"
 
@@ -101,7 +103,7 @@ void ExpectNearAColdFit(const Samples& samples, int64_t batch, const FitOptions&
   const Streamed streamed = Stream(samples, batch, options);
   ASSERT_FALSE(streamed.estimate.log_likelihood) << "the last step must be an update";
   EXPECT_EQ(streamed.estimate.samples_used, samples.count());
-  EXPECT_TRUE(streamed.estimate.warnings.empty());
+  EXPECT_THAT(streamed.estimate.warnings, testing::IsEmpty());
   EXPECT_LE(streamed.samples_in_full_passes, 3 * samples.count());
   const Estimate cold = Fit(samples, options).value().estimate;
   const std::vector<double> gaps = RelativeErrors(streamed.estimate.mixture, cold.mixture);
@@ -117,6 +119,77 @@ TEST(Refresher, TracksMatricesAtALinearCost) {
   FitOptions options;
   options.components = 2;
   ExpectNearAColdFit(DrawSamples(PlantedTruth(2, 3), 0, 6000, 3).samples, 100, options);
+}
+
+// One component whose noise has this shape and the level 0.1, as if fitted to 20,000 samples.
+Estimate FlexibleTruth(const NoiseShape& shape) {
+  Estimate estimate;
+  estimate.mixture = PlantMixture({.shape = {3, 1},
+                                   .components = 1,
+                                   .rank = {1},
+                                   .noise_sd = 0.1,
+                                   .family = Family::kFlexible})
+                         .value();
+  estimate.mixture.components[0].noise_shape = shape;
+  estimate.samples_used = 20000;
+  return estimate;
+}
+
+// The noise level after updates with as many samples again, from `later`.
+double TrackedLevel(Estimate estimate, const Mixture& later) {
+  const int64_t count = estimate.samples_used;
+  Tracker tracker =
+      Tracker::Start(estimate, DrawSamples(estimate.mixture, 0, count, 1).samples, true).value();
+  for (int64_t begin = count; begin < 2 * count; begin += 500) {
+    const Samples fresh = DrawSamples(later, begin, 500, 1).samples;
+    tracker.Absorb(fresh, ScoreForecast(estimate, fresh).value().classification, begin + 500,
+                   estimate);
+  }
+  return *estimate.mixture.components[0].noise_sd;
+}
+
+TEST(Tracker, HoldsTheLevelOfSkewedNoiseThatFansWithTheMean) {
+  const NoiseFan fan{
+      .feature = std::nullopt, .low = -3, .high = 3, .coefficients = {1}, .least_sd = 1e-6};
+  Estimate estimate = FlexibleTruth({.skew = 1, .fan = fan});
+  estimate.mixture.components[0].noise_sd = 1;
+  EXPECT_NEAR(TrackedLevel(estimate, estimate.mixture), 1, 0.015);
+}
+
+TEST(Tracker, FollowsTheLevelOfFlatNoiseWithoutOvershooting) {
+  const Estimate estimate = FlexibleTruth({.left_power = 20, .right_power = 20});
+  Mixture later = estimate.mixture;
+  later.components[0].noise_sd = 0.102;
+  EXPECT_NEAR(TrackedLevel(estimate, later), 0.101, 0.0005);
+}
+
+TEST(Tracker, GivesGaussianNoiseTheMeanOfAllSquares) {
+  Estimate estimate;
+  estimate.mixture = PlantedTruth(1, 0);
+  estimate.samples_used = 20000;
+  Mixture later = estimate.mixture;
+  later.components[0].noise_sd = 0.06;
+  EXPECT_NEAR(TrackedLevel(estimate, later), std::sqrt((0.05 * 0.05 + 0.06 * 0.06) / 2), 0.0006);
+}
+
+TEST(Misfits, AreFoundAmongCountsThatVaryWidely) {
+  const auto plant = [](uint64_t seed) {
+    Mixture truth = PlantMixture({.shape = {4, 4},
+                                  .components = 1,
+                                  .rank = {1},
+                                  .seed = seed,
+                                  .family = Family::kNegativeBinomial,
+                                  .dispersion = 6})
+                        .value();
+    truth.components[0].intercept = 4;
+    return truth;
+  };
+  const Mixture truth = plant(0);
+  const BlindModel blind = BlindModel::Of(truth, DrawSamples(truth, 0, 2000, 1).samples).value();
+  EXPECT_THAT(FindMisfits(truth, blind, DrawSamples(truth, 0, 2000, 2).samples).value(),
+              testing::IsEmpty());
+  EXPECT_THAT(FindMisfits(truth, blind, DrawSamples(plant(1), 0, 500, 2).samples).value(),
+              ElementsAre(SampleRange{0, 500}));
 }
 
 TEST(Misfits, AreNotFoundWhereTheFamilyFitsAllSamplesBadly) {

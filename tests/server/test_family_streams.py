@@ -1,9 +1,12 @@
 """Families, trials, offsets, counts, weights and gates in refreshes and exports."""
 
+import grpc
 import numpy as np
 import pytest
 
-from raw_client import Planted, from_array, matrices, nearest, to_batch, wait_for
+from raw_client import Planted, from_array, matrices, nearest, refused, to_batch, wait_for
+
+DISPERSION = 10
 
 
 class Stream:
@@ -12,9 +15,11 @@ class Stream:
     def __init__(self, client, case, shape=(6, 5)):
         self.client, self.case = client, case
         self.planted = Planted(shape, 2, rank=1)
-        self.planted.truths = [(2.5 if case == "trials" else 1) * m for m in self.planted.truths]
+        self.planted.truths = [(2.5 if case in ("trials", "betabinomial") else 1) * m
+                               for m in self.planted.truths]
         family = dict(trials="BINOMIAL", tallies="BINOMIAL", exposure="POISSON",
-                      student="STUDENT").get(case, "AUTO")
+                      student="STUDENT", flexible="FLEXIBLE", negbin="NEGBIN",
+                      betabinomial="BETABINOMIAL").get(case, "AUTO")
         self.settings = dict(options=dict(family=f"FAMILY_{family}"),
                              gate_names=["g"] if case == "gates" else [])
         if case == "tallies":
@@ -37,6 +42,16 @@ class Stream:
         elif self.case == "exposure":
             further["offsets"] = random.uniform(1, 4, count)
             y = random.poisson(np.exp(z + further["offsets"]))
+        elif self.case == "betabinomial":
+            further["trials"] = random.integers(5, 200, count).astype(float)
+            y = random.binomial(further["trials"].astype(int), random.beta(
+                DISPERSION / (1 + np.exp(-z)), DISPERSION / (1 + np.exp(z))))
+        elif self.case == "negbin":
+            further["offsets"] = random.uniform(1, 4, count)
+            y = random.negative_binomial(
+                DISPERSION, DISPERSION / (DISPERSION + np.exp(z + further["offsets"])))
+        elif self.case == "flexible":
+            y = z + 0.05 * (random.gamma(4, size=count) - 4)
         elif self.case == "offsets":
             further["offsets"] = 100 * random.normal(size=count)
             y = z + noise + further["offsets"]
@@ -61,7 +76,8 @@ def findings(estimate):
     return [f for f in estimate.findings if f.code != "components_hard_to_tell"]
 
 
-CASES = ["trials", "tallies", "exposure", "offsets", "student", "weights", "gates"]
+CASES = ["trials", "tallies", "exposure", "offsets", "student", "weights", "gates", "flexible",
+         "negbin", "betabinomial"]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -85,7 +101,8 @@ def test_updates_agree_with_a_cold_fit_of_the_export(client, case):
     assert len(set(ids)) == len(served.components) == len(stream.planted.truths)
     by_id = {component.id: component for component in served.components}
     for key, gap, expected in zip(ids, gaps, cold.components):
-        assert gap < 0.5 * expected.relative_error
+        # A cold fit also moves the noise's shape, which updates leave.
+        assert gap < (0.8 if case == "flexible" else 0.5) * expected.relative_error
         assert by_id[key].relative_error < 1.15 * expected.relative_error
         assert by_id[key].weight == pytest.approx(expected.weight, abs=0.01)
     for key, error in zip(*nearest(served, stream.planted.truths)):
@@ -107,6 +124,42 @@ def test_designs_out_of_step_with_their_responses_are_named(client, case):
     assert [(span.begin, span.end) for span in finding.samples] == [(3000, 3800)]
     client.retract("d", 3000, 3800)
     wait_for(lambda: not findings(client.estimate("d")), seconds=30)
+
+
+@pytest.mark.parametrize("case", ["negbin", "betabinomial"])
+def test_updates_keep_the_dispersion_and_come_nearer_to_the_truth(client, case):
+    stream = Stream(client, case)
+    first = stream.send(*stream.draw(3000))
+    for _ in range(7):
+        served = stream.send(*stream.draw(400))
+    assert not served.HasField("log_likelihood"), "it came from the new samples alone"
+    for component in served.components:
+        assert component.dispersion == pytest.approx(DISPERSION, rel=0.25)
+        assert not component.HasField("noise_sd")
+    before, after = (sum(nearest(one, stream.planted.truths)[1]) for one in (first, served))
+    assert after < before
+
+
+def test_updates_keep_the_shape_of_flexible_noise(client):
+    stream = Stream(client, "flexible")
+    first = stream.send(*stream.draw(3000))
+    served = stream.send(*stream.draw(200))
+    assert not served.HasField("log_likelihood"), "it came from the new samples alone"
+    before = {component.id: component for component in first.components}
+    for component in served.components:
+        assert component.HasField("noise_shape")
+        assert component.noise_shape == before[component.id].noise_shape
+        assert component.noise_sd == pytest.approx(before[component.id].noise_sd, rel=0.02)
+
+
+def test_a_batch_that_the_family_cannot_take_is_refused_with_its_sample_and_the_cure(client):
+    arrays, y = Stream(client, "negbin").draw(10)
+    with refused(grpc.StatusCode.INVALID_ARGUMENT, "sample 3", "y is -1", "negbin", "0 or more"):
+        client.ingest("d", arrays, np.where(np.arange(10) == 3, -1, y))
+    arrays["offsets"][7] = 1200
+    with refused(grpc.StatusCode.INVALID_ARGUMENT, "sample 7", "offset is 1200", "take its log"):
+        client.ingest("d", arrays, y)
+    assert client.describe("d").sample_count == 0
 
 
 def test_a_refresh_that_cannot_fit_says_why_until_that_is_mended(client):

@@ -120,6 +120,8 @@ class MixtureEstimator(BaseEstimator):
         self.intercept_, self.weights_, self.noise_sd_, self.gate_coef_, self.gate_intercept_ = (
             np.array([getattr(component, field) for component in components], float)
             for field in ["intercept", "weight", "noise_sd", "gate", "gate_intercept"])
+        self.dispersion_ = np.array([component.dispersion for component in components], float)
+        self.noise_shape_ = [component.noise_shape for component in components]
         self.ranks_ = np.array([component.rank for component in components])
         self.status_, self.family_ = estimate.status, estimate.family
         self.findings_ = estimate.findings
@@ -219,7 +221,7 @@ class MixtureEstimator(BaseEstimator):
         """Tables of the fit. Print it, or let a notebook show it."""
         check_is_fitted(self)
         return Summary(type(self).__name__, convert(Estimate, self._model.estimate),
-                       self._model.dataset)
+                       self._model.dataset, self._model.describe_noise_shapes())
 
     def plot(self, X: Designs | None = None, y: ArrayLike | None = None, **keywords: Any) -> Any:
         """A matplotlib figure: of the components, or with samples, of how they fit those."""

@@ -187,6 +187,11 @@ class Model:
         call = _Call("MixsenseDescribe", _bytes(self.estimate), _bytes(self.dataset))
         return json.loads(call.output("json"))
 
+    def describe_noise_shapes(self) -> list[str]:
+        """A few words for each component; empty unless the family is flexible."""
+        call = _Call("MixsenseDescribe", _bytes(self.estimate), _bytes(self.dataset))
+        return json.loads(call.output("noise_shapes"))
+
     def _heading(self) -> dict[str, Any]:
         return {"version": self.estimate.version,
                 "component_ids": [component.id for component in self.estimate.components]}

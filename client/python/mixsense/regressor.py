@@ -20,12 +20,14 @@ class MixtureRegressor(RegressorMixin, MixtureEstimator):
     X is N x n1 x n2; N x p, with an optional `shape` to fold each row into; a data frame; RankOne;
     Entries; a SciPy sparse matrix of entries; or with `matrix`, a matrix with holes. The parameters
     from `features` to `col` name a data frame's columns, and the others are the model options.
+    `family` is "auto", "gaussian", "student", "flexible", "binomial", "betabinomial", "poisson" or
+    "negbin".
 
     Once fitted it has `coef_` (K x n1 x n2) and its factors `left_` and `right_`, `intercept_`,
-    `weights_`, `noise_sd_`, `ranks_`, `gate_coef_`, `gate_intercept_`, `status_`, `family_`,
-    `findings_`, `log_likelihood_` and `log_evidence_`; the names `feature_names_`, `gate_names_`,
-    `factors_`, `row_names_` and `col_names_`; the training samples' `responsibilities_`; and all of
-    estimate.json as `estimate_`.
+    `weights_`, `noise_sd_`, `dispersion_`, `noise_shape_`, `ranks_`, `gate_coef_`,
+    `gate_intercept_`, `status_`, `family_`, `findings_`, `log_likelihood_` and `log_evidence_`; the
+    names `feature_names_`, `gate_names_`, `factors_`, `row_names_` and `col_names_`; the training
+    samples' `responsibilities_`; and all of estimate.json as `estimate_`.
     """
 
     def __init__(self, components: int | None = None, rank: int | Sequence[int] | None = None, *,

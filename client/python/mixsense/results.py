@@ -41,6 +41,8 @@ class Component:
     col_variances: Array | None = dataclasses.field(default=None, repr=False)
     covariance: Array | None = dataclasses.field(default=None, repr=False)
     prediction_error: float = 0
+    dispersion: float | None = None
+    noise_shape: dict[str, Any] | None = dataclasses.field(default=None, repr=False)
 
     @property
     def matrix(self) -> Array:

@@ -57,9 +57,10 @@ def _overview(title: str, estimate: Estimate, response: str) -> Table:
 
 
 def _components(estimate: Estimate) -> Table:
-    header = ["id", "weight", "rank", "intercept", "noise_sd", "relative_error", "spectrum"]
+    spread = "noise_sd" if estimate.components[0].dispersion is None else "dispersion"
+    header = ["id", "weight", "rank", "intercept", spread, "relative_error", "spectrum"]
     rows = [[str(one.id), f"{one.weight:.4f}", str(one.rank), _figure(one.intercept),
-             _figure(one.noise_sd), _figure(one.relative_error),
+             _figure(getattr(one, spread)), _figure(one.relative_error),
              " ".join(map(_figure, one.spectrum[:LISTED_SINGULAR_VALUES]))
              + " ..." * (len(one.spectrum) > LISTED_SINGULAR_VALUES)]
             for one in estimate.components]
@@ -107,8 +108,12 @@ def _selection(estimate: Estimate) -> Table:
 class Summary:
     """`print` shows it as text, and a notebook as HTML."""
 
-    def __init__(self, title: str, estimate: Estimate, dataset: Any) -> None:
+    def __init__(self, title: str, estimate: Estimate, dataset: Any,
+                 noise_shapes: list[str]) -> None:
         self.tables = [_overview(title, estimate, dataset.response_name), _components(estimate)]
+        if any(noise_shapes):
+            self.tables.append(Table("Noise", ["id", "shape"], [
+                [str(one.id), words] for one, words in zip(estimate.components, noise_shapes)]))
         if 1 in estimate.shape:
             self.tables += [_coefficients(component, list(dataset.feature_names))
                             for component in estimate.components]
