@@ -95,6 +95,7 @@ v1::NoiseShape NoiseShapeToProto(const NoiseShape& shape) {
   fan.mutable_coefficients()->Assign(shape.fan->coefficients.begin(),
                                      shape.fan->coefficients.end());
   fan.set_least_sd(shape.fan->least_sd);
+  fan.set_constant(shape.fan->constant);
   return message;
 }
 
@@ -117,9 +118,10 @@ absl::StatusOr<NoiseFan> NoiseFanFromProto(const v1::NoiseFan& message, Shape sh
                .middle = message.middle(),
                .high = message.high(),
                .unit = message.unit(),
-               .least_sd = message.least_sd()};
+               .least_sd = message.least_sd(),
+ .constant = message.constant()};
   RETURN_IF_ERROR(
-      CheckNumbers(Sign::kAny, {{"low", fan.low}, {"middle", fan.middle}, {"high", fan.high}}));
+      CheckNumbers(Sign::kAny, {{"low", fan.low}, {"middle", fan.middle}, {"high", fan.high}, {"constant", fan.constant}}));
   RETURN_IF_ERROR(CheckNumbers(Sign::kPositive, {{"unit", fan.unit}, {"least_sd", fan.least_sd}}));
   if (fan.low > fan.middle || fan.middle > fan.high) {
     return absl::InvalidArgumentError(absl::StrCat("\"low\", \"middle\" and \"high\" are ", fan.low,

@@ -94,6 +94,42 @@ def parallel_lines(rng):
     return Table(table.arrays, table.truth.repeat(count, 0))
 
 
+def dispersed(rng, family, count=1):
+    """Counts of "negbin" or "betabinomial". Two populations differ in slope, and in level by
+    several times their spread."""
+    rows, features = count * int(150 * 13 ** rng.random()), rng.integers(1, 4)
+    x, slopes = rng.normal(size=(rows, features)), 0.3 * rng.normal(size=(count, features))
+    labels = (rng.random(rows) < 0.4) * (count - 1)
+    z = (x * slopes[labels]).sum(1) + 3 * labels
+    dispersion = 10 ** rng.uniform(*([0, 1.3] if count == 1 else [0.7, 1.3]))
+    if family == "negbin":
+        y = rng.poisson(np.exp(z + rng.uniform(1, 2.5)) * rng.gamma(dispersion, 1 / dispersion, rows))
+        return Table(dict(A=x, y=1.0 * y), slopes)
+    chance, trials = 1 / (1 + np.exp(rng.uniform(0.5, 1.5) - z)), rng.integers(15, 60, rows)
+    y = rng.binomial(trials, rng.beta(2 * dispersion * chance, 2 * dispersion * (1 - chance)))
+    return Table(dict(A=x, y=1.0 * y, trials=1.0 * trials), slopes)
+
+
+def excess_zeros(rng):
+    """Poisson counts, of which a fifth to a half are replaced by 0."""
+    rows = rng.integers(300, 1500)
+    x, slope = rng.uniform(0, 2, (rows, 1)), rng.uniform(0.3, 0.8)
+    y = rng.poisson(np.exp(rng.uniform(0.7, 1.5) + slope * x[:, 0]))
+    y *= rng.random(rows) > rng.uniform(0.2, 0.5)
+    return Table(dict(A=x, y=1.0 * y), np.array([[slope], [0]]))
+
+
+def many_lines(rng, count, parallel):
+    """50 to 120 rows each. Parallel ones are 10 to 100 noise levels apart; the others cross."""
+    rows, features = count * rng.integers(50, 121), rng.integers(1, 4 if parallel else 3)
+    x, labels = rng.normal(size=(rows, features)), rng.integers(count, size=rows)
+    slopes = rng.normal(size=(1 if parallel else count, features)).repeat(count ** parallel, 0)
+    gap = 10 ** rng.uniform(1, 2) if parallel else 100
+    slopes *= 1 if parallel else 200
+    y = gap * labels + (x * slopes[labels]).sum(1) + rng.normal(size=rows)
+    return Table(dict(A=x, y=y), slopes)
+
+
 def spoil(rng, arrays, what):
     """A copy with a few wild responses, entries or whole samples, and their positions."""
     A, y = arrays["A"].astype(float), arrays["y"].copy()

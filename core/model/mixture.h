@@ -27,6 +27,7 @@ struct NoiseFan {
   double unit = 1;
   std::array<double, 4> coefficients = {};
   double least_sd = 0;
+  double constant = 0;  // Of the sum. It makes noise_sd the root mean square on the fitted samples.
 };
 
 // Of Family::kFlexible. The defaults are those of Gaussian noise.

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/strings/str_cat.h"
 #include "core/model/assessment.h"
 #include "core/samples/map_merge.h"
 #include "core/samples/outer_passes.h"
@@ -132,6 +133,10 @@ absl::StatusOr<Prediction> Predict(const Mixture& mixture, const Samples& sample
   const Noise& noise = NoiseOf(mixture.family);
   const Vector offsets = ValuesOf(samples, &SampleBlock::offsets, 0);
   const Vector trials = ValuesOf(samples, &SampleBlock::trials, 1);
+  for (Eigen::Index i = 0; i < offsets.size(); ++i) {
+    if (const auto fault = noise.FaultOf(0, trials[i], offsets[i]))
+      return absl::InvalidArgumentError(absl::StrCat("sample ", i, " (counting from 0): ", *fault));
+  }
   Vector variances = Vector::Zero(means.rows());
   bool knows_noise = true;
   for (Eigen::Index k = 0; k < means.cols(); ++k) {

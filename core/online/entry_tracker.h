@@ -14,7 +14,7 @@
 #include "core/algebra/matrix.h"
 #include "core/model/mixture.h"
 #include "core/samples/samples.h"
-#include "core/solver/entries/entry_list.h"
+#include "core/solver/designs/entries/entry_list.h"
 
 namespace mixsense {
 

@@ -12,7 +12,7 @@
 #include "core/model/assessment.h"
 #include "core/samples/map_merge.h"
 #include "core/samples/passes.h"
-#include "core/solver/designs/entries/seen_lines.h"
+#include "core/solver/judge/judge.h"
 #include "core/status/macros.h"
 
 namespace mixsense {

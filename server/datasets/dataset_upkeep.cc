@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "core/solver/provisional.h"
+#include "core/solver/paper/provisional.h"
 #include "core/status/macros.h"
 #include "proto/arrays.h"
 #include "server/datasets/dataset.h"

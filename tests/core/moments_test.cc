@@ -6,7 +6,7 @@
 #include "core/moments/running_moments.h"
 #include "core/samples/passes.h"
 #include "core/simulate/planted.h"
-#include "core/solver/provisional.h"
+#include "core/solver/paper/provisional.h"
 
 namespace mixsense {
 namespace {

@@ -139,7 +139,7 @@ def test_a_saved_fan_gives_each_prediction_its_own_sd(offline, tmp_path):
     low, middle, high = ((table.dose.clip(fan["low"], fan["high"]) - fan[end]) / fan["unit"]
                          for end in ["low", "middle", "high"])
     curves = [middle, np.log(low + 0.005), np.log(0.005 - high), np.log(abs(middle) + 0.04)]
-    sd = component["noise_sd"] * np.exp(np.dot(fan["coefficients"], curves))
+    sd = component["noise_sd"] * np.exp(fan["constant"] + np.dot(fan["coefficients"], curves))
     found = predictions(offline, "model", "fan.csv").sd
     np.testing.assert_allclose(found, sd, rtol=0.02)
     assert np.quantile(abs(found / (np.exp(table.dose) / 4) - 1), 0.9) < 0.15

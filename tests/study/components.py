@@ -36,6 +36,43 @@ def choice(seeds):
             f"{ratios.max():.2f}", " ".join(map(str, missed[:5])))
 
 
+def counts(seeds):
+    row = table("Tables", "--family", "Right K", "With the finding", "Largest true ÷ stated error",
+                "Missed seeds")
+    cases = [(f"{true}, {count}", family, "overdispersed" if family != true else None,
+              lambda rng, true=true, count=count: tables.dispersed(rng, true, count))
+             for true, plain in (("negbin", "poisson"), ("betabinomial", "binomial"))
+             for count in (1, 2) for family in (plain, true)]
+    for name, family, code, make in [*cases, ("Excess zeros", "poisson", "excess_zeros",
+                                              tables.excess_zeros)]:
+        def trial(seed):
+            drawn = make(np.random.default_rng(seed))
+            estimate = fit_arrays(drawn.arrays, "--threads", 1, "--family", family)
+            return (len(estimate["components"]) == len(drawn.truth), code in estimate["codes"],
+                    0 if code == "excess_zeros" else understatement(estimate, drawn.truth))
+
+        chosen = seeds()
+        right, found, ratios = np.array(on_all_cores(trial, chosen)).T
+        row(name, family, f"{right.sum():.0f}/{len(chosen)}", f"{found.sum():.0f}" if code else "",
+            f"{ratios.max():.2f}", " ".join(map(str, np.array(chosen)[right == 0][:5])))
+
+
+def many(seeds):
+    row = table("Lines", "Parallel: right K", "Crossing: right K", "Missed seeds")
+    for count in (5, 8, 12, 16, 20):
+        cells, missed = [], []
+        for parallel in (True, False):
+            def trial(seed):
+                drawn = tables.many_lines(np.random.default_rng(seed), count, parallel)
+                return len(fit_arrays(drawn.arrays, "--threads", 1)["components"]) == count
+
+            chosen = seeds()
+            right = on_all_cores(trial, chosen)
+            cells.append(f"{sum(right)}/{len(right)}")
+            missed += [seed for seed, ok in zip(chosen, right) if not ok][:3]
+        row(count, *cells, " ".join(map(str, missed)))
+
+
 def flexmix(seeds):
     """With the same --seed and --trials, these are the tables of `choice`."""
     row = table("Tables", "Right K, flexmix by BIC")
@@ -78,4 +115,4 @@ def wild(seeds):
 
 
 if __name__ == "__main__":
-    run_study(__doc__, choice, wild, flexmix)
+    run_study(__doc__, choice, counts, many, wild, flexmix)

@@ -9,8 +9,8 @@
 namespace mixsense {
 
 inline constexpr int kFanCurves = 4;
-// The places in Spread::knots. The noise's standard deviation never falls below the last.
-enum FanKnot { kLowEnd, kMiddle, kHighEnd, kFanUnit, kLeastDeviation, kFanKnots };
+// The places in Spread::knots, as in NoiseFan.
+enum FanKnot { kLowEnd, kMiddle, kHighEnd, kFanUnit, kLeastDeviation, kFanConstant, kFanKnots };
 
 // A column for each curve, or with `slopes` for its derivative.
 Matrix FanCurves(const Array& covariate, const Vector& knots, bool slopes = false);

@@ -2,6 +2,7 @@
 // sqrt(variance) exp(fan). The shape holds the density's parameters and then the fan's. Each is 0,
 // or as likely Gaussian.
 #include <algorithm>
+#include <numbers>
 #include <numeric>
 
 #include "core/algebra/cholesky.h"
@@ -37,7 +38,7 @@ struct Scaled {
                     : predictors;
     curves = FanCurves(covariate, spread.knots);
     const double lowest = std::log(spread.knots[kLeastDeviation] / std::sqrt(spread.variance));
-    fan = Times(curves, spread.shape.tail(kFanCurves)).array().min(30.0).max(lowest);
+    fan = (Times(curves, spread.shape.tail(kFanCurves)).array() + spread.knots[kFanConstant]).min(30.0).max(lowest);
     unbound = (fan > lowest).cast<double>();
   }
   Scaled(const Run& run, const Spread& spread)
@@ -96,9 +97,25 @@ class ShapeFit {
       }
     }
     SetOccam(curvature);
+    const double mean_square = Mean(Exponentials(2 * FanOfAll()));
+    part_.spread.variance *= mean_square;
+    part_.spread.knots[kFanConstant] -= std::log(mean_square) / 2;
+    // The samples fix the mode. The mean lies beside it by a share of the spread, less well known.
+    const FreeDensity density = DensityOf(part_.spread);
+    part_.spread.doubt = 1 + std::pow(density.Mean(), 2) * density.Information();
   }
 
  private:
+  double Mean(const Array& values) const {
+    const auto shares = residuals_.responsibilities.col(k_).array() * residuals_.weights.array();
+    return Total(residuals_.observed.samples, (shares * values).sum() + 1e-100) / part_.mass;
+  }
+
+  Array FanOfAll() const {
+    const Observed& observed = residuals_.observed;
+    return Scaled(observed.samples, 0, (observed.targets - residuals_.values.col(k_)).array() + part_.shift, part_.spread).fan;
+  }
+
   double ValueOf(const Spread& spread, double shift) {
     moved_ = residuals_.values.col(k_).array() - shift;
     const Matrix shares = residuals_.responsibilities.col(k_);
@@ -153,9 +170,9 @@ class ShapeFit {
     moved_ = residuals_.values.col(k_).array() - part_.shift;
     const Array shares = residuals_.responsibilities.col(k_).cwiseProduct(residuals_.weights);
     const Samples& samples = residuals_.observed.samples;
-    const Array fan =
-        Scaled(samples, 0, residuals_.observed.targets - moved_.col(0), spread).fan;
-    width_ = part_.mass / Total(samples, (shares * Exponentials(-fan)).sum());
+    const Array fan = FanOfAll();
+    width_ = 1 / Mean(Exponentials(-fan));
+    fan_gain_ = part_.mass * Mean((fan - Mean(fan)).square());
     const auto add = [&](int64_t first, int64_t count, Matrix& sums) {
       const Scaled at(RunOf(residuals_.observed, moved_, 0, first, count), spread);
       Array pulls;
@@ -189,7 +206,7 @@ class ShapeFit {
     std::vector<int> open(kShapes);
     std::iota(open.begin(), open.end(), 0);
     spread.occam = LogPrior(spread);
-    spread.trait.worth = 0;
+    bool shaped = false;
     bool fans = false;
     while (!open.empty()) {
       const auto weakest = std::min_element(
@@ -200,21 +217,28 @@ class ShapeFit {
       const Vector column = covariance.col(j) / covariance(j, j);
       spread.occam += occam_of(j) + std::log((1 + std::exp(std::min(-worth, 50.0))) / 2);
       fans = fans || (worth > 0 && j >= kDensityShapes);
-      if (worth > spread.trait.worth) spread.trait = {NameOf(j), spread.trait.feature, worth};
+      shaped = shaped || worth > 0;
       if (worth <= 0) means -= column * means[j];
       covariance -= column * column.transpose() * covariance(j, j);
     }
+    spread.trait.worth = 0;
+    if (shaped) Describe();
     if (fans) spread.occam -= std::log1p(CountFeatures(residuals_.observed.samples.design()));
   }
 
-  const char* NameOf(int j) const {
-    if (j >= kDensityShapes) return "fanning";
-    const double left = part_.spread.shape[FreeDensity::kLeftPower];
-    const double right = part_.spread.shape[FreeDensity::kRightPower];
-    if (j == FreeDensity::kSkew) return "skewed";
-    if (j == FreeDensity::kTail) return "heavy_tailed";
-    if (std::abs(left - right) > std::abs(left + right)) return "skewed";
-    return left + right > 0 ? "light_tailed" : "heavy_tailed";
+  // Names whichever gains more over Gaussian noise, the fan or the density.
+  void Describe() {
+    Spread& spread = part_.spread;
+    const FreeDensity density = DensityOf(spread);
+    const double squares = Mean(residuals_.values.col(k_).array().square());
+    spread.trait.worth = value_ + part_.mass / 2 * (1 + std::log(2 * std::numbers::pi * squares));
+    // The peak of a Gaussian is 0.4 high, and lies at its mean.
+    const double peak = std::exp(density.LogAt(Array::Zero(1))[0]) * density.Deviation();
+    const double lean = std::abs(density.Mean()) / density.Deviation();
+    spread.trait.name = 2 * fan_gain_ > spread.trait.worth ? "fanning"
+                        : lean > 0.2 && peak > 0.35        ? "skewed"
+                        : peak > 0.4                       ? "heavy_tailed"
+                                                           : "light_tailed";
   }
 
   const Noise& noise_;
@@ -224,6 +248,7 @@ class ShapeFit {
   Matrix moved_;      // The residuals, less a shift.
   double value_ = 0;  // The weighted log density and the log prior.
   double gain_ = 0;   // Of the last move.
+  double fan_gain_ = 0;  // About what the fan adds to the log-likelihood.
   double width_ = 1;  // The usual factor of the fan.
 };
 
@@ -293,7 +318,8 @@ class Flexible final : public AdditiveNoise {
                .high = ends[kHighEnd],
                .unit = unit.scale * spread.knots[kFanUnit],
                .coefficients = {shape[4], shape[5], shape[6], shape[7]},
-               .least_sd = frame.scale * spread.knots[kLeastDeviation]};
+               .least_sd = frame.scale * spread.knots[kLeastDeviation],
+ .constant = spread.knots[kFanConstant]};
   }
 
   std::optional<Spread> Import(const Mixture& mixture, const Component& component,
@@ -311,7 +337,7 @@ class Flexible final : public AdditiveNoise {
     spread->shape.tail(kFanCurves) = Eigen::Vector4d(fan.coefficients.data());
     spread->knots.resize(kFanKnots);
     spread->knots << (Eigen::Array3d(fan.low, fan.middle, fan.high) - unit.center) / unit.scale,
-        fan.unit / unit.scale, fan.least_sd / frame.scale;
+        fan.unit / unit.scale, fan.least_sd / frame.scale, fan.constant;
     return spread;
   }
 

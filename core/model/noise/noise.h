@@ -32,7 +32,10 @@ struct Spread {
   Vector shape = {};
   Vector knots = {};
   Trait trait = {};
-  double occam = 0;  // Of the shape, as of the last refit.
+  // As of the last refit: the shape's log Occam factor, and the factor by which doubt about the
+  // shape raises the variance of the coefficients' errors.
+  double occam = 0;
+  double doubt = 1;
 };
 
 // The unit in which a solver sees the targets, and what else the responses show by themselves.

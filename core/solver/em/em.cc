@@ -67,6 +67,10 @@ class Em {
       // shape may have far to go from its first value.
       const bool steady = gained <= 30 * rules_.tolerance * unknowns &&
                           (iteration > 0 || candidate_.parts[0].spread.shape.size() == 0);
+      // At a sharp edge of the noise, steps promise more than any length of them gains.
+      if (iteration > 0 && gained <= rules_.tolerance * unknowns && promised < HUGE_VAL &&
+          std::any_of(states_.begin(), states_.end(), [](const State& state) { return state.misled; }))
+        return Stop::kSettled;
       // If steps shrink quickly, the next one is known to be small without a pass to plan it.
       if (steady && shrinking < 0.1 && promised * shrinking < rules_.tolerance / 2) {
         for (Part& part : candidate_.parts) part.last_gain *= shrinking;

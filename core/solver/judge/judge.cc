@@ -15,6 +15,8 @@ namespace {
 constexpr double kMostZeroShare = 0.9;
 // A few equal rows may be chance, and change nothing.
 constexpr double kNotableCopies = 0.02;
+// With predictions this good, a large relative error only comes from a feature's small unit.
+constexpr double kPreciseError = 0.05;
 constexpr double kNotableTies = 0.2;
 
 // Repeats the heaviest component, which leaves the likelihood as it is.
@@ -145,7 +147,7 @@ class Reporter {
             absl::StrFormat("(weight %.2f) has a mean near 0: it accounts for excess zeros, which "
                             "the other components do not explain. Its coefficients mean little.",
                             component.weight));
-    } else if (component.relative_error > 1 && !facts_.grouped_side &&
+    } else if (component.relative_error > 1 && part.error > kPreciseError && !facts_.grouped_side &&
                estimate_.status == EstimateStatus::kConverged) {
       AddOn(component, "imprecise_component",
             absl::StrFormat("has coefficients that cannot be told from 0: their error is %.2g times "

@@ -83,6 +83,12 @@ absl::Status Complete(const Samples& samples, const Prepared& prepared, Entrant&
   }
   entrant.responsibilities = GatherRows(samples, std::move(entrant.responsibilities));
   entrant.estimate.samples_used = prepared.counted;
+  if (prepared.counted < samples.count()) {
+    const std::vector<int64_t> positions = CountedPositions(samples.Unshared());
+    for (std::vector<int64_t>* named : {&facts.outliers, &facts.dropped_copies}) {
+      for (int64_t& position : *named) position = positions[position];
+    }
+  }
   facts.wild_designs = prepared.wild_designs;
   facts.merged_copies = prepared.copies;
   if (mixture.outliers.weight == 0 || !facts.outliers.empty()) return absl::OkStatus();

@@ -90,7 +90,7 @@ struct Part {
   // The variance of the Gaussian noise that would tell as much of the linear predictor.
   double noise() const { return spread.variance / stiffness; }
   // With which its samples fix one unknown.
-  double precision() const { return mass * information / noise(); }
+  double precision() const { return mass * information / (noise() * spread.doubt); }
 };
 
 struct Candidate {

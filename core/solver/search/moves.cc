@@ -145,11 +145,14 @@ double HiddenSpread(const Problem& problem, const Candidate& parent, int k) {
   const double clear = 3.5 + std::sqrt(2.0 * units.size());
   const Vector scores = excess.array() * squares;
   if (!(problem.Sum(scores) > clear * std::sqrt(problem.ScoreVariance(scores)))) return 0;
-  // The slope of the squared errors of prediction on those squares.
-  const Demand demand = DemandOf(problem, {}, parent);
-  const Array errors = demand.scores.col(k).array() / demand.weights.col(k).array().max(1e-100);
-  return std::sqrt(std::max(problem.Sum(shares * squares * errors.square()), 0.0) /
-                   problem.Sum(shares * squares.square()));
+  // The variance of a difference along that direction, which the scores' own scatter must confirm.
+  const Derivatives found = Differentiate(parent.residuals, problem.observed(), NoiseModelOf(problem, parent));
+  const Array curvatures = found.curvatures.col(k);
+  const Vector terms =
+      shares * squares * (found.slopes.col(k).array().square() - parent.parts[k].spread.variance * curvatures);
+  const double sum = problem.Sum(terms);
+  if (!(sum > 2 * std::sqrt(problem.ScoreVariance(terms)))) return 0;
+  return std::sqrt(sum / problem.Sum(shares * (squares * curvatures).square()));
 }
 
 Candidate SplitAtRandom(const Problem& problem, const Candidate& parent, int k, Random& random) {

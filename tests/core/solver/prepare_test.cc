@@ -1,10 +1,10 @@
 #include <gtest/gtest.h>
 
 #include "core/samples/passes.h"
-#include "core/solver/prepare/compacted.h"
-#include "core/solver/prepare/copies.h"
-#include "core/solver/prepare/ties.h"
-#include "core/solver/prepare/wild_designs.h"
+#include "core/solver/method/compacted.h"
+#include "core/solver/method/copies.h"
+#include "core/solver/method/ties.h"
+#include "core/solver/method/wild_designs.h"
 #include "tests/core/solver/problems.h"
 
 namespace mixsense {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "core/algebra/random.h"
-#include "core/solver/em.h"
+#include "core/solver/em/em.h"
 #include "core/solver/search/moves.h"
 
 namespace mixsense {

@@ -2,8 +2,7 @@
 
 #include "core/model/matching.h"
 #include "core/simulate/planted.h"
-#include "core/solver/conversion.h"
-#include "core/solver/search/message_passing.h"
+#include "core/solver/designs/dense/message_passing.h"
 #include "tests/core/solver/problems.h"
 
 namespace mixsense {

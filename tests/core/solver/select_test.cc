@@ -4,8 +4,8 @@
 #include <numbers>
 
 #include "core/solver/select/contest.h"
-#include "core/solver/select/defects.h"
-#include "core/solver/select/evidence.h"
+#include "core/solver/score/defects.h"
+#include "core/solver/score/evidence.h"
 #include "core/solver/select/free_density.h"
 #include "core/solver/select/free_noise.h"
 #include "tests/core/solver/problems.h"

@@ -1,14 +1,13 @@
-#include "core/solver/step/step.h"
+#include "core/solver/em/step.h"
 
 #include <gtest/gtest.h>
 
 #include "core/algebra/cholesky.h"
 #include "core/model/matching.h"
 #include "core/simulate/planted.h"
-#include "core/solver/conversion.h"
-#include "core/solver/step/conjugate_gradients.h"
-#include "core/solver/step/curvature.h"
-#include "core/solver/step/extrapolation.h"
+#include "core/solver/em/conjugate_gradients.h"
+#include "core/solver/designs/dense/curvature.h"
+#include "core/solver/em/extrapolation.h"
 #include "tests/core/solver/problems.h"
 
 namespace mixsense {

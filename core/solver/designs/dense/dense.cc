@@ -150,7 +150,7 @@ double Inflation(const Problem& problem, const Part& part) {
   // Rounding errors do not average out as noise does.
   if (part.spread.variance <= problem.coordinates().rounding_variance)
     return std::max(part.mass / unknowns, 1.0);
-  return 1 + part.last_gain / unknowns;
+  return part.spread.doubt + part.last_gain / unknowns;
 }
 
 }  // namespace mixsense

@@ -15,36 +15,46 @@ namespace {
 constexpr int kTrialUnknowns = 600;
 // The log odds against even density that a band needs, beyond what the best of so many has by luck.
 constexpr double kClearOdds = 12;
+// Of the rows in the band and its margins. Among many, the peak of a broad noise has those odds too.
+constexpr double kLeastInside = 0.6;
 
 struct Band {
-  double merit = 0;   // Its log odds over its width.
+  double merit = 0;   // Its log odds over its squared width.
   double square = 0;  // Of its half width.
 };
 
-// Widths rise by sqrt(2). A band is held against one 2.8 times as wide.
-Band BestBand(const Eigen::Ref<const Vector>& residuals, double unknowns, double least_square) {
-  constexpr int kWidths = 48;
-  constexpr int kNarrowest = -40;
-  constexpr int kMargin = 3;
-  constexpr double kEvenShare = 0.3536;
+constexpr int kWidths = 48;
+constexpr int kNarrowest = -40;
+
+// How many squares lie below each power of 2.
+std::array<double, kWidths> CountsBelow(const Eigen::Ref<const Vector>& residuals) {
   std::array<double, kWidths> counts = {};
   for (const double residual : residuals) {
     const auto exponent = static_cast<int>(std::bit_cast<uint64_t>(residual * residual) >> 52) - 1022;
     ++counts[std::clamp(exponent - kNarrowest, 0, kWidths - 1)];
   }
   std::partial_sum(counts.begin(), counts.end(), counts.begin());
+  return counts;
+}
+
+// A band is held against one 2.8 times as wide. Only the first `free` rows count for it, and all
+// against it.
+Band BestBand(const Eigen::Ref<const Vector>& residuals, int64_t free, double unknowns,
+              double least_square) {
+  constexpr int kMargin = 3;
+  constexpr double kEvenShare = 0.3536;
+  const auto own = CountsBelow(residuals.head(free));
+  const auto taken = CountsBelow(residuals.tail(residuals.size() - free));
   Band best;
-  for (int j = 0; j + kMargin < kWidths && best.merit == 0; ++j) {
-    // Among the few widths from the first that is clear.
-    for (int i = j; i + kMargin < kWidths && (i == j || (best.merit > 0 && i < j + 4)); ++i) {
-      const double inside = counts[i] - unknowns;
-      const double all = counts[i + kMargin] - unknowns;
-      const double square = std::ldexp(1, i + kNarrowest);
-      if (inside < kClearOdds || inside <= kEvenShare * all || square < least_square) continue;
-      const double odds = inside * std::log(inside / (kEvenShare * all)) +
-                          (all - inside) * std::log((all - inside + 1e-9) / ((1 - kEvenShare) * all));
-      if (odds > kClearOdds && odds / std::sqrt(square) > best.merit) best = {odds / std::sqrt(square), square};
-    }
+  for (int i = 0; i + kMargin < kWidths; ++i) {
+    const double inside = own[i] - unknowns;
+    const double all = own[i + kMargin] + taken[i + kMargin] - unknowns;
+    if (inside < kClearOdds || inside < kLeastInside * all) continue;
+    const double square = std::ldexp(1, i + kNarrowest);
+    const double odds = inside * std::log(inside / (kEvenShare * all)) +
+                        (all - inside) * std::log((all - inside + 1e-9) / ((1 - kEvenShare) * all));
+    if (odds > kClearOdds && square >= least_square && odds / square > best.merit)
+      best = {odds / square, square};
   }
   return best;
 }
@@ -68,27 +78,28 @@ std::vector<int64_t> Within(const Vector& residuals, double square, bool inside)
   return positions;
 }
 
-// Every third trial has the slopes of `line`, which it replaces by the best.
-Band FindLine(const Matrix& rows, double least_square, Random& random, Vector& line) {
+// Every other trial has the slopes of `line`, give or take `doubt`. It is replaced by the best.
+Band FindLine(const Matrix& rows, int64_t free, int effort, double least_square, double doubt, Random& random, Vector& line) {
   const Eigen::Index size = rows.cols() - 1;
-  Matrix trials = line.replicate(1, kTrialUnknowns / size);
+  Matrix trials = line.replicate(1, effort * kTrialUnknowns / size);
   for (Eigen::Index t = 0; t < trials.cols(); ++t) {
     std::vector<int64_t> few(size);
-    for (int64_t& position : few) position = random.Below(rows.rows());
-    if (t % 3 > 0) trials.col(t) = LeastSquares(rows(few, Eigen::all));
+    for (int64_t& position : few) position = random.Below(free);
+    trials.col(t).head(size - 1) += doubt * random.Normal(size - 1, 1);
+    if (t % 2 > 0) trials.col(t) = LeastSquares(rows(few, Eigen::all));
     trials(size - 1, t) -= rows.row(few[0]).dot(trials.col(t)) * rows(0, size - 1);
   }
   const Matrix residuals = Times(rows, trials);
   Band best;
   for (Eigen::Index t = 0; t < trials.cols(); ++t) {
-    const Band band = BestBand(residuals.col(t), static_cast<double>(size), least_square);
+    const Band band = BestBand(residuals.col(t), free, static_cast<double>(size), least_square);
     if (band.merit <= best.merit) continue;
     best = band;
     line = trials.col(t);
   }
   for (int round = 0; round < 4 && best.merit > 0; ++round) {
-    const Vector refitted = LeastSquares(rows(Within(Times(rows, line), 2 * best.square, true), Eigen::all));
-    const Band band = BestBand(Times(rows, refitted), static_cast<double>(size), least_square);
+    const Vector refitted = LeastSquares(rows(Within(Times(rows.topRows(free), line), 2 * best.square, true), Eigen::all));
+    const Band band = BestBand(Times(rows, refitted), free, static_cast<double>(size), least_square);
     if (band.merit == 0) break;
     best = band;
     line = refitted;
@@ -98,7 +109,7 @@ Band FindLine(const Matrix& rows, double least_square, Random& random, Vector& l
 
 }  // namespace
 
-Matrix FindClearLines(const Problem& problem, const Part& part, int most, Random& random) {
+Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& shares, int most, int effort, Random& random) {
   constexpr int64_t kEnoughRows = 2000;
   const Shape shape = problem.shape();
   if (CountFeatures(problem.samples().design()) == 0) return {};
@@ -108,7 +119,8 @@ Matrix FindClearLines(const Problem& problem, const Part& part, int most, Random
   Matrix held(problem.held(), shape.size() + 2);
   held << problem.Predict(units, Precision::kDouble),
       Vector::Constant(problem.held(), problem.coordinates().intercept ? 1 : 0), problem.responses();
-  Matrix rows = GatherRows(problem.samples(), held);
+  Matrix rows = GatherRows(problem.samples(), held(Within(shares, 0.25, false), Eigen::all));
+  if (rows.rows() == 0) return {};
   rows = rows(Eigen::seq(0, Eigen::last, std::max<int64_t>(rows.rows() / kEnoughRows, 1)), Eigen::all).eval();
 
   // No band is narrower than the noise must be, or than the step of rounded responses.
@@ -116,13 +128,16 @@ Matrix FindClearLines(const Problem& problem, const Part& part, int most, Random
   const double least = std::max(4 * narrowest.variance / part.stiffness, std::pow(problem.frame().grid, 2));
   Matrix distances(held.rows(), 0);  // From each line, in half widths of its band.
   Vector line = LeastSquares(rows);
-  while (distances.cols() < most && rows.rows() > rows.cols() + kClearOdds) {
-    const Band band = FindLine(rows, least, random, line);
+  double doubt = Times(rows, line).norm() / static_cast<double>(rows.rows());
+  for (int64_t free = rows.rows(); distances.cols() < most && free > rows.cols() + kClearOdds;) {
+    const Band band = FindLine(rows, free, effort, least, std::exchange(doubt, 0), random, line);
     if (band.merit == 0) break;
     distances = Beside(distances, Times(held, line).cwiseAbs() / std::sqrt(band.square));
-    rows = rows(Within(Times(rows, line), 8 * band.square, false), Eigen::all).eval();
+    for (int64_t i = free - 1; i >= 0; --i) {
+      if (std::pow(rows.row(i).dot(line), 2) < 8 * band.square) rows.row(i).swap(rows.row(--free));
+    }
   }
-  return problem.weights().asDiagonal() * (distances.array() < 2).cast<double>().matrix();
+  return shares.cwiseProduct(problem.weights()).asDiagonal() * (distances.array() < 2).cast<double>().matrix();
 }
 
 }  // namespace mixsense

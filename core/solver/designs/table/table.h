@@ -15,10 +15,10 @@ Proposer TableStarts(bool thorough);
 bool IsConfirmed(const Board::Entry& entry);
 
 // Many lines together look like one broad one until nearly all are there, so that adding one at a
-// time does not pay. This finds them by the gaps between them, and returns a column of weights for
-// each, or for at most `most`. `part` is any fit so far. The waves find any number below kLeastClearLines as well.
-inline constexpr int kLeastClearLines = 4;
-Matrix FindClearLines(const Problem& problem, const Part& part, int most, Random& random);
+// time does not pay. This finds them by the gaps between them, among the samples of which `part`
+// has these shares. It returns a column of weights for each, or for at most `most`.
+Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& shares, int most,
+                      int effort, Random& random);
 
 // Sets standard errors and a covariance too. False if the unknowns are too many for that.
 bool SetTableErrors(const Outcome& outcome, Mixture& mixture);

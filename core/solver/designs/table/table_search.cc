@@ -15,6 +15,7 @@ namespace {
 
 constexpr int kWidestWave = 48;
 constexpr int kMostStarts = 384;
+constexpr int kLeastClearLines = 4;
 // The work that the starts for one K get even if they agree, in samples times parts times (unknowns
 // + 20).
 constexpr double kUsualWork = 3e6;
@@ -113,18 +114,26 @@ Candidate MakeStart(const Board& board, const Noise& noise, int parts, Attempt& 
   const auto few = [&] {
     return static_cast<int64_t>(problem.Unknowns(1) * (1 + random.Uniform()) + 1);
   };
-  if (index % 4 == 0 && (best == nullptr || index % 8 == 0)) {
+  // The model, with part k drawn from the samples that it explains least, as far as they are `own`.
+  const auto redraw = [&](const Candidate& model, int k, const Array& own) {
+    const Array misfits = model.log_likelihood / problem.mass() - model.posterior.log_likelihoods.array();
+    const Array chances = model.outliers.weight > 0
+                               ? Array(model.posterior.outliers.array() + 1e-3)
+                               : Array(misfits.max(0.0).min(5.0) + (attempt.turn % 4 == 1 ? 5 : 0.05));
+    std::copy(model.parts.begin(), model.parts.end(), start.parts.begin());
+    chosen = {k};
+    weights.col(k) = DrawWeights(problem, chances * own, few(), random);
+  };
+  if (index % 8 == 0 || (index % 4 == 0 && best == nullptr)) {
     weights = RandomLabels(problem, parts, random);
-  } else if ((index % 4 == 1 || (index % 8 == 7 && parts > 2)) && smaller != nullptr) {
-    // The best smaller model, and a new part among the samples that it explains least.
-    const Candidate& parent = smaller->candidate;
-    std::copy(parent.parts.begin(), parent.parts.end(), start.parts.begin());
-    chosen = {parts - 1};
-    const Array misfits = parent.log_likelihood / problem.mass() - parent.posterior.log_likelihoods.array();
-    const Vector chances = parent.outliers.weight > 0
-                               ? Array(parent.posterior.outliers.array() + 1e-3)
-                               : Array(misfits.max(0.0).min(5.0) + (attempt.turn % 2 == 0 ? 0.05 : 5));
-    weights.col(parts - 1) = DrawWeights(problem, chances, few(), random);
+  } else if (index % 4 == 1 && smaller != nullptr) {
+    redraw(smaller->candidate, parts - 1, Array::Ones(problem.held()));
+  } else if ((index % 4 == 3 || index % 8 == 6) && best != nullptr) {
+    // Optima differ most in their light parts.
+    const Candidate& model = best->candidate;
+    const int k = index % 8 == 3 ? LightestPart(model) : static_cast<int>(random.Below(parts));
+    const int from = index % 8 == 6 ? static_cast<int>(random.Below(parts)) : k;
+    redraw(model, k, model.posterior.responsibilities.col(from).array() + 0.02);
   } else if (index % 4 != 2 && best != nullptr) {
     // The best model, with each part fitted again to some of its own samples.
     for (int k = 0; k < parts; ++k) {
@@ -139,22 +148,46 @@ Candidate MakeStart(const Board& board, const Noise& noise, int parts, Attempt& 
   return start;
 }
 
-// A part for each of the lines that stand clear of the other samples.
-Candidate StartFromClearLines(const Board& board, Random& random) {
+// The parent, with a part for each line that stands clear among the samples of its broadest part.
+Candidate SplitIntoClearLines(const Board& board, const Candidate& parent, int effort, Random& random) {
   const Problem& problem = board.problem();
-  const Matrix weights = FindClearLines(problem, board.Leader().candidate.parts[0], board.most_parts(), random);
-  const auto parts = static_cast<int>(weights.cols());
-  if (parts < kLeastClearLines) return {};
-  Candidate start = RandomStart(problem, parts, 1, random);
-  std::vector<int> chosen(parts);
-  std::iota(chosen.begin(), chosen.end(), 0);
+  const int broadest = BroadestPart(parent);
+  const Matrix found = FindClearLines(
+      problem, parent.parts[broadest], parent.posterior.responsibilities.col(broadest) + parent.posterior.outliers,
+      board.most_parts() - parent.size() + 1, effort, random);
+  // The waves find fewer as well.
+  if (found.cols() < 2 || parent.size() + found.cols() <= kLeastClearLines) return {};
+  Candidate start{parent.noise, parent.parts};
+  RemovePart(broadest, start);
+  std::vector<int> chosen(found.cols());
+  std::iota(chosen.begin(), chosen.end(), start.size());
+  const Matrix weights = Beside(Matrix::Zero(found.rows(), start.size()), found);
+  start.parts.resize(weights.cols(), parent.parts[broadest]);
+  for (Part& part : start.parts) part.weight = 1.0 / start.size();
   FitToWeights(problem, weights, chosen, random, start);
-  for (int k = 0; k < parts; ++k) {
+  for (const int k : chosen) {
     start.parts[k].spread.variance =
         problem.Sum(weights.col(k).cwiseProduct(start.residuals.col(k).cwiseAbs2())) /
         problem.Sum(weights.col(k));
   }
   return start;
+}
+
+// From the lone part, and from a leader that has found narrow parts and left a broad one.
+void ProposeClearLines(const Board& board, Queue& queue) {
+  for (const Board::Entry* entry : {board.At(1), &board.Leader()}) {
+    if (entry == nullptr || board.most_parts() < std::max(kLeastClearLines, entry->candidate.size() + 1))
+      continue;
+    const Candidate& parent = entry->candidate;
+    const Vector variances = NoiseModelOf(board.problem(), parent).Variances();
+    const double broadest = variances[BroadestPart(parent)];
+    if (broadest < kNoiselessVariance || (parent.size() > 1 && broadest < 100 * variances.minCoeff()))
+      continue;
+    const auto start = [&](Attempt& attempt) { return SplitIntoClearLines(board, parent, attempt.turn == 0 && parent.size() == 1 ? 1 : 8, attempt.random); };
+    // Lines that were missed look like noise of another shape.
+    const bool suspect = parent.size() > 1 || board.Winner().noise != parent.noise;
+    queue.Add({"clear lines", parent.size(), start, entry, suspect ? 4 : 1});
+  }
 }
 
 bool IsExact(const Problem& problem, const Candidate& candidate) {
@@ -185,7 +218,7 @@ void ProposeWaves(const Board& board, const Noise& noise, int parts, bool minor,
   if (waves >= std::clamp(static_cast<int>(usual / width), minor ? 1 : 2, kMostStarts / width)) {
     // Where the starts end far apart, the best is yet to be found.
     const Board::Entry* best = board.At(parts, &noise);
-    if (minor || !thorough || best == nullptr || IsConfirmed(*best)) return;
+    if ((minor && parts + 1 != board.given()) || !thorough || best == nullptr || (IsConfirmed(*best) && best->found >= 4)) return;
     starts = width = std::max(width, kWidestWave / 3);
   }
   const auto start = [&board, &noise, parts](Attempt& attempt) {
@@ -216,6 +249,9 @@ void ProposeSizes(const Board& board, const Noise& noise, int first, int known, 
       if (IsExact(problem, leader.candidate)) return;
       if (!given && (smaller == nullptr || !board.Contends(smaller->evidence, leader.evidence))) return;
     }
+    // Sizes that clear lines have leapt over need no waves.
+    if (parts > kLeastClearLines && parts < leader.candidate.size() && board.At(parts, &noise) == nullptr)
+      continue;
     const bool minor = parts == 1 || (given ? parts < *given : parts == known);
     // A lone part that fewer samples gave has had its chance at outliers.
     if (parts > 1 || known == 0) ProposeWaves(board, noise, parts, minor, thorough, queue);
@@ -224,7 +260,7 @@ void ProposeSizes(const Board& board, const Noise& noise, int first, int known, 
 
 }  // namespace
 
-bool IsConfirmed(const Board::Entry& entry) { return entry.found > entry.missed; }
+bool IsConfirmed(const Board::Entry& entry) { return entry.found > 3 * entry.missed; }
 
 Proposer TableStarts(bool thorough) {
   // The size that a search of fewer samples chose, or 0.
@@ -234,16 +270,8 @@ Proposer TableStarts(bool thorough) {
     if (board.empty()) {
       return queue.Add({"lone", 1, [&](Attempt& attempt) { return RandomStart(problem, 1, 1, attempt.random); }});
     }
-    const int leading = board.Leader().candidate.size();
-    if (board.most_parts() >= kLeastClearLines && !IsExact(problem, board.Leader().candidate)) {
-      queue.Add({"clear lines", 1, [&](Attempt& attempt) { return StartFromClearLines(board, attempt.random); },
-                 nullptr, leading > kLeastClearLines ? 4 : 1});
-    }
-    // Sizes that a start has leapt over need no waves.
-    int first = std::max(*known, 1);
-    for (int parts = first; parts < leading; ++parts) {
-      if (board.At(parts) == nullptr) first = parts + 1;
-    }
+    ProposeClearLines(board, queue);
+    const int first = std::max(*known, 1);
     ProposeSizes(board, problem.noise(), first, *known, thorough, queue);
     if (const Noise* best = board.Winner().noise; best != nullptr && best != &problem.noise() && best == &best->start())
       ProposeSizes(board, *best, std::max(first, 2), *known, thorough, queue);
