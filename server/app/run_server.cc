@@ -81,8 +81,12 @@ RpcOptions RpcOptionsFrom(const ServerFlags& flags, const Address& address, Metr
                      .max_watchers = flags.max_watchers,
                      .max_bytes_in_flight = int64_t{flags.max_mib_in_flight} << 20,
                      .slow_call_time = absl::Seconds(flags.slow_call_seconds),
-                     .on_call_end = nullptr};
-  if (metrics != nullptr) options.on_call_end = std::bind_front(&Metrics::CountCall, metrics);
+                     .on_call_end = nullptr,
+                     .on_intake_change = nullptr};
+  if (metrics != nullptr) {
+    options.on_call_end = std::bind_front(&Metrics::CountCall, metrics);
+    options.on_intake_change = std::bind_front(&Metrics::NoteIntake, metrics);
+  }
   return options;
 }
 

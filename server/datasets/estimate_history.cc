@@ -188,6 +188,11 @@ void EstimateHistory::Unsubscribe(int64_t subscription) {
   subscribers_.erase(subscription);
 }
 
+int64_t EstimateHistory::subscriber_count() const {
+  const absl::MutexLock lock(&mutex_);
+  return std::ssize(subscribers_);
+}
+
 void EstimateHistory::Close() {
   {
     const absl::MutexLock lock(&mutex_);

@@ -50,6 +50,7 @@ class EstimateHistory {
   // must not block. A call may still arrive just after Unsubscribe.
   int64_t Subscribe(std::function<void()> on_change);
   void Unsubscribe(int64_t subscription);
+  int64_t subscriber_count() const;
   // Says that no more versions will come.
   void Close();
   bool closed() const;

@@ -39,6 +39,7 @@ class Engine {
 
   Registry& datasets() { return datasets_; }
   JobQueue& jobs() { return jobs_; }
+  const Upkeep& upkeep() const { return *upkeep_; }
 
   // Why no write can be acknowledged now, if so. It never waits, and prompts a try to mend that.
   absl::Status failure();

@@ -36,6 +36,13 @@ void Rota::Poke(const std::shared_ptr<Dataset>& dataset) {
   Schedule(dataset, place);
 }
 
+bool Rota::IsPending(const std::shared_ptr<Dataset>& dataset) const {
+  const absl::MutexLock lock(&mutex_);
+  const auto place = places_.find(dataset);
+  return place != places_.end() &&
+         (place->second.in_turn || place->second.wanted != absl::InfiniteFuture());
+}
+
 void Rota::Schedule(const std::weak_ptr<Dataset>& dataset, const Place& place) {
   if (place.due() == absl::InfiniteFuture()) return;
   threads_.PostAt(place.due(), [this, dataset, due = place.due()] { GiveTurn(dataset, due); });

@@ -26,6 +26,8 @@ class Rota {
 
   // Asks for a turn that begins after this call.
   void Poke(const std::shared_ptr<Dataset>& dataset);
+  // Whether the dataset is in a turn, or has one to come.
+  bool IsPending(const std::shared_ptr<Dataset>& dataset) const;
 
  private:
   struct Place {
@@ -41,7 +43,7 @@ class Rota {
   void GiveTurn(const std::weak_ptr<Dataset>& dataset, absl::Time due);
 
   const Turn turn_;
-  absl::Mutex mutex_;
+  mutable absl::Mutex mutex_;
   std::map<std::weak_ptr<Dataset>, Place, std::owner_less<>> places_ ABSL_GUARDED_BY(mutex_);
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
   WorkerPool threads_;

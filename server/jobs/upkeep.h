@@ -34,6 +34,9 @@ class Upkeep {
   void BeginRefine();
   void EndRefine();
 
+  const Rota& maintenance() const { return maintenance_; }
+  const Rota& refreshes() const { return refreshes_; }
+
  private:
   struct Notes {
     std::atomic<bool> cancelled = false;

@@ -62,6 +62,7 @@ void Intake::AdmitAndUnlock() {
     admitted.emplace_back(entry->first, reading.call);
     started_.insert(waiting_.extract(entry));
   }
+  if (on_change_) on_change_(held_, std::ssize(waiting_));
   const bool pressing = !waiting_.empty() && held_ < limits_.held_bytes;
   const absl::Time sweep = now + (pressing ? kQuickSweep : kSlowSweep);
   if (!(waiting_.empty() && started_.empty()) && sweep < next_sweep_) {

@@ -2,6 +2,7 @@
 #define SERVER_RPC_INTAKE_H_
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <memory>
 #include <utility>
@@ -35,7 +36,12 @@ class Intake {
     bool is_only = false;  // The one request of its call. Others may take as long as they like.
   };
 
-  explicit Intake(Limits limits) : limits_(limits) {}
+  // Told the bytes of the whole requests that are held, and how many requests wait for room. It
+  // must not block.
+  using OnChange = std::function<void(int64_t held_bytes, int64_t waiting)>;
+
+  // `on_change` may be null.
+  Intake(Limits limits, OnChange on_change) : limits_(limits), on_change_(std::move(on_change)) {}
   // Every request that it gave must be gone.
   ~Intake() { Stop(); }
 
@@ -64,6 +70,7 @@ class Intake {
   Refusals Judge(absl::Time now) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Limits limits_;
+  const OnChange on_change_;
   absl::Mutex mutex_;
   Readings waiting_ ABSL_GUARDED_BY(mutex_);
   Readings started_ ABSL_GUARDED_BY(mutex_);

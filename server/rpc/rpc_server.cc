@@ -268,7 +268,8 @@ class GrpcServer : public RpcServer {
 
   Intake intake_{{.held_bytes = options_.max_bytes_in_flight,
                   .partial_bytes = SlowClientBytes(options_),
-                  .slow_call_time = options_.slow_call_time}};
+                  .slow_call_time = options_.slow_call_time},
+                 options_.on_intake_change};
   HealthService health_{probes_};
   WorkerPool writers_{16};  // They mostly wait for the disk.
   WorkerPool readers_{6};

@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "server/rpc/intake.h"
 #include "server/rpc/listener.h"
 #include "server/rpc/probes.h"
 #include "server/rpc/secrets.h"
@@ -28,6 +29,7 @@ struct RpcOptions {
   absl::Duration slow_call_time;
   // Optional. Told of each call as it ends; it must not block.
   std::function<void(const std::string& method, absl::StatusCode, absl::Duration)> on_call_end;
+  Intake::OnChange on_intake_change;  // Optional.
 };
 
 // The gRPC server, with health and reflection.

@@ -66,7 +66,19 @@ void ReadEstimate(const Dataset& dataset, const Published& published, const Labe
                labels, estimate.forecast().unexplained_fraction());
 }
 
-void ReadDatasets(Registry& registry, const Scope& scope, Readings& readings) {
+void ReadActivity(const std::shared_ptr<Dataset>& dataset, const Upkeep& upkeep,
+                  const Labels& labels, Readings& readings) {
+  readings.Add("mixsense_dataset_watchers", "Watches and HTTP requests that wait for an estimate.",
+               labels, dataset->estimates().subscriber_count());
+  readings.Add("mixsense_dataset_maintenance_pending",
+               "1 while work on its moments or its window is under way or planned.", labels,
+               upkeep.maintenance().IsPending(dataset));
+  readings.Add("mixsense_dataset_refresh_pending", "1 while a refresh is under way or planned.",
+               labels, upkeep.refreshes().IsPending(dataset));
+}
+
+void ReadDatasets(Engine& engine, const Scope& scope, Readings& readings) {
+  Registry& registry = engine.datasets();
   for (const v1::Dataset& dataset : registry.Describe("", std::numeric_limits<int>::max())) {
     if (!IsInScope(scope, dataset.name())) continue;
     const Labels labels = {{"dataset", ParseDatasetName(dataset.name()).value_or("")}};
@@ -80,7 +92,9 @@ void ReadDatasets(Registry& registry, const Scope& scope, Readings& readings) {
     readings.Add("mixsense_dataset_refresh_seconds_total", "Time spent in refreshes.", labels,
                  absl::ToDoubleSeconds(FromProto(dataset.refresh_duration())));
     const auto open = registry.Find(dataset.name());
-    if (const auto latest = open.ok() ? (*open)->estimates().Latest() : nullptr) {
+    if (!open.ok()) continue;
+    ReadActivity(*open, engine.upkeep(), labels, readings);
+    if (const auto latest = (*open)->estimates().Latest()) {
       ReadEstimate(**open, *latest, labels, readings);
     }
   }
@@ -138,13 +152,22 @@ void Metrics::CountCall(const std::string& method, absl::StatusCode code, absl::
       .Observe(absl::ToDoubleSeconds(duration));
 }
 
+void Metrics::NoteIntake(int64_t held_bytes, int64_t waiting) {
+  request_bytes_ = held_bytes;
+  requests_waiting_ = waiting;
+}
+
 std::string Metrics::Text(Engine& engine, const Scope& scope) const {
   Readings readings;
-  ReadDatasets(engine.datasets(), scope, readings);
+  ReadDatasets(engine, scope, readings);
   ReadJobs(engine.jobs(), scope, readings);
   std::vector<prometheus::MetricFamily> families;
   if (scope.is_whole()) {
     ReadProcess(readings);
+    readings.Add("mixsense_request_bytes", "Whole requests that are held in memory.", {},
+                 request_bytes_);
+    readings.Add("mixsense_requests_waiting", "Requests that wait for room in memory.", {},
+                 requests_waiting_);
     families = calls_->registry.Collect();
   }
   readings.MoveTo(families);

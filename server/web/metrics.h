@@ -1,6 +1,8 @@
 #ifndef SERVER_WEB_METRICS_H_
 #define SERVER_WEB_METRICS_H_
 
+#include <atomic>
+#include <cstdint>
 #include <memory>
 #include <string>
 
@@ -19,6 +21,7 @@ class Metrics {
   ~Metrics();
 
   void CountCall(const std::string& method, absl::StatusCode code, absl::Duration duration);
+  void NoteIntake(int64_t held_bytes, int64_t waiting);
   // In Prometheus's text format: the datasets and jobs within the scope as they are; and, if that
   // is whole, the calls so far and the process.
   std::string Text(Engine& engine, const Scope& scope) const;
@@ -27,6 +30,8 @@ class Metrics {
   struct Calls;
 
   const std::unique_ptr<Calls> calls_;
+  std::atomic<int64_t> request_bytes_ = 0;
+  std::atomic<int64_t> requests_waiting_ = 0;
 };
 
 }  // namespace mixsense
