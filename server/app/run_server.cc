@@ -122,7 +122,8 @@ absl::Status ServeEngine(Engine& engine, const ServerFlags& flags, const Exposur
   return absl::OkStatus();
 }
 
-absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
+absl::Status Serve(const ServerFlags& flags, FileSystem& files,
+                   const MonitorWrapper& wrap_monitor) {
   ASSIGN_OR_RETURN(const std::unique_ptr<SecretFiles> secret_files, SecretFiles::Load(flags));
   ASSIGN_OR_RETURN(const Exposure exposure, ChooseExposure(flags, secret_files->secrets()));
   PrepareProcess();
@@ -140,7 +141,8 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
   Engine engine(*store, {.max_datasets = MostDatasets(flags),
                          .max_queued_jobs = flags.max_queued_jobs,
                          .backup_directory = flags.backup_dir,
-                         .launcher = launcher ? &*launcher : nullptr});
+                         .launcher = launcher ? &*launcher : nullptr,
+                         .wrap_monitor = wrap_monitor});
   LogInfo("opening ", flags.data_dir, "; fits use ", threads,
           threads == 1 ? " thread" : " threads");
   return ServeEngine(engine, flags, exposure, secret_files->secrets(), signals);
@@ -148,18 +150,18 @@ absl::Status Serve(const ServerFlags& flags, FileSystem& files) {
 
 }  // namespace
 
-int RunServer(int argc, char** argv, FileSystem& files) {
+int RunServer(int argc, char** argv, FileSystem& files, const MonitorWrapper& wrap_monitor) {
   if (argc == 3 && argv[1] == kRankFlag) {
     KeepFreedMemory();
     const tbb::global_control cores(tbb::global_control::max_allowed_parallelism, AvailableCores());
-    return RunRank(argv[2]);
+    return RunRank(argv[2], wrap_monitor);
   }
   const std::variant<ServerFlags, int> parsed = ParseServerFlags(argc, argv);
   if (std::holds_alternative<int>(parsed)) return std::get<int>(parsed);
   const auto& flags = std::get<ServerFlags>(parsed);
   ConfigureLog(flags.log_format, flags.check ? LogLevel::kWarning : LogLevel::kInfo);
-  const absl::Status status =
-      flags.check ? CheckDataDirectory(flags.data_dir, std::cout) : Serve(flags, files);
+  const absl::Status status = flags.check ? CheckDataDirectory(flags.data_dir, std::cout)
+                                          : Serve(flags, files, wrap_monitor);
   if (status.ok()) {
     LogInfo("stopped");
     return 0;

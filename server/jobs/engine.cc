@@ -27,7 +27,8 @@ Engine::Engine(Store& store, EngineOptions options)
                   upkeep_->Poke(dataset, new_samples);
                 }),
       upkeep_(std::make_unique<Upkeep>()),
-      jobs_(store.catalog(), *upkeep_, options_.launcher, options_.max_queued_jobs) {}
+      jobs_(store.catalog(), *upkeep_, options_.launcher, options_.max_queued_jobs,
+            options_.wrap_monitor) {}
 
 absl::Status Engine::Start() {
   RETURN_IF_ERROR(datasets_.Load(&interrupted_));

@@ -2,6 +2,7 @@
 #define SERVER_JOBS_ENGINE_H_
 
 #include <atomic>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -11,6 +12,7 @@
 #include "server/jobs/job_queue.h"
 #include "server/jobs/upkeep.h"
 #include "server/jobs/worker_pool.h"
+#include "server/launcher/monitor_wrapper.h"
 #include "server/store/store.h"
 
 namespace mixsense {
@@ -20,6 +22,7 @@ struct EngineOptions {
   int max_queued_jobs = 0;
   std::string backup_directory;        // Empty forbids backups.
   const Launcher* launcher = nullptr;  // Null runs refinements in this process.
+  MonitorWrapper wrap_monitor = std::identity();
 };
 
 // The server without its network: a store's datasets, with their jobs and upkeep running.

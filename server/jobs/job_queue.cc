@@ -39,11 +39,13 @@ void SetOutcome(const absl::StatusOr<int64_t>& version, v1::Job& job) {
 
 }  // namespace
 
-JobQueue::JobQueue(Catalog& catalog, Upkeep& upkeep, const Launcher* launcher, int max_queued)
+JobQueue::JobQueue(Catalog& catalog, Upkeep& upkeep, const Launcher* launcher, int max_queued,
+                   MonitorWrapper wrap_monitor)
     : catalog_(catalog),
       upkeep_(upkeep),
       launcher_(launcher),
       max_queued_(max_queued),
+      wrap_monitor_(std::move(wrap_monitor)),
       threads_(kJobThreads, WorkerPool::Priority::kBackground) {}
 
 absl::Status JobQueue::Load(const Dataset& dataset) {
@@ -238,9 +240,10 @@ void JobQueue::Run(Job& job) {
     done = Outcome(job, version);
     return Entry{CatalogKind::kJob, job.key.number, done.SerializeAsString()};
   };
+  const Monitor monitor{show, &job.cancelled};
   upkeep_.BeginRefine();
-  const absl::Status status =
-      dataset->Refine(options, range, launcher_, {show, &job.cancelled}, record);
+  const absl::Status status = dataset->Refine(options, range, launcher_,
+                                              launcher_ ? monitor : wrap_monitor_(monitor), record);
   upkeep_.EndRefine();
   status.ok() ? Finish(job, done) : Fail(job, status);
   upkeep_.Poke(dataset);

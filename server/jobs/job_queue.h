@@ -16,6 +16,7 @@
 #include "server/datasets/dataset.h"
 #include "server/jobs/upkeep.h"
 #include "server/jobs/worker_pool.h"
+#include "server/launcher/monitor_wrapper.h"
 #include "server/store/catalog.h"
 
 namespace mixsense {
@@ -24,8 +25,9 @@ namespace mixsense {
 // is acknowledged. Thread-safe.
 class JobQueue {
  public:
-  // `launcher` may be null.
-  JobQueue(Catalog& catalog, Upkeep& upkeep, const Launcher* launcher, int max_queued);
+  // `launcher` may be null. `wrap_monitor` is for the fits that run in this process.
+  JobQueue(Catalog& catalog, Upkeep& upkeep, const Launcher* launcher, int max_queued,
+           MonitorWrapper wrap_monitor);
   ~JobQueue() { Stop(); }
 
   // Reads a dataset's jobs from the catalog. Those that a crash left unfinished are marked failed.
@@ -80,6 +82,7 @@ class JobQueue {
   Upkeep& upkeep_;
   const Launcher* const launcher_;
   const int max_queued_;
+  const MonitorWrapper wrap_monitor_;
 
   absl::Mutex submit_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);
   mutable absl::Mutex mutex_;

@@ -90,13 +90,13 @@ absl::StatusOr<Estimate> FitTask(const std::string& folder, const std::shared_pt
   return std::move(result->estimate);
 }
 
-absl::Status TakePart(const std::string& folder) {
+absl::Status TakePart(const std::string& folder, const MonitorWrapper& wrap_monitor) {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Team> team, MpiTeam::Join());
   if (team != nullptr && team->rank() > 0) {
     FitTask(folder, team, {}).IgnoreError();
     return absl::OkStatus();
   }
-  const absl::StatusOr<Estimate> estimate = FitTask(folder, team, ReportingMonitor());
+  const absl::StatusOr<Estimate> estimate = FitTask(folder, team, wrap_monitor(ReportingMonitor()));
   if (estimate.ok()) return WriteMessage(folder + kResultFile, ToProto(*estimate));
   v1::JobError failure;
   failure.set_code(estimate.status().raw_code());
@@ -106,9 +106,9 @@ absl::Status TakePart(const std::string& folder) {
 
 }  // namespace
 
-int RunRank(const std::string& folder) {
+int RunRank(const std::string& folder, const MonitorWrapper& wrap_monitor) {
   std::thread(WatchServerAndLauncher, getppid()).detach();
-  const absl::Status status = TakePart(folder);
+  const absl::Status status = TakePart(folder, wrap_monitor);
   if (status.ok()) return EXIT_SUCCESS;
   std::cerr << "mixsense-server: " << status.message() << "\n";
   return EXIT_FAILURE;

@@ -1,12 +1,17 @@
 // mixsense-server on a FaultyFileSystem, whose switches lie in the folder $FAULT_SWITCHES. If
 // $VOLATILE_FOLDER is set, SIGPWR cuts the power to that folder and ends the process.
+//
+// One more switch, held_fit, holds a Refine's fit at its first report of a loss, until the switch
+// goes off or the fit is cancelled. Under a launcher it holds rank 0.
 #include <pthread.h>
 #include <unistd.h>
 
 #include <csignal>
 #include <cstdlib>
+#include <functional>
 #include <thread>
 
+#include "absl/time/clock.h"
 #include "server/app/run_server.h"
 #include "tests/server/faulty_file_system.h"
 #include "tests/server/volatile_file_system.h"
@@ -34,11 +39,23 @@ FileSystem& Disk() {
   return *disk;
 }
 
+Monitor Holding(const FaultyFileSystem& faults, const Monitor& monitor) {
+  const auto report = [&faults, monitor](const Progress& progress) {
+    monitor.Report(progress);
+    while (progress.loss && faults.IsOn("held_fit") && !monitor.IsCancelled()) {
+      absl::SleepFor(absl::Milliseconds(10));
+      monitor.Report(progress);  // A rank drops a report that closely follows another.
+    }
+  };
+  return {.on_progress = report, .cancelled = monitor.cancelled};
+}
+
 }  // namespace
 }  // namespace mixsense
 
 int main(int argc, char** argv) {
   const char* const switches = std::getenv("FAULT_SWITCHES");
   mixsense::FaultyFileSystem files(mixsense::Disk(), switches == nullptr ? "." : switches);
-  return mixsense::RunServer(argc, argv, files);
+  return mixsense::RunServer(argc, argv, files,
+                             std::bind_front(&mixsense::Holding, std::cref(files)));
 }
