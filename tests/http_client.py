@@ -4,6 +4,8 @@ import http.client
 import json
 import re
 
+from raw_client import wait_for
+
 HTTP = ["--http-listen", "127.0.0.1:0"]
 
 
@@ -28,3 +30,17 @@ def calls_counted(server, method):
     found = re.findall(rf'^mixsense_calls_total{{code="(\w+)",method="{method}"}} (\d+)$',
                        get(server, "/metrics").text, re.MULTILINE)
     return {code: int(count) for code, count in found}
+
+
+def metric(server, name):
+    """The sum of the metric over its labels."""
+    values = re.findall(rf"^mixsense_{name}(?:{{.*}})? (\S+)$", get(server, "/metrics").text,
+                        re.MULTILINE)
+    assert values, f"there is no metric mixsense_{name}"
+    return sum(map(float, values))
+
+
+def wait_until_settled(server):
+    """Returns once no dataset has work in the background, under way or planned."""
+    wait_for(lambda: not metric(server, "dataset_maintenance_pending")
+             and not metric(server, "dataset_refresh_pending"), 600)

@@ -91,11 +91,6 @@ class Server:
     def http_address(self):
         return re.findall(r'serving HTTPS? on ([^\s"]+)', self.log())[-1]
 
-    @property
-    def sanitized(self):
-        """Whether a sanitizer is linked in, which makes memory figures meaningless."""
-        return b"__sanitizer_" in Path(f"/proc/{self.process.pid}/exe").read_bytes()
-
     def status(self, field):
         """A number from /proc/PID/status, such as Threads; sizes are in KiB."""
         text = Path(f"/proc/{self.process.pid}/status").read_text()
@@ -125,6 +120,23 @@ class Server:
             time.sleep(quiet_seconds)
             if self.cpu_seconds() - before < 0.015:
                 return
+
+
+class FaultyServer(Server):
+    """tests/server/faulty_server.cc, with its switches and its data directory in `folder`."""
+
+    def __init__(self, folder, *flags):
+        self._switches = Path(folder)
+        super().__init__(self._switches / "data", *flags, program="faulty-server",
+                         environment={"FAULT_SWITCHES": str(folder)})
+
+    @contextlib.contextmanager
+    def fault(self, name):
+        (self._switches / name).touch()
+        try:
+            yield
+        finally:
+            (self._switches / name).unlink()
 
 
 class Certificates:

@@ -67,18 +67,30 @@ def test_a_fit_starts_no_process_writes_no_file_and_copies_no_design(monkeypatch
 
 
 def test_python_runs_during_a_fit_and_ctrl_c_ends_it():
-    """Uninterrupted, this fit would take minutes."""
+    """The solver's call is held until it is cancelled, and then says how it ended."""
     script = """if True:
-        import signal, threading, numpy as np, mixsense
+        import ctypes, signal, threading, numpy as np, mixsense.library
         signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs ignore it.
+        library = mixsense.library._library()
+        fit = library.MixsenseFit
+        assert not fit._flags_ & ctypes._FUNCFLAG_PYTHONAPI, "it would keep the GIL"
+        interrupted = threading.Event()
+
+        def held_fit(call, *arguments):
+            print("running", flush=True)
+            interrupted.wait()
+            fit(call, *arguments)
+            code = library.MixsenseOutput(call, b"code")
+            print(ctypes.string_at(code.data, code.size).decode())
+
+        library.MixsenseFit = held_fit
         random = np.random.default_rng(0)
-        A, y = random.normal(size=(200_000, 30)), random.normal(size=200_000)
-        model = mixsense.MixtureRegressor(60)
-        threading.Timer(0.5, print, ["running"], {"flush": True}).start()
+        model = mixsense.MixtureRegressor(2)
         try:
-            model.fit(A, y)
+            model.fit(random.normal(size=(500, 3)), random.normal(size=500))
         except KeyboardInterrupt:
             print("interrupted", hasattr(model, "coef_"))
+            interrupted.set()
     """
     package = Path(mixsense.__file__).parent.parent
     with subprocess.Popen([sys.executable, "-c", script], cwd=package, text=True,
@@ -86,7 +98,7 @@ def test_python_runs_during_a_fit_and_ctrl_c_ends_it():
         assert python.stdout.readline() == "running\n"
         python.send_signal(signal.SIGINT)
         try:
-            assert python.communicate(timeout=10)[0] == "interrupted False\n"
+            assert python.communicate(timeout=60)[0] == "interrupted False\nCANCELLED\n"
         finally:
             python.kill()
     assert python.returncode == 0

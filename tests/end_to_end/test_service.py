@@ -9,7 +9,17 @@ import numpy as np
 import pytest
 
 from command_line import BUILD, ROOT, Mixsense, save_arrays, worst_error
-from server_process import Server
+from server_process import FaultyServer, Server
+
+
+@pytest.fixture
+def faulty(tmp_path):
+    with FaultyServer(tmp_path) as running:
+        yield running
+
+
+def command_for(server, folder):
+    return Mixsense(folder, MIXSENSE_SERVER=server.address)
 
 
 def wait_until(condition):
@@ -83,15 +93,14 @@ def test_export_keeps_mixed_types_and_weights_exactly(mixsense, tmp_path):
     assert np.load(tmp_path / "copy/weights.npy").tolist() == [1, 3, 1]
 
 
-def test_a_job_can_be_detached_and_cancelled(mixsense):
-    mixsense("simulate", "--shape", "40x40", "--samples", 9000, "--noise", 1, "--out", "hard")
-    mixsense("create", "hard", "--shape", "40x40", "--refresh", "off")
-    mixsense("ingest", "hard", "hard")
-    jobs = [mixsense("refine", "hard", "--components", 40, "--detach").stdout.strip()
-            for _ in range(2)]
-    assert mixsense("cancel", jobs[1]).stdout == f"Job {jobs[1]}: CANCELLED\n"
-    assert mixsense("cancel", "hard").stdout == f"Job {jobs[0]}: CANCELLED\n"
-    assert [job["state"] for job in mixsense.json("jobs", "hard")] == ["CANCELLED"] * 2
+def test_a_job_can_be_detached_and_cancelled(faulty, lines_table, tmp_path):
+    mixsense = command_for(faulty, tmp_path)
+    mixsense("ingest", "lines", "lines.csv", "--response", "cost")
+    with faulty.fault("held_fit"):
+        jobs = [mixsense("refine", "lines", "--detach").stdout.strip() for _ in range(2)]
+        assert mixsense("cancel", jobs[1]).stdout == f"Job {jobs[1]}: CANCELLED\n"
+        assert mixsense("cancel", "lines").stdout == f"Job {jobs[0]}: CANCELLED\n"
+    assert [job["state"] for job in mixsense.json("jobs", "lines")] == ["CANCELLED"] * 2
 
 
 @pytest.fixture(scope="module")
@@ -102,48 +111,53 @@ def long_upload(tmp_path_factory):
     (folder / "A.npy").unlink()
 
 
-def start_and_hold(mixsense, folder, *flags):
-    """Starts an upload, and freezes it once the server has some of it."""
+def start_and_hold(server, mixsense, folder, *flags):
+    """Starts an upload, and freezes it once the server has some of it.
+
+    Without a sync, the server takes no more than 128 MiB of it.
+    """
     mixsense("create", "scans", "--shape", "100x100", "--refresh", "off")
-    upload = mixsense.start("ingest", "scans", folder, *flags)
-    while sample_count(mixsense, "scans") == 0:
-        upload.send_signal(signal.SIGCONT)
-        time.sleep(0.005)
+    with server.fault("slow_sync"):
+        upload = mixsense.start("ingest", "scans", folder, *flags)
+        wait_until(lambda: mixsense.json("describe", "scans")["disk_bytes"] > 1000)
         upload.send_signal(signal.SIGSTOP)
+    wait_until(lambda: sample_count(mixsense, "scans") > 0)
     return upload
 
 
-def test_an_upload_outlasts_a_killed_server(mixsense, server, long_upload):
-    upload = start_and_hold(mixsense, long_upload)
-    server.kill()
+def test_an_upload_outlasts_a_killed_server(faulty, long_upload, tmp_path):
+    mixsense = command_for(faulty, tmp_path)
+    upload = start_and_hold(faulty, mixsense, long_upload)
+    faulty.kill()
     upload.send_signal(signal.SIGCONT)
     assert "Waiting for the server" in upload.stderr.readline()
-    server.start()
+    faulty.start()
     upload.communicate(timeout=60)
     assert upload.returncode == 0
     assert_holds(mixsense, "scans", long_upload)
 
 
 @pytest.mark.parametrize("cause", ["interrupt", "lost server"])
-def test_a_broken_upload_says_how_to_go_on(mixsense, server, long_upload, cause):
-    upload = start_and_hold(mixsense, long_upload, "--retry-timeout", "0s")
+def test_a_broken_upload_says_how_to_go_on(faulty, long_upload, tmp_path, cause):
+    mixsense = command_for(faulty, tmp_path)
+    upload = start_and_hold(faulty, mixsense, long_upload, "--retry-timeout", "0s")
     if cause == "interrupt":
         upload.send_signal(signal.SIGINT)
     else:
-        server.kill()
+        faulty.kill()
     upload.send_signal(signal.SIGCONT)
     complaint = upload.communicate(timeout=60)[1]
     assert upload.returncode == 1 and "of 5000 samples are stored" in complaint
     if cause != "interrupt":
-        server.start()
+        faulty.start()
     mixsense("ingest", "scans", long_upload, *complaint.split("repeat the command with")[1].split())
     assert_holds(mixsense, "scans", long_upload)
 
 
 def test_an_upload_waits_while_the_server_is_overloaded(long_upload, planted, tmp_path):
-    with Server(tmp_path / "store", "--max-streams", 1) as server:
-        mixsense = Mixsense(tmp_path, MIXSENSE_SERVER=server.address)
-        first = start_and_hold(mixsense, long_upload)
+    with FaultyServer(tmp_path, "--max-streams", 1) as server:
+        mixsense = command_for(server, tmp_path)
+        first = start_and_hold(server, mixsense, long_upload)
         mixsense.refusal("ingest", "other", planted, "--retry-timeout", "0s", status=1)
         second = mixsense.start("ingest", "other", planted)
         assert "Waiting for the server" in second.stderr.readline()

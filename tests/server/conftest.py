@@ -1,12 +1,13 @@
 import pytest
 
+from http_client import HTTP
 from raw_client import Planted, RawClient
 from server_process import Server
 
 
 @pytest.fixture
 def server(tmp_path):
-    with Server(tmp_path / "data", "--backup-dir", tmp_path / "backups") as running:
+    with Server(tmp_path / "data", *HTTP, "--backup-dir", tmp_path / "backups") as running:
         yield running
 
 

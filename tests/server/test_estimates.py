@@ -6,7 +6,7 @@ from mixsense.v1 import dataset_pb2, estimate_pb2
 
 from raw_client import (CONVERGED, PROVISIONAL, Code, Planted, RawClient, from_array, matrices,
                         nearest, refused, to_batch, wait_for)
-from server_process import Server
+from server_process import FaultyServer, Server
 
 
 def direct_moments(designs, y, weights, moments):
@@ -151,39 +151,39 @@ def test_refine_refuses_what_cannot_be_fitted_and_retries_safely(client, filled)
     assert len(names) == 1
 
 
-def start_long_job(client, name="long"):
-    """A search for many components in pure noise, which runs for many seconds."""
-    random = np.random.default_rng(0)
-    client.create(name, (30, 30))
-    client.ingest(name, random.standard_normal((12_000, 30, 30), np.float32),
-                  random.normal(size=12_000))
-    job = client.start_refine(name, components=40, rank=[3]).name
-    wait_for(lambda: client.GetJob(name=job).iteration > 0)
+def start_held_job(client, planted):
+    """A job within its fit, on a server whose switch held_fit is on."""
+    client.create("d", planted.shape)
+    client.ingest("d", *planted.draw(3000))
+    job = client.start_refine("d").name
+    wait_for(lambda: client.GetJob(name=job).HasField("loss"))
     return job
 
 
-def test_work_goes_on_during_a_job_and_cancelling_keeps_the_last_estimate(tmp_path):
-    with Server(tmp_path, "--max-queued-jobs", 1) as server:
+def test_work_goes_on_during_a_job_and_cancelling_keeps_the_last_estimate(tmp_path, planted):
+    with FaultyServer(tmp_path, "--max-queued-jobs", 1) as server, server.fault("held_fit"):
         client = RawClient(server)
-        running = start_long_job(client)
+        running = start_held_job(client, planted)
         waited = client.WaitJob(name=running, timeout=dict(nanos=50_000_000))
         assert waited.state == dataset_pb2.JOB_STATE_RUNNING and waited.stage
-        client.ingest("long", np.ones((1, 30, 30)), np.ones(1))
-        queued = client.start_refine("long").name
+        client.ingest("d", *planted.draw(1))
+        provisional = client.caught_up("d", PROVISIONAL)
+        queued = client.start_refine("d").name
         with refused(Code.UNAVAILABLE, "--max-queued-jobs"):
-            client.start_refine("long")
+            client.start_refine("d")
         assert client.CancelJob(name=queued).state == dataset_pb2.JOB_STATE_CANCELLED
         client.CancelJob(name=running)
         done = client.WaitJob(name=running)
-        assert (done.state, done.samples.end) == (dataset_pb2.JOB_STATE_CANCELLED, 12_000)
-        assert all(estimate.status == PROVISIONAL
-                   for estimate in client.ListEstimates(parent="datasets/long").estimates)
+        assert (done.state, done.samples.end) == (dataset_pb2.JOB_STATE_CANCELLED, 3000)
+        assert client.estimate("d") == provisional
 
 
 @pytest.mark.parametrize("end", [Server.stop, Server.kill])
-def test_an_interrupted_job_is_shown_as_failed(server, client, end):
-    name = start_long_job(client)
-    end(server)
-    server.start()
-    job = client.GetJob(name=name)
+def test_an_interrupted_job_is_shown_as_failed(tmp_path, planted, end):
+    with FaultyServer(tmp_path) as server, server.fault("held_fit"):
+        client = RawClient(server)
+        name = start_held_job(client, planted)
+        end(server)
+        server.start()
+        job = client.GetJob(name=name)
     assert (job.state, job.error.code) == (dataset_pb2.JOB_STATE_FAILED, Code.ABORTED.value[0])

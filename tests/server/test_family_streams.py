@@ -53,7 +53,7 @@ class Stream:
     def send(self, arrays, y):
         self.sent.append(dict(arrays, responses=y))
         self.client.ingest("d", arrays, y, arrays.get("weights"))
-        return self.client.caught_up("d", seconds=30)
+        return self.client.caught_up("d")
 
 
 def findings(estimate):
@@ -106,15 +106,15 @@ def test_designs_out_of_step_with_their_responses_are_named(client, case):
     assert finding.code == "misfit_samples"
     assert [(span.begin, span.end) for span in finding.samples] == [(3000, 3800)]
     client.retract("d", 3000, 3800)
-    wait_for(lambda: not findings(client.estimate("d")), seconds=30)
+    wait_for(lambda: not findings(client.estimate("d")))
 
 
 def test_a_refresh_that_cannot_fit_says_why_until_that_is_mended(client):
     stream = Stream(client, "trials")
     client.update("d", options={})
     client.ingest("d", *stream.draw(3000))
-    stale = wait_for(lambda: [f for f in client.estimate("d").findings if f.code == "stale"], 30)
+    stale = wait_for(lambda: [f for f in client.estimate("d").findings if f.code == "stale"])
     assert "trials" in stale[0].message and "binomial" in stale[0].message
     client.update("d", options=stream.settings["options"])
-    client.caught_up("d", seconds=30)
-    wait_for(lambda: not client.estimate("d").findings, 30)
+    client.caught_up("d")
+    wait_for(lambda: not client.estimate("d").findings)

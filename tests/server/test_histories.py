@@ -8,10 +8,10 @@ import time
 
 import numpy as np
 
+from http_client import wait_until_settled
 from raw_client import CONVERGED, Planted, from_array, matrices
 
 SEEDS = range(*map(int, os.environ.get("MIXSENSE_HISTORIES", "0:10").split(":")))
-PAUSE_SECONDS = 2.2
 OPTIONS = [{}, dict(components=2), dict(components=2, rank=[2]), dict(intercept=False)]
 
 
@@ -104,8 +104,7 @@ def test_a_settled_estimate_agrees_with_a_cold_fit(server, client):
             if chance.random() < 0.15:
                 server.kill() if chance.random() < 0.5 else server.stop()
                 server.start()
-        time.sleep(PAUSE_SECONDS)
-        server.wait_until_idle()
+        wait_until_settled(server)
         for history in histories:
             print(history.name)
             distances.append(disagreement(client.estimate(history.name), history.cold_fit()))

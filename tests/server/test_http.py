@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from http_client import HTTP, get, get_json
+from http_client import HTTP, get, get_json, metric
 from raw_client import Code, Planted, RawClient, matrices, refused, to_batch, wait_for
 from server_process import Certificates, Server, run_server
 from slow_calls import connect
@@ -85,28 +85,23 @@ def test_a_poller_waits_for_a_newer_version_without_a_thread(server, client, fil
     assert get(server, f"{path}&wait=0.1").status == 304
     with ThreadPoolExecutor(50) as pool:
         def waiting(count, *request):
-            before = server.open_files()
+            wait_for(lambda: metric(server, "dataset_watchers") == 0)
             polls = [pool.submit(get, server, *request) for _ in range(count)]
-            wait_for(lambda: server.open_files() >= before + count, 20)
+            wait_for(lambda: metric(server, "dataset_watchers") == count)
             return polls
 
-        server.wait_until_idle(0.1)
         polls = waiting(50, f"{path}&wait=600")
         assert get_json(server, "/v1/datasets/d/estimate")["version"] == version
         client.refine("d")
         assert {json.loads(poll.result().text)["version"] for poll in polls} == {version + 1}
 
-        server.wait_until_idle(0.1)
         known = {"If-None-Match": polls[0].result().getheader("ETag")}
         [poll] = waiting(1, "/v1/datasets/d/estimate?wait=600", known)
-        get(server, "/healthz")
         client.DeleteDataset(name="datasets/d")
         assert poll.result().status == 404
 
         client.create("d", (2, 2))
-        server.wait_until_idle(0.1)
         [poll] = waiting(1, "/v1/datasets/d/estimate?wait=600")
-        get(server, "/healthz")
         server.stop()
         assert poll.result().status == 503
 

@@ -12,7 +12,7 @@ from mixsense.v1 import dataset_pb2
 from command_line import Mixsense, save_arrays
 from ranks import HAS_MPI, family_samples, mpirun, processes_with
 from raw_client import Code, Planted, RawClient, matrices, wait_for
-from server_process import Server
+from server_process import FaultyServer, Server
 
 pytestmark = pytest.mark.skipif(not HAS_MPI, reason="this build has no MPI")
 
@@ -23,12 +23,16 @@ def launching(tmp_path, launcher, **options):
     return Server(tmp_path / "data", "--launcher", shlex.join(launcher), **options)
 
 
+def stalling(tmp_path, launcher):
+    return FaultyServer(tmp_path, "--launcher", shlex.join(launcher))
+
+
 def fit_processes(server):
     return processes_with(server.data_dir / "ranks")
 
 
 def assert_nothing_is_left(server):
-    wait_for(lambda: not fit_processes(server), seconds=15)
+    wait_for(lambda: not fit_processes(server))
     assert not list(server.data_dir.glob("ranks/*"))
 
 
@@ -93,22 +97,24 @@ def served(tmp_path, planted):
 @contextlib.contextmanager
 def stalled_job(server, client):
     """A job that has shown progress and cannot end by itself, and its ranks, the last stopped."""
-    job = client.start_refine("d", components=30, threads=1)
-    wait_for(lambda: client.GetJob(name=job.name).HasField("loss"))
-    ranks = sorted(pid for pid, words in fit_processes(server).items() if words[1] == "--run-rank")
-    assert len(ranks) == 2
-    os.kill(ranks[-1], signal.SIGSTOP)
-    try:
-        yield job, ranks
-    finally:
-        for pid in fit_processes(server):
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
+    with server.fault("held_fit"):
+        job = client.start_refine("d", **MODEL)
+        wait_for(lambda: client.GetJob(name=job.name).HasField("loss"))
+        ranks = sorted(pid for pid, words in fit_processes(server).items()
+                       if words[1] == "--run-rank")
+        assert len(ranks) == 2
+        os.kill(ranks[-1], signal.SIGSTOP)
+        try:
+            yield job, ranks
+        finally:
+            for pid in fit_processes(server):
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
 
 
 @pytest.mark.parametrize("victim", ["rank 0", "rank 1", "launcher"])
 def test_a_death_fails_the_job_and_the_last_estimate_stays(tmp_path, served, victim):
-    with launching(tmp_path, mpirun(2)) as server:
+    with stalling(tmp_path, mpirun(2)) as server:
         client = RawClient(server)
         with stalled_job(server, client) as (job, ranks):
             [launcher] = set(fit_processes(server)) - set(ranks)
@@ -123,7 +129,7 @@ def test_a_death_fails_the_job_and_the_last_estimate_stays(tmp_path, served, vic
 
 
 def test_cancelling_ends_the_ranks(tmp_path, served):
-    with launching(tmp_path, [*mpirun(2), "--tag-output"]) as server:
+    with stalling(tmp_path, [*mpirun(2), "--tag-output"]) as server:
         client = RawClient(server)
         with stalled_job(server, client) as (job, _):
             client.CancelJob(name=job.name)
@@ -134,7 +140,7 @@ def test_cancelling_ends_the_ranks(tmp_path, served):
 
 @pytest.mark.parametrize("end", [Server.kill, Server.stop])
 def test_the_ranks_end_with_the_server(tmp_path, served, end):
-    with launching(tmp_path, mpirun(2)) as server:
+    with stalling(tmp_path, mpirun(2)) as server:
         client = RawClient(server)
         with stalled_job(server, client) as (job, _):
             end(server)

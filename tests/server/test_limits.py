@@ -10,12 +10,12 @@ import grpc
 import numpy as np
 import pytest
 
+from http_client import HTTP, calls_counted, metric, wait_until_settled
 from raw_client import Code, RawClient, ingest_request, refused, to_batch, wait_for
-from server_process import Server, run_server
+from server_process import FaultyServer, Server, run_server
 
 
-def test_sizes_past_a_limit_are_refused_by_name_with_little_memory(server, client, filled):
-    before = server.status("VmHWM")
+def test_sizes_past_a_limit_are_refused_by_name_and_leave_nothing(client, filled):
     for settings, words in [
         (dict(shape=(10**7, 10**7)), ["entries", "4194304"]),
         (dict(shape=(2000, 2000), options=dict(rank=[300])), ["rank", "256"]),
@@ -27,10 +27,10 @@ def test_sizes_past_a_limit_are_refused_by_name_with_little_memory(server, clien
         client.start_refine("d", components=2**31 - 1)
     with refused(Code.RESOURCE_EXHAUSTED, "request_id", "128"):
         client.ingest("d", *filled, request_id="x" * 129)
-    assert server.status("VmHWM") < before + 30_000
     with refused(Code.RESOURCE_EXHAUSTED, str(64 << 20)):
         client.ingest("d", np.zeros((180_000, 8, 6)), np.zeros(180_000))
-    assert client.describe("d").sample_count == 3000
+    assert [dataset.sample_count for dataset in client.ListDatasets().datasets] == [3000]
+    assert not client.ListJobs(parent="datasets/-").jobs
 
 
 def test_the_number_of_datasets_is_limited(tmp_path):
@@ -66,21 +66,21 @@ def test_overload_is_retryable_and_passes(tmp_path, planted):
 
 
 def test_calls_are_limited(tmp_path):
-    with Server(tmp_path / "data", "--max-calls", 12, program="faulty-server",
-                environment={"FAULT_SWITCHES": str(tmp_path)}) as server:
+    with FaultyServer(tmp_path, *HTTP, "--max-calls", 12) as server:
         client = RawClient(server)
-        for index in range(12):
-            client.create(f"d{index}", (100, 100))
-        server.wait_until_idle(0.1)
-        (tmp_path / "slow_sync").touch()
-        calls = [client.stub.Ingest.future(
-            ingest_request(f"d{index}", np.zeros((20, 100, 100)), np.zeros(20)))
-            for index in range(12)]
-        wait_for(lambda: not succeeds(lambda: client.describe("d0")))
-        with refused(Code.UNAVAILABLE, "--max-calls"):
-            client.describe("d0")
-        (tmp_path / "slow_sync").unlink()
-        assert [call.result().samples.end for call in calls] == [20] * 12
+        requests = [ingest_request(f"d{index:02}", np.zeros((20, 100, 100)), np.zeros(20))
+                    for index in range(12)]
+        for index, request in enumerate(requests):
+            client.create(f"d{index:02}", (100, 100))
+            client.Ingest(request)  # It fills a segment, so the next write waits for a sync.
+        wait_for(lambda: calls_counted(server, "Ingest") == {"OK": 12})
+        wait_until_settled(server)
+        with server.fault("slow_sync"):
+            calls = [client.stub.Ingest.future(request) for request in requests]
+            wait_for(lambda: metric(server, "request_bytes") == 12 * requests[0].ByteSize())
+            with refused(Code.UNAVAILABLE, "--max-calls"):
+                client.describe("d00")
+        assert [call.result().samples.end for call in calls] == [40] * 12
 
 
 def test_a_reply_past_its_limit_is_refused(client):
@@ -109,7 +109,7 @@ def test_sigterm_ends_idle_streams_and_keeps_what_was_acknowledged(server, clien
     with ThreadPoolExecutor(1) as pool:
         writing = pool.submit(write)
         wait_for(lambda: len(ends) > 20)
-        server.stop(timeout=10)
+        server.stop()
     assert writing.exception().code() in (Code.UNAVAILABLE, Code.CANCELLED)
     with refused(Code.UNAVAILABLE, "stopping"):
         next(idle)

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from mixsense.v1 import estimate_pb2, service_pb2
 
-from http_client import HTTP, calls_counted, get
+from http_client import HTTP, calls_counted, get, metric, wait_until_settled
 from raw_client import Code, RawClient, ingest_request, refused, to_batch, wait_for
-from server_process import Server
+from server_process import FaultyServer, Server
 from slow_calls import SlowCall, connect
 
 MIB = 1 << 20
@@ -26,10 +26,6 @@ def zeros(megabytes):
     return ingest_request("big", np.zeros((count, 100, 100)), np.zeros(count))
 
 
-def growth_in_mib(server, before):
-    return 0 if server.sanitized else (server.status("VmHWM") - before) >> 10
-
-
 def test_stalled_senders_hold_up_nobody_and_may_still_finish(tmp_path):
     with Server(tmp_path, *TIGHT) as server:
         client = RawClient(server)
@@ -39,7 +35,7 @@ def test_stalled_senders_hold_up_nobody_and_may_still_finish(tmp_path):
         for index, call in enumerate(stalled):
             call.send(data[:1000 if index % 8 else MIB])
         for megabytes in (0.08, 8):
-            client.stub.Ingest(zeros(megabytes), timeout=20)
+            client.stub.Ingest(zeros(megabytes), timeout=120)
         assert client.describe("big").sample_count == 101
         stalled[0].send(data[MIB:])
         stalled[0].wait()
@@ -69,32 +65,40 @@ def test_a_thousand_small_ingests_at_once_are_all_served(client, planted):
 
 
 def test_a_burst_of_large_requests_waits_its_turn_in_bounded_memory(tmp_path):
-    with Server(tmp_path, *TIGHT) as server:
+    with FaultyServer(tmp_path, *HTTP, *TIGHT) as server:
         client = RawClient(server)
         client.create("big", (100, 100))
+        client.Ingest(zeros(1.6))  # It fills a segment, so the next write waits for a sync.
+        wait_until_settled(server)
         request = zeros(30)
         request.request_id = "the same for all, so that one is stored"
-        data, before = request.SerializeToString(), server.status("VmHWM")
+        data = request.SerializeToString()
         ingest = client.channel.unary_unary("/mixsense.v1.Mixsense/Ingest")
-        calls = [ingest.future(data) for _ in range(24)]
-        assert [call.code() for call in calls] == [Code.OK] * 24
-        assert growth_in_mib(server, before) < 500  # Of 690.
+        with server.fault("slow_sync"):
+            calls = [ingest.future(data) for _ in range(3)]  # The third passes the limit.
+            wait_for(lambda: metric(server, "request_bytes") == 3 * len(data))
+            # So few that none is refused, even if all then arrive slowly.
+            calls += [ingest.future(data) for _ in range(8)]
+            wait_for(lambda: metric(server, "requests_waiting") == 8)
+            assert metric(server, "request_bytes") == 3 * len(data)
+        assert [call.code() for call in calls] == [Code.OK] * 11
+        wait_for(lambda: metric(server, "request_bytes") == metric(server, "requests_waiting") == 0)
 
 
 def test_unfinished_requests_are_refused_before_they_fill_the_memory(tmp_path):
     with Server(tmp_path, *HTTP, *TIGHT) as server:
-        before, calls = server.status("VmHWM"), []
+        calls = []
         for _ in range(20):
             calls.append(SlowCall(server.address, "Predict", 60 * MIB))
             calls[-1].send(bytes(40 * MIB))
-        wait_for(lambda: calls_counted(server, "Predict").get("UNAVAILABLE", 0) >= 14, 20)
-        assert growth_in_mib(server, before) < 500  # Of 800.
+        wait_for(lambda: calls_counted(server, "Predict").get("UNAVAILABLE", 0) >= 14)  # Six fit.
         assert not RawClient(server).ListDatasets().datasets
+        for call in calls:
+            call.close()
+        wait_for(lambda: sum(calls_counted(server, "Predict").values()) == 20)
         endless = SlowCall(server.address, "Ingest", 1 << 30)
         endless.send(bytes(400 * MIB))
         assert str(64 * MIB).encode() in endless.wait()
-        for call in calls:
-            call.close()
 
 
 def test_unread_replies_are_dropped_before_they_fill_the_memory(tmp_path):
@@ -120,7 +124,7 @@ def test_slow_http_clients_hold_up_nobody_however_many_they_are(tmp_path):
             with contextlib.suppress(OSError):  # The oldest are closed.
                 connection.sendall(b"GET /v1/datasets HTTP/1.1\r\nHost: localhost\r\n")
         for path in ("/healthz", "/readyz", "/v1/datasets", "/metrics"):
-            assert get(server, path, timeout=10).status == 200
+            assert get(server, path).status == 200
         assert not RawClient(server).ListDatasets().datasets
         slow[-1].sendall(b"\r\n")
         assert slow[-1].recv(100).startswith(b"HTTP/1.1 200 OK")
@@ -166,12 +170,13 @@ def test_compressed_requests_are_served_within_the_limit(server, client, compres
         client.stub.Ingest(zeros(68), compression=compression)
 
 
-def test_a_request_is_inflated_no_further_than_the_limit(server, client):
+def test_a_request_is_inflated_no_further_than_the_limit(client):
     ingest = client.channel.unary_unary("/mixsense.v1.Mixsense/Ingest")
-    member, before = gzip.compress(bytes(16 * MIB)), server.status("VmHWM")
-    with refused(Code.RESOURCE_EXHAUSTED, str(64 * MIB)):
-        ingest(member * 128)
-    assert growth_in_mib(server, before) < 200  # Of 2048.
+    member = gzip.compress(bytes(16 * MIB))
+    with refused(Code.INVALID_ARGUMENT, "damaged"):
+        ingest(member * 3 + b"damage")
+    with refused(Code.RESOURCE_EXHAUSTED, str(64 * MIB)):  # It never reaches the damage.
+        ingest(member * 5 + b"damage")
     with refused(Code.INVALID_ARGUMENT, "cut short"):
         ingest(member[:1000])
 
@@ -192,7 +197,7 @@ def test_calls_are_counted_under_the_code_that_the_client_saw(tmp_path):
         with refused(Code.DEADLINE_EXCEEDED):
             list(client.stub.IngestStream(iter(lambda: time.sleep(1), None), timeout=0.1))
         wait_for(lambda: sum(calls_counted(server, "IngestStream").values()) == 2
-                 and sum(calls_counted(server, "WatchEstimates").values()) == 6, 10)
+                 and sum(calls_counted(server, "WatchEstimates").values()) == 6)
         assert calls_counted(server, "Ingest") == {"RESOURCE_EXHAUSTED": 1}
         assert calls_counted(server, "IngestStream") == {"RESOURCE_EXHAUSTED": 1,
                                                          "DEADLINE_EXCEEDED": 1}

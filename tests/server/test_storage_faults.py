@@ -12,28 +12,21 @@ import numpy as np
 import pytest
 from mixsense.v1 import dataset_pb2, samples_pb2
 
+from http_client import HTTP, wait_until_settled
 from raw_client import (PROVISIONAL, Code, RawClient, from_array, ingest_request, matrices, refused,
                         to_batch, wait_for)
-from server_process import Server, run_server
+from server_process import FaultyServer, Server, run_server
 
 
 @pytest.fixture
 def server(tmp_path):
-    with Server(tmp_path / "data", "--backup-dir", tmp_path / "backups", program="faulty-server",
-                environment={"FAULT_SWITCHES": str(tmp_path)}) as running:
+    with FaultyServer(tmp_path, *HTTP, "--backup-dir", tmp_path / "backups") as running:
         yield running
 
 
 @pytest.fixture
-def fault(tmp_path):
-    @contextlib.contextmanager
-    def switched_on(name):
-        (tmp_path / name).touch()
-        try:
-            yield
-        finally:
-            (tmp_path / name).unlink()
-    return switched_on
+def fault(server):
+    return server.fault
 
 
 def segments(server):
@@ -88,7 +81,7 @@ def test_short_writes_are_completed(server, client, planted, fault):
 def test_after_a_failed_sync_writes_fail_and_reads_go_on(server, client, planted, filled, fault):
     client.ingest("d", *planted.draw(1))
     client.caught_up("d", PROVISIONAL)  # Or the catalog's sync may be the first to fail.
-    server.wait_until_idle()
+    wait_until_settled(server)
     more = planted.draw(10)
     with fault("failing_sync"), refused(Code.INTERNAL, "cannot sync", "restarted"):
         list(client.IngestStream(iter([ingest_request("d", *more, request_id="r")])))
@@ -104,7 +97,7 @@ def test_after_a_failed_sync_writes_fail_and_reads_go_on(server, client, planted
 
 def test_a_deletion_that_failed_never_takes_later_samples(server, client, planted, filled, fault):
     client.caught_up("d", PROVISIONAL)  # Or saving this estimate might meet the fault first.
-    server.wait_until_idle()
+    wait_until_settled(server)
     with fault("failing_sync"):
         with refused(Code.INTERNAL, "catalog.sqlite", "may take effect"):
             client.DeleteDataset(name="datasets/d")

@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from http_client import metric
 from raw_client import CONVERGED, Planted, matrices, nearest, wait_for
 
 
@@ -49,7 +50,7 @@ def test_garbage_is_named_and_left_out_until_it_is_retracted(server, client, kin
             server.restart()
     command = re.search(r"mixsense retract d --samples (\d+):(\d+)$", "".join(estimate.warnings))
     client.retract("d", *map(int, command.groups()))
-    wait_for(lambda: not client.estimate("d").findings, seconds=20)
+    wait_for(lambda: not client.estimate("d").findings)
     assert client.estimate("d").samples_used == 10_100
 
 
@@ -82,15 +83,17 @@ def test_a_small_window_is_fitted_while_the_stream_runs(client, kind):
     planted = Planted((20, 20), 1, rank=2, noise=0.002)
     client.create("d", planted.shape, refresh=True, window=1000, kind=kind,
                   options=dict(components=1, rank=[2]))
-    for _ in range(100):
+
+    def feed_and_look():
         designs, responses = planted.draw(200)
         if kind == "DESIGN_KIND_ENTRY":
             designs = dict(index=planted.random.integers(20, size=(200, 2)))
             responses = planted.truths[0][tuple(designs["index"].T)] + 1e-3 * responses
         client.ingest("d", designs, responses)
         time.sleep(0.05)
-        if client.describe("d").estimate_version and client.estimate("d").status == CONVERGED:
-            break
+        return client.describe("d").estimate_version and client.estimate("d").status == CONVERGED
+
+    wait_for(feed_and_look)
     assert worst_error(client.estimate("d"), planted) < 0.05
 
 
@@ -101,18 +104,28 @@ def test_new_options_and_a_narrower_window_bring_a_new_fit(server, client):
     client.update("d", options=dict(components=3))
     server.kill()
     server.start()
-    wait_for(lambda: len(client.estimate("d").components) == 3, seconds=20)
+    wait_for(lambda: len(client.estimate("d").components) == 3)
     client.update("d", options={}, window=800)
-    wait_for(lambda: client.estimate("d").samples_used == 800, seconds=20)
+    wait_for(lambda: client.estimate("d").samples_used == 800)
     assert len(client.estimate("d").components) == 2 and not client.estimate("d").findings
 
 
 def test_a_lull_leaves_the_estimate_in_place_and_stale(server, client):
-    planted, good = start(client, shape=(3, 1), window_age=dict(seconds=1))
-    wait_for(lambda: not client.describe("d").sample_count)
-    client.update("d", window_age=dict(seconds=100))
+    planted = Planted((3, 1), 2, rank=1, noise=0.05)
+    client.create("d", planted.shape, refresh=True, window_age=dict(seconds=1))
+
+    def fitted_and_expired():
+        """A batch may expire before its refresh begins."""
+        client.ingest("d", *planted.draw(2000))
+        wait_for(lambda: not client.describe("d").sample_count
+                 and not metric(server, "dataset_refresh_pending"))
+        return client.describe("d").estimate_version and client.estimate("d").status == CONVERGED
+
+    wait_for(fitted_and_expired)
+    good = client.estimate("d")
+    client.update("d", window_age=dict(seconds=3600))
     client.ingest("d", *planted.draw(30))
-    server.wait_until_idle()
+    wait_for(lambda: not metric(server, "dataset_refresh_pending"))
     estimate = client.estimate("d")
     assert estimate.components == good.components and estimate.samples_behind == 30
     assert list(findings(estimate)) == ["stale"]
