@@ -44,7 +44,7 @@ class AutomaticMethod {
         noise_(NoisesFor(options.family).front()->start()),
         rules_(kind.RulesFor(samples, options)),
         tame_(IsCostly(samples) ? samples : Tamed(samples)),
-        searched_(rules_.plain ? tame_ : Levelled(tame_)) {}
+        searched_(kind.Subsample(rules_.plain ? tame_ : Levelled(tame_), tame_.count())) {}
 
   Entrant Run(const Mixture* start) const {
     Facts facts = FactsOnSamples(kind_, samples_, options_);
@@ -75,7 +75,7 @@ class AutomaticMethod {
       entrant.facts.parts[0].lacks_rank = false;
       shrunken->selection = std::move(outcome->selection);
     }
-    SetScores(shrunken ? *shrunken : *outcome, entrant);
+    SetScores(shrunken ? *shrunken : *outcome, few.problem.count(), entrant);
     return entrant;
   }
 
@@ -96,7 +96,7 @@ class AutomaticMethod {
 
   // Coordinates that come from all samples hold for each subsample.
   Problem ProblemFor(int64_t size, const std::optional<Problem>& smaller = std::nullopt) const {
-    Samples part = kind_.Subsample(searched_, size);
+    Samples part = size < searched_.count() ? kind_.Subsample(searched_, size) : searched_;
     if (IsCostly(samples_)) part = Tamed(part);
     const Basics basics{&noise_, options_.intercept};
     if (options_.ridge.value_or(0) > 0)
@@ -248,8 +248,9 @@ class AutomaticMethod {
   }
 
   // The evidence is always that of the tame samples with levelled weights. With K open it is the
-  // chosen row's, which the last refinement may have raised.
-  void SetScores(Outcome& outcome, Entrant& entrant) const {
+  // chosen row's, which the last refinement may have raised. The freer noise has been fitted to
+  // `examined` samples.
+  void SetScores(Outcome& outcome, int64_t examined, Entrant& entrant) const {
     Estimate& estimate = entrant.estimate;
     estimate.selection = std::move(outcome.selection);
     SelectionRow own = RowOf(outcome.problem, outcome.candidate);
@@ -257,15 +258,12 @@ class AutomaticMethod {
     if (!shrunken && (tame_.count() < samples_.count() || samples_.has(&SampleBlock::weights))) {
       MoveTo(Levelled(tame_), outcome);
       FitNoise(outcome.problem, outcome.rules, 1, outcome.candidate);
+      examined = 0;
       own.sample_count = tame_.count();
       own.log_evidence = RowOf(outcome.problem, outcome.candidate).log_evidence;
     }
     if (!given_ && outcome.freer) {
-      const Trait freer =
-          outcome.freer->residuals.rows() == outcome.problem.held() && searched_.Is(samples_) &&
-                  samples_.team() == nullptr
-              ? entrant.facts.freer
-              : FitFreerNoise(outcome);
+      const Trait freer = examined == own.sample_count ? entrant.facts.freer : FitFreerNoise(outcome);
       own.log_evidence += freer.worth;
       if (freer.worth > 0) own.noise = entrant.facts.freer.name = freer.name;
       entrant.facts.freer.worth = std::max(entrant.facts.freer.worth, freer.worth);

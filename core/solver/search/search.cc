@@ -167,7 +167,7 @@ Rules RulesForFreerNoise(Rules rules, const Problem& problem, const Candidate& c
   rules.noise_rounds = std::min(rules.noise_rounds, 1);
   rules.outliers = candidate.outliers.weight > 0 ? OutlierMode::kOn : OutlierMode::kOff;
   rules.max_iterations = 60;
-  rules.tolerance = 0.005 / CountParameters(problem, candidate);
+  rules.tolerance = std::max(0.005, 4e-6 * problem.mass()) / CountParameters(problem, candidate);
   rules.monitor.on_progress = nullptr;
   return rules;
 }

@@ -18,6 +18,9 @@ namespace {
 // Without K, the first start has this many parts. Spare parts die out or merge, which costs far
 // less than a failed search for each smaller K.
 constexpr int kFirstParts = 4;
+// For a further start with the K that was given. It solves three in four of the problems that lie
+// just above message passing's limit, where the exact iteration solves one in three.
+constexpr double kReinforcingRecall = 0.75;
 // Predictions this good, next to their size, are not an accident of the search.
 constexpr double kDeterminedShare = 0.05;
 // There is nothing left to explain below this; it is about the rounding of float32.
@@ -152,9 +155,9 @@ class MatrixProposer {
   }
 
   // By message passing; or else by plain EM, which crawls off a plateau and so gets more patience.
-  Candidate Develop(Candidate start, Rules& rules) {
+  Candidate Develop(Candidate start, Rules& rules, double recall = 1) {
     if (!MessagesDiverge()) {
-      if (PassMessages(problem(), rules, start, bar_)) return start;
+      if (PassMessages(problem(), rules, start, bar_, recall)) return start;
       ++divergences_;
     }
     if (bar_ == -HUGE_VAL) {
@@ -169,8 +172,9 @@ class MatrixProposer {
     const int size = Affordable(parts);
     const auto start = [=, this](Attempt& attempt) {
       if (name == "plain") divergences_ = 2;
+      const bool failed = size == board_->given() && !board_->empty();
       return Develop(RandomStart(problem(), size, MessagesDiverge() ? 2 : 1, attempt.random),
-                     attempt.rules);
+                     attempt.rules, failed && name != "grow" ? kReinforcingRecall : 1);
     };
     queue_->Add({name, size, start, nullptr, tries});
   }

@@ -84,9 +84,10 @@ Matrix Damping(const Matrix& gram) {
 
 class MessagePasser {
  public:
-  MessagePasser(const Problem& problem, const Rules& rules, Candidate& candidate)
+  MessagePasser(const Problem& problem, const Rules& rules, Candidate& candidate, double recall)
       : problem_(problem),
         rules_(rules),
+        recall_(recall),
         sound_(candidate),
         state_(candidate),
         memory_(Matrix::Zero(problem.held(), candidate.size())) {
@@ -221,7 +222,7 @@ class MessagePasser {
     errors_ = divergences.cwiseProduct(gram.diagonal());
     const Matrix damping = Damping(gram);
     changes = Times(changes, damping);
-    memory_ += Times(singly * divergences.asDiagonal() - memory_, damping);
+    memory_ += Times(recall_ * singly * divergences.asDiagonal() - memory_, damping);
     const Matrix shifts = Times(Total(problem_.samples(), scores.colwise().sum()), damping);
     for (int k = 0; k < state_.size(); ++k) {
       matrices_[k].reshaped() += changes.col(k);
@@ -231,6 +232,7 @@ class MessagePasser {
 
   const Problem& problem_;
   const Rules& rules_;
+  double recall_;
   Candidate& sound_;
   Candidate state_;  // Its parts hold the clear directions of `matrices_`.
   std::vector<Matrix> matrices_;
@@ -242,14 +244,14 @@ class MessagePasser {
 
 bool CanPassMessages(const Noise& noise) { return &noise == &GaussianNoise(); }
 
-bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate, double bar) {
-  return CanPassMessages(*candidate.noise) && MessagePasser(problem, rules, candidate).Run(bar);
+bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate, double bar, double recall) {
+  return CanPassMessages(*candidate.noise) && MessagePasser(problem, rules, candidate, recall).Run(bar);
 }
 
 std::optional<std::vector<FreshPart>> Freshen(const Problem& problem, const Rules& rules,
                                               Candidate candidate) {
   if (!CanPassMessages(*candidate.noise)) return std::nullopt;
-  return MessagePasser(problem, rules, candidate).Relax();
+  return MessagePasser(problem, rules, candidate, 1).Relax();
 }
 
 }  // namespace mixsense

@@ -81,21 +81,18 @@ std::vector<int64_t> Within(const Vector& residuals, double square, bool inside)
 // Every other trial has the slopes of `line`, give or take `doubt`. It is replaced by the best.
 Band FindLine(const Matrix& rows, int64_t free, int effort, double least_square, double doubt, Random& random, Vector& line) {
   const Eigen::Index size = rows.cols() - 1;
-  Matrix trials = line.replicate(1, effort * kTrialUnknowns / size);
-  for (Eigen::Index t = 0; t < trials.cols(); ++t) {
+  const Vector first = line;
+  Band best;
+  for (Eigen::Index t = 0; t < effort * kTrialUnknowns / size; ++t) {
     std::vector<int64_t> few(size);
     for (int64_t& position : few) position = random.Below(free);
-    trials.col(t).head(size - 1) += doubt * random.Normal(size - 1, 1);
-    if (t % 2 > 0) trials.col(t) = LeastSquares(rows(few, Eigen::all));
-    trials(size - 1, t) -= rows.row(few[0]).dot(trials.col(t)) * rows(0, size - 1);
-  }
-  const Matrix residuals = Times(rows, trials);
-  Band best;
-  for (Eigen::Index t = 0; t < trials.cols(); ++t) {
-    const Band band = BestBand(residuals.col(t), free, static_cast<double>(size), least_square);
+    Vector trial = t % 2 == 0 ? first : LeastSquares(rows(few, Eigen::all));
+    if (t % 2 == 0) trial.head(size - 1) += doubt * random.Normal(size - 1, 1);
+    trial[size - 1] -= rows.row(few[0]).dot(trial) * rows(0, size - 1);
+    const Band band = BestBand(Times(rows, trial), free, static_cast<double>(size), least_square);
     if (band.merit <= best.merit) continue;
     best = band;
-    line = trials.col(t);
+    line = trial;
   }
   for (int round = 0; round < 4 && best.merit > 0; ++round) {
     const Vector refitted = LeastSquares(rows(Within(Times(rows.topRows(free), line), 2 * best.square, true), Eigen::all));
@@ -110,7 +107,7 @@ Band FindLine(const Matrix& rows, int64_t free, int effort, double least_square,
 }  // namespace
 
 Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& shares, int most, int effort, Random& random) {
-  constexpr int64_t kEnoughRows = 2000;
+  constexpr int64_t kEnoughRows = 1500;
   const Shape shape = problem.shape();
   if (CountFeatures(problem.samples().design()) == 0) return {};
   std::vector<Matrix> units;
@@ -121,7 +118,7 @@ Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& sh
       Vector::Constant(problem.held(), problem.coordinates().intercept ? 1 : 0), problem.responses();
   Matrix rows = GatherRows(problem.samples(), held(Within(shares, 0.25, false), Eigen::all));
   if (rows.rows() == 0) return {};
-  rows = rows(Eigen::seq(0, Eigen::last, std::max<int64_t>(rows.rows() / kEnoughRows, 1)), Eigen::all).eval();
+  rows = rows(Eigen::seq(0, Eigen::last, 1 + rows.rows() / kEnoughRows), Eigen::all).eval();
 
   // No band is narrower than the noise must be, or than the step of rounded responses.
   const Spread narrowest = problem.noise().First(0);

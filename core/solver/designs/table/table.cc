@@ -81,8 +81,8 @@ class Table final : public DenseDesigns {
   Samples Subsample(const Samples& samples, int64_t size) const override {
     const int64_t width = samples.design().width();
     const bool whole = samples.count() <= kAmpleRows && samples.count() * width <= kMostCopiedNumbers;
-    const Samples some = whole ? samples : samples.Spread(size);
-    if (some.count() * width > kMostCopiedNumbers) return some;
+    Samples some = whole ? samples : samples.Spread(size);
+    if (!whole && (size >= samples.count() || some.count() * width > kMostCopiedNumbers)) return some;
     const std::vector<int64_t> order = SortedRows(some);
     if (size >= some.count()) return some.Copied(order);
     // Groups tell more the less they are cut.

@@ -184,8 +184,10 @@ void ProposeClearLines(const Board& board, Queue& queue) {
     if (broadest < kNoiselessVariance || (parent.size() > 1 && broadest < 100 * variances.minCoeff()))
       continue;
     const auto start = [&](Attempt& attempt) { return SplitIntoClearLines(board, parent, attempt.turn == 0 && parent.size() == 1 ? 1 : 8, attempt.random); };
-    // Lines that were missed look like noise of another shape.
-    const bool suspect = parent.size() > 1 || board.Winner().noise != parent.noise;
+    // Many lines that were missed look like noise that is flat, or that fans.
+    const Noise* noise = board.Winner().noise;
+    const std::string shape = noise ? TraitOf(board.Leader(noise).candidate).name : "";
+    const bool suspect = parent.size() > 1 || shape == "light_tailed" || shape == "fanning";
     queue.Add({"clear lines", parent.size(), start, entry, suspect ? 4 : 1});
   }
 }
@@ -207,18 +209,20 @@ void ProposeWaves(const Board& board, const Noise& noise, int parts, bool minor,
   // A size that may not be there starts with half a wave.
   int starts = waves == 0 && !board.given() ? std::max(width / 2, minor ? 2 : 3) : width;
   if (const Board::Entry* best = board.At(parts, &noise); best != nullptr && waves > 0) {
-    if (IsExact(problem, best->candidate) || !board.Contends(best->evidence, board.Winner().evidence))
+    const Board::Standing winner = board.Winner();
+    if (IsExact(problem, best->candidate) || (parts != winner.size && !board.Contends(best->evidence, winner.evidence)))
       return;
-    // Optima that few starts reach come from components that pick single samples. They are rare
-    // with many samples for each unknown.
-    const bool smooth = problem.mass() > 25 * parts * problem.Unknowns(1);
+    // Optima that few starts reach come from parts that make a spike on single samples. They are
+    // rare with many samples for each unknown, with groups, and in a noise without a level.
+    const double risk = noise.LeastMass(0, problem.grouping().labels_per_sample()) - noise.LeastMass(0, 0);
+    const bool smooth = problem.mass() > 25 * risk * parts * problem.Unknowns(1);
     if (IsConfirmed(*best) && best->found > width / 4 && (!thorough || (smooth && width == kWidestWave)))
       return;
   }
   if (waves >= std::clamp(static_cast<int>(usual / width), minor ? 1 : 2, kMostStarts / width)) {
     // Where the starts end far apart, the best is yet to be found.
     const Board::Entry* best = board.At(parts, &noise);
-    if ((minor && parts + 1 != board.given()) || !thorough || best == nullptr || (IsConfirmed(*best) && best->found >= 4)) return;
+    if ((minor && parts + 1 != board.given()) || !thorough || best == nullptr || best->found > 3 * std::max(best->missed, 1)) return;
     starts = width = std::max(width, kWidestWave / 3);
   }
   const auto start = [&board, &noise, parts](Attempt& attempt) {
@@ -260,7 +264,7 @@ void ProposeSizes(const Board& board, const Noise& noise, int first, int known, 
 
 }  // namespace
 
-bool IsConfirmed(const Board::Entry& entry) { return entry.found > 3 * entry.missed; }
+bool IsConfirmed(const Board::Entry& entry) { return entry.found > entry.missed; }
 
 Proposer TableStarts(bool thorough) {
   // The size that a search of fewer samples chose, or 0.
@@ -270,7 +274,7 @@ Proposer TableStarts(bool thorough) {
     if (board.empty()) {
       return queue.Add({"lone", 1, [&](Attempt& attempt) { return RandomStart(problem, 1, 1, attempt.random); }});
     }
-    ProposeClearLines(board, queue);
+    if (*known != 1) ProposeClearLines(board, queue);
     const int first = std::max(*known, 1);
     ProposeSizes(board, problem.noise(), first, *known, thorough, queue);
     if (const Noise* best = board.Winner().noise; best != nullptr && best != &problem.noise() && best == &best->start())
