@@ -119,9 +119,10 @@ absl::StatusOr<NoiseFan> NoiseFanFromProto(const v1::NoiseFan& message, Shape sh
                .high = message.high(),
                .unit = message.unit(),
                .least_sd = message.least_sd(),
- .constant = message.constant()};
-  RETURN_IF_ERROR(
-      CheckNumbers(Sign::kAny, {{"low", fan.low}, {"middle", fan.middle}, {"high", fan.high}, {"constant", fan.constant}}));
+               .constant = message.constant()};
+  RETURN_IF_ERROR(CheckNumbers(
+      Sign::kAny,
+      {{"low", fan.low}, {"middle", fan.middle}, {"high", fan.high}, {"constant", fan.constant}}));
   RETURN_IF_ERROR(CheckNumbers(Sign::kPositive, {{"unit", fan.unit}, {"least_sd", fan.least_sd}}));
   if (fan.low > fan.middle || fan.middle > fan.high) {
     return absl::InvalidArgumentError(absl::StrCat("\"low\", \"middle\" and \"high\" are ", fan.low,

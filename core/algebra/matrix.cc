@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include <algorithm>
-
 namespace mixsense {
 
 Matrix TimesTranspose(const MatrixView& a, const MatrixView& b) {

@@ -36,9 +36,13 @@ absl::StatusOr<Matrix> LinearPredictors(const Mixture& mixture, const Samples& s
   models.reserve(mixture.components.size());
   for (const Component& component : mixture.components)
     models.push_back({component.left, component.right});
-  const auto has_fan = [](const Component& each) { return each.noise_shape && each.noise_shape->fan && each.noise_shape->fan->feature; };
-  if (!samples.design().is_dense() && std::any_of(mixture.components.begin(), mixture.components.end(), has_fan))
-    return absl::InvalidArgumentError("the model's noise follows a column of a table. Give the rows of a table.");
+  const auto has_fan = [](const Component& each) {
+    return each.noise_shape && each.noise_shape->fan && each.noise_shape->fan->feature;
+  };
+  if (!samples.design().is_dense() &&
+      std::any_of(mixture.components.begin(), mixture.components.end(), has_fan))
+    return absl::InvalidArgumentError(
+        "the model's noise follows a column of a table. Give the rows of a table.");
   if (IsSparse(samples.design())) {
     widened = samples.Reshaped({std::max(samples.shape().rows, mixture.shape.rows),
                                 std::max(samples.shape().cols, mixture.shape.cols)});

@@ -12,8 +12,9 @@ namespace mixsense {
 namespace {
 
 // In the order of Family.
-constexpr std::array kNoises = {GaussianNoise, StudentNoise,          BinomialNoise,    PoissonNoise,
-                                FlexibleNoise, NegativeBinomialNoise, BetaBinomialNoise};
+constexpr std::array kNoises = {GaussianNoise,    StudentNoise,  BinomialNoise,
+                                PoissonNoise,     FlexibleNoise, NegativeBinomialNoise,
+                                BetaBinomialNoise};
 
 }  // namespace
 

@@ -17,8 +17,8 @@ namespace mixsense {
 inline constexpr int kMaxComponents = 64;
 inline constexpr int64_t kLargestCovariance = 128;
 
-// How the noise's standard deviation varies: it is noise_sd times exp of a sum of four curves of one
-// covariate, and at least least_sd. docs/method.md has the curves.
+// How the noise's standard deviation varies: it is noise_sd times exp of a sum of four curves of
+// one covariate, and at least least_sd. docs/method.md has the curves.
 struct NoiseFan {
   std::optional<int64_t> feature;  // The covariate. Unset: intercept + <A, M>.
   double low = 0;

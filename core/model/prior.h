@@ -21,7 +21,8 @@ inline constexpr double kUnboundedVariance = 4 / kWeakPrecision;
 // the samples fix with this precision.
 double CoefficientOccam(double count, double size, double precision);
 
-// For unknowns of a noise's shape, each known to about 1 / sqrt(mass) within a range of a few units.
+// For unknowns of a noise's shape, each known to about 1 / sqrt(mass) within a range of a few
+// units.
 double ShapeOccam(double count, double mass);
 
 // For the direction that raises a matrix's rank by one. Its scale is learnt, at a price

@@ -151,7 +151,8 @@ Vector FeatureOf(const Samples& samples, int64_t feature, int64_t first, int64_t
   Vector values(count);
   ForEachBlock(samples, first, first + count, count, [&](const SampleBlock& block, int64_t at) {
     WithDesigns(block, [&](const auto* designs) {
-      for (int64_t i = 0; i < block.count; ++i) values[at - first + i] = designs[i * width + feature];
+      for (int64_t i = 0; i < block.count; ++i)
+        values[at - first + i] = designs[i * width + feature];
     });
   });
   return values;

@@ -208,7 +208,8 @@ Samples Samples::Copied(const std::vector<int64_t>& positions) const {
   // Each member fills in the designs that it holds.
   Matrix records = Matrix::Zero(width, std::ssize(positions));
   constexpr std::array kArrays = {&SampleBlock::responses, &SampleBlock::weights,
-                                  &SampleBlock::trials, &SampleBlock::offsets, &SampleBlock::counts};
+                                  &SampleBlock::trials, &SampleBlock::offsets,
+                                  &SampleBlock::counts};
   std::array<std::vector<double>, kArrays.size()> values;
   std::vector<double> gates;
   std::vector<int64_t> groups;
@@ -216,7 +217,8 @@ Samples Samples::Copied(const std::vector<int64_t>& positions) const {
   for (int64_t i = 0; i < std::ssize(positions); ++i) {
     const SampleBlock row = BlockAt(positions[i], positions[i] + 1);
     if (positions[i] >= own.begin && positions[i] < own.end)
-      mixsense::WithDesigns(row, [&](const auto* record) { std::copy_n(record, width, &records(0, i)); });
+      mixsense::WithDesigns(
+          row, [&](const auto* record) { std::copy_n(record, width, &records(0, i)); });
     for (size_t a = 0; a < kArrays.size(); ++a) {
       const double absent = kArrays[a] == &SampleBlock::offsets ? 0 : 1;
       values[a].push_back(row.*kArrays[a] == nullptr ? absent : *(row.*kArrays[a]));

@@ -98,8 +98,8 @@ class Samples {
   SampleRange held() const { return team_ == nullptr ? SampleRange{0, count()} : held_; }
   // Whether both are copies of one view, and so the same samples in the same order.
   bool Is(const Samples& other) const { return owner_ == other.owner_ && starts_ == other.starts_; }
-  // The same samples in another order or a part of them, as a copy in one block. Groups are numbered
-  // as they first appear, and a team shares the copy anew.
+  // The same samples in another order or a part of them, as a copy in one block. Groups are
+  // numbered as they first appear, and a team shares the copy anew.
   Samples Copied(const std::vector<int64_t>& positions) const;
   // Without the team: the held samples; and all of them, of which no design may be read.
   Samples Held() const;

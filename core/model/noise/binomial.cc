@@ -103,8 +103,8 @@ class BetaBinomial final : public Dispersed<Binomial> {
     const Array b_after = b + (run.term(kTrials) - run.term(kSuccesses));
     const Array pace = a * b / Dispersion(spread);  // Of a in z.
     slopes = pace * ((Digammas(a_after) - Digammas(a)) - (Digammas(b_after) - Digammas(b)));
-    curvatures = pace.square() *
-                 ((Trigammas(a) - Trigammas(a_after)) + (Trigammas(b) - Trigammas(b_after)));
+    curvatures =
+        pace.square() * ((Trigammas(a) - Trigammas(a_after)) + (Trigammas(b) - Trigammas(b_after)));
   }
 
   ResponseMoments MomentsAt(double z, double trials, const Spread& spread) const override {

@@ -25,7 +25,8 @@ Vector KnotsOf(const Vector& all) {
 double Explained(const Samples& samples, const Matrix& curves, const Vector& values,
                  const Vector& weights) {
   const Matrix rows = Beside(curves, Vector::Ones(values.size()));
-  const Matrix sums = Total(samples, TransposeTimes(weights.asDiagonal() * rows, Beside(rows, values)));
+  const Matrix sums =
+      Total(samples, TransposeTimes(weights.asDiagonal() * rows, Beside(rows, values)));
   const std::optional<Cholesky> factor =
       Cholesky::Of(sums.leftCols(rows.cols()) + Matrix::Identity(rows.cols(), rows.cols()));
   return factor ? sums.col(rows.cols()).dot(factor->Solve(sums.col(rows.cols())).col(0)) : 0;
@@ -43,7 +44,8 @@ Matrix FanCurves(const Array& covariate, const Vector& knots, bool slopes) {
   if (slopes) {
     curves << Array::Ones(places.size()), (below + places).inverse(), (places - above).inverse(),
         places.sign() / (places.abs() + 8 * kBlunt);
-    const Vector inside = (covariate > knots[kLowEnd] && covariate < knots[kHighEnd]).cast<double>();
+    const Vector inside =
+        (covariate > knots[kLowEnd] && covariate < knots[kHighEnd]).cast<double>();
     return inside.asDiagonal() * curves / knots[kFanUnit];
   }
   curves << places, below + places, above - places, places.abs() + 8 * kBlunt;
@@ -54,7 +56,8 @@ Matrix FanCurves(const Array& covariate, const Vector& knots, bool slopes) {
 int64_t ChooseCovariate(const Residuals& residuals, int k, Spread& spread) {
   const Samples& samples = residuals.observed.samples;
   const Vector weights = residuals.responsibilities.col(k).cwiseProduct(residuals.weights);
-  const Vector sizes = Logarithms(residuals.values.col(k).array().square() / spread.variance + 0.01);
+  const Vector sizes =
+      Logarithms(residuals.values.col(k).array().square() / spread.variance + 0.01);
   const int64_t features = CountFeatures(samples.design());
   double best = -1;
   // The mean comes last, and must do better than a feature of which it is only a multiple.

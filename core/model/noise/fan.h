@@ -1,6 +1,7 @@
 // How a noise's spread follows one covariate c: a feature of a table, or the component's own mean.
 // Its log is a sum of four curves, which are level beyond the ends:
-//   (c - middle) / unit,  and the logs of the distances to the low end, the high end and the middle.
+//   (c - middle) / unit,  and the logs of the distances to the low end, the high end and the
+//   middle.
 #ifndef CORE_MODEL_NOISE_FAN_H_
 #define CORE_MODEL_NOISE_FAN_H_
 

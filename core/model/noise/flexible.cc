@@ -38,7 +38,9 @@ struct Scaled {
                     : predictors;
     curves = FanCurves(covariate, spread.knots);
     const double lowest = std::log(spread.knots[kLeastDeviation] / std::sqrt(spread.variance));
-    fan = (Times(curves, spread.shape.tail(kFanCurves)).array() + spread.knots[kFanConstant]).min(30.0).max(lowest);
+    fan = (Times(curves, spread.shape.tail(kFanCurves)).array() + spread.knots[kFanConstant])
+              .min(30.0)
+              .max(lowest);
     unbound = (fan > lowest).cast<double>();
   }
   Scaled(const Run& run, const Spread& spread)
@@ -70,9 +72,8 @@ class ShapeFit {
     const bool fresh = part_.spread.knots.size() == 0;
     if (fresh) {
       ChooseCovariate(residuals_, k_, part_.spread);
-      part_.spread.knots[kLeastDeviation] =
-          std::sqrt(std::max({residuals_.floor, residuals_.least_variance,
-                              1e-6 * part_.spread.variance}));
+      part_.spread.knots[kLeastDeviation] = std::sqrt(
+          std::max({residuals_.floor, residuals_.least_variance, 1e-6 * part_.spread.variance}));
     }
     value_ = ValueOf(part_.spread, 0);
     if (fresh) TryEdges();
@@ -113,7 +114,10 @@ class ShapeFit {
 
   Array FanOfAll() const {
     const Observed& observed = residuals_.observed;
-    return Scaled(observed.samples, 0, (observed.targets - residuals_.values.col(k_)).array() + part_.shift, part_.spread).fan;
+    return Scaled(observed.samples, 0,
+                  (observed.targets - residuals_.values.col(k_)).array() + part_.shift,
+                  part_.spread)
+        .fan;
   }
 
   double ValueOf(const Spread& spread, double shift) {
@@ -178,7 +182,8 @@ class ShapeFit {
       Array pulls;
       Matrix scores = Matrix::Ones(count, kMode + 2);
       density.LogAt(mean + at.centered, &pulls, &scores);
-      const Array by_mode = pulls * at.inverses * (residuals_.has_intercept ? width_ * at.scale : 0);
+      const Array by_mode =
+          pulls * at.inverses * (residuals_.has_intercept ? width_ * at.scale : 0);
       const Array by_spread = (pulls * at.centered - 1) * at.unbound;
       for (int j = 0; j < kDensityShapes; ++j)
         scores.col(j).array() += mean_slopes[j] * (by_mode - pulls);
@@ -245,11 +250,11 @@ class ShapeFit {
   const Residuals& residuals_;
   int k_;
   Holding& part_;
-  Matrix moved_;      // The residuals, less a shift.
-  double value_ = 0;  // The weighted log density and the log prior.
-  double gain_ = 0;   // Of the last move.
+  Matrix moved_;         // The residuals, less a shift.
+  double value_ = 0;     // The weighted log density and the log prior.
+  double gain_ = 0;      // Of the last move.
   double fan_gain_ = 0;  // About what the fan adds to the log-likelihood.
-  double width_ = 1;  // The usual factor of the fan.
+  double width_ = 1;     // The usual factor of the fan.
 };
 
 class Flexible final : public AdditiveNoise {
@@ -319,7 +324,7 @@ class Flexible final : public AdditiveNoise {
                .unit = unit.scale * spread.knots[kFanUnit],
                .coefficients = {shape[4], shape[5], shape[6], shape[7]},
                .least_sd = frame.scale * spread.knots[kLeastDeviation],
- .constant = spread.knots[kFanConstant]};
+               .constant = spread.knots[kFanConstant]};
   }
 
   std::optional<Spread> Import(const Mixture& mixture, const Component& component,
@@ -347,8 +352,8 @@ class Flexible final : public AdditiveNoise {
 
   double Draw(double z, double, const Spread& spread, double, Random& random) const override {
     const FreeDensity density = DensityOf(spread);
-    return z +
-           std::sqrt(spread.variance) * (density.Draw(random) - density.Mean()) / density.Deviation();
+    return z + std::sqrt(spread.variance) * (density.Draw(random) - density.Mean()) /
+                   density.Deviation();
   }
 };
 

@@ -47,9 +47,10 @@ class Student final : public AdditiveNoise {
       const double v = Freedoms(spread);
       const auto squares = residuals.values.col(k).array().square();
       const auto shares = residuals.responsibilities.col(k).array() * residuals.weights.array();
-      spread.variance = Total(residuals.observed.samples,
-                              (shares * (v + 1) * squares / (v + squares / spread.variance)).sum()) /
-                        (parts[k].mass * (1 - parts[k].spent));
+      spread.variance =
+          Total(residuals.observed.samples,
+                (shares * (v + 1) * squares / (v + squares / spread.variance)).sum()) /
+          (parts[k].mass * (1 - parts[k].spent));
       Confine(std::max(residuals.least_variance, residuals.floor), spread);
       mass += parts[k].mass;
     }

@@ -7,10 +7,10 @@
 #include <vector>
 
 #include "core/algebra/special.h"
-#include "core/solver/score/defects.h"
-#include "core/solver/score/ranks.h"
 #include "core/solver/em/extrapolation.h"
 #include "core/solver/em/step.h"
+#include "core/solver/score/defects.h"
+#include "core/solver/score/ranks.h"
 
 namespace mixsense {
 namespace {
@@ -41,10 +41,7 @@ void FitOutlierClass(const Problem& problem, Candidate& candidate) {
 class Em {
  public:
   Em(const Problem& problem, const Rules& rules, Candidate& candidate)
-      : problem_(problem),
-        rules_(rules),
-        candidate_(candidate),
-        states_(candidate.size()) {}
+      : problem_(problem), rules_(rules), candidate_(candidate), states_(candidate.size()) {}
 
   Stop Run() {
     double last_likelihood = 0;
@@ -69,7 +66,8 @@ class Em {
                           (iteration > 0 || candidate_.parts[0].spread.shape.size() == 0);
       // At a sharp edge of the noise, steps promise more than any length of them gains.
       if (iteration > 0 && gained <= rules_.tolerance * unknowns && promised < HUGE_VAL &&
-          std::any_of(states_.begin(), states_.end(), [](const State& state) { return state.misled; }))
+          std::any_of(states_.begin(), states_.end(),
+                      [](const State& state) { return state.misled; }))
         return Stop::kSettled;
       // If steps shrink quickly, the next one is known to be small without a pass to plan it.
       if (steady && shrinking < 0.1 && promised * shrinking < rules_.tolerance / 2) {
@@ -135,7 +133,8 @@ class Em {
     SetParameters(problem_, *goal, candidate_);
     const double least = std::max(rules_.least_variance, FloorOf(problem_));
     for (int k = 0; k < candidate_.size(); ++k)
-      candidate_.noise->Confine(std::min(least, stepped[k].spread.variance), candidate_.parts[k].spread);
+      candidate_.noise->Confine(std::min(least, stepped[k].spread.variance),
+                                candidate_.parts[k].spread);
     candidate_.residuals.resize(0, 0);
     Evaluate(problem_, candidate_);
     if (candidate_.log_likelihood >= last - 1e-13 * std::abs(last)) return true;
@@ -323,9 +322,9 @@ double MaximizeNoise(const Problem& problem, const Rules& rules, Candidate& cand
   view.floor_yields = rules.floor_yields && candidate.outliers.weight == 0;
   view.has_intercept = problem.coordinates().intercept;
   candidate.noise->Refit(view, holdings);
-  const Gate gate = FitGate(problem.samples(), problem.observed().gates, problem.votes(),
-                            candidate.posterior.responsibilities,
-                            NoiseModelOf(problem, candidate).gate);
+  const Gate gate =
+      FitGate(problem.samples(), problem.observed().gates, problem.votes(),
+              candidate.posterior.responsibilities, NoiseModelOf(problem, candidate).gate);
   double change = 0;
   for (int k = 0; k < candidate.size(); ++k) {
     Part& part = candidate.parts[k];

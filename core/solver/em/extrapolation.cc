@@ -19,7 +19,8 @@ constexpr double kLongestLeap = 100;
 constexpr Eigen::Index kScalars = 4;
 
 Eigen::Index PartLength(const Problem& problem, const Part& part) {
-  return problem.shape().size() + kScalars + part.spread.shape.size() + problem.observed().gates.cols();
+  return problem.shape().size() + kScalars + part.spread.shape.size() +
+         problem.observed().gates.cols();
 }
 
 }  // namespace
@@ -30,7 +31,8 @@ Vector ParametersOf(const Problem& problem, const std::vector<Part>& parts) {
     const Part& part = parts[k];
     columns.col(k).head(problem.shape().size() + kScalars) << part.matrix.Dense().reshaped(),
         part.intercept, std::log(part.spread.variance), std::log(part.weight), part.gate_intercept;
-    columns.col(k).segment(problem.shape().size() + kScalars, part.spread.shape.size()) = part.spread.shape;
+    columns.col(k).segment(problem.shape().size() + kScalars, part.spread.shape.size()) =
+        part.spread.shape;
     columns.col(k).tail(part.gate.size()) = part.gate;
   }
   return columns.reshaped();

@@ -13,8 +13,9 @@ Demand DemandOf(const Problem& problem, const Rules& rules, const Candidate& can
     for (int k = 0; k < candidate.size(); ++k) {
       auto scores = demand.scores.col(k).segment(first, count).array();
       auto weights = demand.weights.col(k).segment(first, count).array();
-      candidate.noise->Differentiate(RunOf(problem.observed(), candidate.residuals, k, first, count),
-                                     candidate.parts[k].spread, scores, weights);
+      candidate.noise->Differentiate(
+          RunOf(problem.observed(), candidate.residuals, k, first, count),
+          candidate.parts[k].spread, scores, weights);
       const auto shares =
           candidate.posterior.responsibilities.col(k).segment(first, count).array() *
           problem.weights().segment(first, count).array();

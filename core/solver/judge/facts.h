@@ -52,9 +52,9 @@ struct IdleEntries {
 struct Facts {
   // Whether the samples determine it.
   double samples = 0;
-  double usual_samples = 0;   // That a search for the model of the options needs.
-  double least_samples = 0;   // For the smallest model.
-  int64_t least_unknowns = 0;  // Of that model.
+  double usual_samples = 0;           // That a search for the model of the options needs.
+  double least_samples = 0;           // For the smallest model.
+  int64_t least_unknowns = 0;         // Of that model.
   std::vector<PartFacts> parts = {};  // In the order of the mixture.
   double gain = HUGE_VAL;             // In log evidence, over a constant.
   double largest_error = HUGE_VAL;    // Beyond this a part could be the blur of several.
@@ -77,7 +77,7 @@ struct Facts {
   double gate_gain = 0;                                // and the log odds of that.
   bool separable = false;
   bool separable_gates = false;
-  bool hard_to_tell = false;                     // See HardlyTellsComponents.
+  bool hard_to_tell = false;                        // See HardlyTellsComponents.
   std::optional<Side> grouped_side = std::nullopt;  // Whose lines are the groups,
   double grouped_error = 0;                         // and the relative error within a part's own.
 

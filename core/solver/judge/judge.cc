@@ -149,10 +149,11 @@ class Reporter {
                             component.weight));
     } else if (component.relative_error > 1 && part.error > kPreciseError && !facts_.grouped_side &&
                estimate_.status == EstimateStatus::kConverged) {
-      AddOn(component, "imprecise_component",
-            absl::StrFormat("has coefficients that cannot be told from 0: their error is %.2g times "
-                            "their size. It may differ from the others in its level alone.",
-                            *component.relative_error));
+      AddOn(
+          component, "imprecise_component",
+          absl::StrFormat("has coefficients that cannot be told from 0: their error is %.2g times "
+                          "their size. It may differ from the others in its level alone.",
+                          *component.relative_error));
     }
     for (const auto& [side, lines] :
          {std::pair("row", &part.thin.rows), std::pair("column", &part.thin.cols)}) {
@@ -181,7 +182,8 @@ class Reporter {
     const bool larger = rival.components.size() > components.size();
     for (size_t k = 0; k < std::max(rival.components.size(), components.size()); ++k) {
       const Component& other = larger ? rival.components[k] : Nearest(components[k], rival);
-      Component& own = components[larger ? &Nearest(other, estimate_.mixture) - components.data() : k];
+      Component& own =
+          components[larger ? &Nearest(other, estimate_.mixture) - components.data() : k];
       CoverError(std::min(Distance(own, other), larger ? own.Norm() : HUGE_VAL), own);
     }
     if (larger || !GivenComponents(options_)) {
@@ -207,12 +209,12 @@ class Reporter {
     }
     if (facts_.grouped_side) {
       Add("grouped_lines",
-          absl::StrFormat("The groups are whole %1$ss, so a component is known only in its own "
-                          "%1$ss, to a relative error of %2$.2g or less. In the others it holds the "
-                          "nearest point of its subspace, which its relative error counts as "
-                          "unknown.",
-                          facts_.grouped_side == Side::kRows ? "row" : "column",
-                          facts_.grouped_error));
+          absl::StrFormat(
+              "The groups are whole %1$ss, so a component is known only in its own "
+              "%1$ss, to a relative error of %2$.2g or less. In the others it holds the "
+              "nearest point of its subspace, which its relative error counts as "
+              "unknown.",
+              facts_.grouped_side == Side::kRows ? "row" : "column", facts_.grouped_error));
     }
     NoteEmptyLines(estimate_);
   }
@@ -227,8 +229,9 @@ class Reporter {
           named ? std::optional(column) : std::nullopt);
     };
     if (!idle.constant.empty()) {
-      add("constant_features", "Constant in every sample, so left out with coefficients of 0: ",
-          idle.constant, idle.constant.front());
+      add("constant_features",
+          "Constant in every sample, so left out with coefficients of 0: ", idle.constant,
+          idle.constant.front());
     }
     if (!idle.dependent.empty()) {
       add("dependent_features",
@@ -291,7 +294,8 @@ class Reporter {
     std::vector<std::string> names;
     for (size_t i = 0; i < std::min(items.size(), kMostNamed); ++i)
       names.push_back(features ? Name(items[i]) : absl::StrCat(items[i]));
-    if (items.size() > kMostNamed) names.push_back(absl::StrCat(items.size() - kMostNamed, " more"));
+    if (items.size() > kMostNamed)
+      names.push_back(absl::StrCat(items.size() - kMostNamed, " more"));
     return absl::StrJoin(names, ", ");
   }
 
@@ -317,8 +321,10 @@ FitResult Judge(Entrant entrant, const FitOptions& options) {
   reporter.OnResponses();
   reporter.OnNoise();
   reporter.OnWeights();
-  for (size_t k = facts.parts.size(); k < places.size(); ++k) reporter.OnSpare(components[places[k]]);
-  for (size_t k = 0; k < facts.parts.size(); ++k) reporter.OnPart(facts.parts[k], components[places[k]]);
+  for (size_t k = facts.parts.size(); k < places.size(); ++k)
+    reporter.OnSpare(components[places[k]]);
+  for (size_t k = 0; k < facts.parts.size(); ++k)
+    reporter.OnPart(facts.parts[k], components[places[k]]);
   if (facts.rival) reporter.OnRival(*facts.rival);
   for (const IdleEntries& idle : facts.idle) reporter.OnDesigns(idle);
   reporter.OnSamples();

@@ -83,7 +83,8 @@ std::optional<Verdict> OnHiddenParts(const Facts& facts, const Mixture& mixture)
                   "The number of components is in doubt.");
   }
   double least_variance = HUGE_VAL;
-  for (const PartFacts& part : facts.parts) least_variance = std::min(least_variance, part.variance);
+  for (const PartFacts& part : facts.parts)
+    least_variance = std::min(least_variance, part.variance);
   for (const PartFacts& part : facts.parts) {
     const double enough = 3 * facts.split_per_unknown * part.unknowns;
     if (part.variance > std::max(kSuspectVarianceRatio * least_variance, 0.01) &&
@@ -98,10 +99,10 @@ std::optional<Verdict> OnHiddenParts(const Facts& facts, const Mixture& mixture)
 
 Verdict OnTheSearch(const Facts& facts, const Mixture& mixture, int wanted) {
   const auto found = static_cast<int>(mixture.components.size());
-  const bool exact =
-      mixture.outliers.weight <= 0.01 &&
-      std::all_of(facts.parts.begin(), facts.parts.end(),
-                  [](const PartFacts& part) { return part.variance < kExactVariance; });
+  const bool exact = mixture.outliers.weight <= 0.01 &&
+                     std::all_of(facts.parts.begin(), facts.parts.end(), [](const PartFacts& part) {
+                       return part.variance < kExactVariance;
+                     });
   if (facts.indistinct || (found < wanted && !exact)) {
     const std::string reason =
         absl::StrCat("The samples do not separate ", std::max(wanted, found), " components.");
@@ -116,8 +117,9 @@ Verdict OnTheSearch(const Facts& facts, const Mixture& mixture, int wanted) {
         facts.samples < enough)
       return TooFew(facts, enough, reason + " They may be one more, but are too few to tell.");
     if (facts.stray_share > kMostOutlierWeight) {
-      return Unsettled("many_unexplained", reason + " Try more samples, another seed, or give the "
-                                                    "number of components.");
+      return Unsettled("many_unexplained", reason +
+                                               " Try more samples, another seed, or give the "
+                                               "number of components.");
     }
   }
   if (facts.stop != Stop::kSettled) {
@@ -138,11 +140,13 @@ Verdict OnTheSearch(const Facts& facts, const Mixture& mixture, int wanted) {
 
 Verdict OnThePaper(const Facts& facts, const std::string& failure) {
   if (facts.samples < facts.usual_samples)
-    return TooFew(facts, facts.usual_samples, failure + " The method auto needs far fewer samples.");
+    return TooFew(facts, facts.usual_samples,
+                  failure + " The method auto needs far fewer samples.");
   return Unsettled("paper_method_failed",
-                   failure + " The paper's method needs standard Gaussian designs, no intercept, and "
-                             "components of similar weight and size. Give their number and rank, "
-                             "or use the method auto.");
+                   failure +
+                       " The paper's method needs standard Gaussian designs, no intercept, and "
+                       "components of similar weight and size. Give their number and rank, "
+                       "or use the method auto.");
 }
 
 }  // namespace

@@ -53,7 +53,8 @@ class AutomaticMethod {
     if (too_few && !options_.ridge) outcome = kind_.Shrunken(samples_, options_, monitor_);
     if (start != nullptr && !Suits(*start)) start = nullptr;
     if (!too_few && start != nullptr) outcome = Resume(*start);
-    if (!outcome) outcome = SearchAndRefine(start == nullptr ? std::nullopt : std::optional(*start));
+    if (!outcome)
+      outcome = SearchAndRefine(start == nullptr ? std::nullopt : std::optional(*start));
     std::optional<Outcome> shrunken;
     if (!too_few && WantsRidge(*outcome)) shrunken = kind_.Shrunken(samples_, options_, monitor_);
     if (monitor_.IsCancelled()) return {};
@@ -64,7 +65,8 @@ class AutomaticMethod {
     Outcome few = OnFewSamples(kind_, shrunken ? *shrunken : *outcome);
     facts.freer = FitFreerNoise(few);
     outcome->freer = facts.freer.worth > 0 ? few.freer : std::nullopt;
-    outcome->overdispersed = facts.freer.worth > kClearGain && &few.freer->noise->start() != &noise_;
+    outcome->overdispersed =
+        facts.freer.worth > kClearGain && &few.freer->noise->start() != &noise_;
     TestWeights(few, facts);
     Entrant entrant = Present(kind_, shrunken ? *shrunken : *outcome);
     if (facts.freer.worth > kClearGain) CoverFreerFit(few, entrant.estimate.mixture);
@@ -114,7 +116,8 @@ class AutomaticMethod {
       rules.highest_rank = *std::max_element(options_.rank.begin(), options_.rank.end());
     if (options_.ridge.value_or(0) > 0) rules.ridge = *options_.ridge / problem.ridge_unit();
     // So few samples could be fitted exactly, whatever they are.
-    if (!options_.ridge && problem.mass() < LeastMass(problem, rules, 1)) rules.least_variance = 0.5;
+    if (!options_.ridge && problem.mass() < LeastMass(problem, rules, 1))
+      rules.least_variance = 0.5;
     rules.monitor = monitor_;
     return rules;
   }
@@ -179,8 +182,8 @@ class AutomaticMethod {
     return outcome;
   }
 
-  Outcome SearchOn(const Problem& problem, bool thorough,
-                   const std::optional<Mixture>& incumbent, bool& settled) const {
+  Outcome SearchOn(const Problem& problem, bool thorough, const std::optional<Mixture>& incumbent,
+                   bool& settled) const {
     Board board(problem, SearchRules(problem), given_,
                 HardlyTellsComponents(samples_, noise_) ? 2 : kMaxComponents);
     std::vector<Proposer> proposers = {ProposeRivals};
@@ -230,7 +233,8 @@ class AutomaticMethod {
   bool WantsRidge(const Outcome& outcome) const {
     const Problem& problem = outcome.problem;
     return !options_.ridge && !rules_.plain && NoisesFor(options_.family).front() == &noise_ &&
-           outcome.candidate.size() == 1 && !CountOutliers(problem, outcome.candidate).are_gross() &&
+           outcome.candidate.size() == 1 &&
+           !CountOutliers(problem, outcome.candidate).are_gross() &&
            CountSamples(samples_) < 10 * static_cast<double>(samples_.shape().size()) &&
            (outcome.rules.prior > 0 || WorstPredictionError(problem, outcome.candidate) > 0.2);
   }
@@ -263,7 +267,8 @@ class AutomaticMethod {
       own.log_evidence = RowOf(outcome.problem, outcome.candidate).log_evidence;
     }
     if (!given_ && outcome.freer) {
-      const Trait freer = examined == own.sample_count ? entrant.facts.freer : FitFreerNoise(outcome);
+      const Trait freer =
+          examined == own.sample_count ? entrant.facts.freer : FitFreerNoise(outcome);
       own.log_evidence += freer.worth;
       if (freer.worth > 0) own.noise = entrant.facts.freer.name = freer.name;
       entrant.facts.freer.worth = std::max(entrant.facts.freer.worth, freer.worth);

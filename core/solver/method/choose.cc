@@ -11,8 +11,8 @@ Outcome ChooseGiven(const Board& board) {
   const Candidate& leader = board.Leader().candidate;
   for (int size = *board.given(); board.rules().plain && size > leader.size(); --size) {
     if (const Board::Entry* entry = board.At(size); entry != nullptr && entry->sound) {
-      return {board.problem(), board.rules(), entry->candidate, {},
-              ToMixture(board.problem(), leader)};
+      return {
+          board.problem(), board.rules(), entry->candidate, {}, ToMixture(board.problem(), leader)};
     }
   }
   return {board.problem(), board.rules(), leader};
@@ -63,12 +63,14 @@ Outcome Choose(Board& board) {
     const auto is_supported = [&](const Part& part) {
       return part.mass > 2 * problem.Unknowns(part.matrix.rank());
     };
-    if (size != winner.size && entry != nullptr && entry->sound && row.log_evidence > best - margin &&
+    if (size != winner.size && entry != nullptr && entry->sound &&
+        row.log_evidence > best - margin &&
         std::all_of(candidate.parts.begin(), candidate.parts.end(), is_supported))
       outcome.rival = ToMixture(problem, candidate);
   }
   const Noise* freer = problem.noise().freer();
-  if (const Board::Entry* entry = freer ? board.At(winner.size, freer) : nullptr; entry != nullptr) {
+  if (const Board::Entry* entry = freer ? board.At(winner.size, freer) : nullptr;
+      entry != nullptr) {
     outcome.freer = entry->candidate;
     if (outcome.candidate.size() == 0) {
       outcome.candidate = entry->candidate;

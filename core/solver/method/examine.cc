@@ -70,8 +70,9 @@ void Examine(const Kind& kind, const Outcome& outcome, Entrant& entrant) {
   facts.stray_share = StraysMayBeAPart(problem, candidate) ? candidate.outliers.weight : 0;
   facts.rival = outcome.rival;
   facts.separable = outcome.separable;
-  facts.separable_gates = SeparatesComponents(problem.samples(), problem.observed().gates,
-                                              problem.votes(), NoiseModelOf(problem, candidate).gate);
+  facts.separable_gates =
+      SeparatesComponents(problem.samples(), problem.observed().gates, problem.votes(),
+                          NoiseModelOf(problem, candidate).gate);
   facts.frame = problem.frame();
   const Shape shape = problem.samples().shape();
   for (const Side side : {Side::kRows, Side::kColumns}) {
@@ -131,7 +132,8 @@ void TestWeights(const Outcome& outcome, Facts& facts) {
     feature.array() -= problem.Sum(votes.cwiseProduct(feature)) / problem.Sum(votes);
     for (Eigen::Index k = 0; k < shares.cols(); ++k) {
       const Vector own = problem.votes().cwiseProduct(shares.col(k));
-      const Vector scores = (own - problem.Sum(own) / problem.Sum(votes) * votes).cwiseProduct(feature);
+      const Vector scores =
+          (own - problem.Sum(own) / problem.Sum(votes) * votes).cwiseProduct(feature);
       // A group is one draw, so its members' scores vary together.
       const Vector together = grouping.empty()
                                   ? Vector(scores.cwiseQuotient(problem.counts()))

@@ -48,8 +48,8 @@ void ChooseNoise(const std::vector<const Noise*>& noises, Outcome& outcome) {
       RunEm(problem, rules, trial);
       // Heavy tails must not stand in for a component that was missed.
       const std::optional<Defect> defect = FindDefect(problem, rules, trial);
-      const bool admissible = (!defect || defect->kind == Defect::kAlike) &&
-                              trial.outliers.weight < kMostOutlierWeight;
+      const bool admissible =
+          (!defect || defect->kind == Defect::kAlike) && trial.outliers.weight < kMostOutlierWeight;
       const double evidence = admissible ? LogEvidence(problem, trial) : -1e300;
       if (!(evidence > best)) continue;
       best = evidence;

@@ -42,7 +42,8 @@ std::vector<int64_t> CountedPositions(const Samples& all) {
 
 }  // namespace
 
-absl::StatusOr<Prepared> Prepare(const Kind& kind, const Samples& samples, const FitOptions& options) {
+absl::StatusOr<Prepared> Prepare(const Kind& kind, const Samples& samples,
+                                 const FitOptions& options) {
   RETURN_IF_ERROR(ValidateOptions(options, samples.design()));
   if (samples.count() == 0)
     return absl::FailedPreconditionError("there are no samples to fit. Add some first.");
@@ -55,7 +56,8 @@ absl::StatusOr<Prepared> Prepare(const Kind& kind, const Samples& samples, const
     return absl::FailedPreconditionError(
         "every sample has weight 0, or a count of 0, or no trials. Give some a positive weight.");
   }
-  Prepared prepared{std::ssize(positions) == samples.count() ? samples : samples.Select(positions), std::ssize(positions)};
+  Prepared prepared{std::ssize(positions) == samples.count() ? samples : samples.Select(positions),
+                    std::ssize(positions)};
   if (const int components = GivenComponents(options).value_or(1);
       components > CountSamples(prepared.samples)) {
     return absl::InvalidArgumentError(absl::StrCat(components, " components are impossible with ",

@@ -21,8 +21,8 @@ constexpr double kPaperSamplesPerUnknown = 20;
 // Noise puts ScaledTGD a few standard errors from the optimum, but never this share of the matrix.
 constexpr double kFarShare = 0.4;
 
-std::string FindFailure(const Kind& kind, const Outcome& refined, const FitOptions& options, const Mixture& optimum,
-                        const ScaledTgdResult& descent) {
+std::string FindFailure(const Kind& kind, const Outcome& refined, const FitOptions& options,
+                        const Mixture& optimum, const ScaledTgdResult& descent) {
   if (FindDefect(refined.problem, refined.rules, refined.candidate)) {
     return "Some components are empty or duplicates of one another.";
   }
@@ -48,12 +48,11 @@ std::string FindFailure(const Kind& kind, const Outcome& refined, const FitOptio
 }  // namespace
 
 Entrant Audit(const Samples& samples, const ScaledTgdResult& descent, const FitOptions& options,
-                const Monitor& monitor, std::string failure) {
+              const Monitor& monitor, std::string failure) {
   if (monitor.IsCancelled()) return {};
   const Kind& kind = KindOf(samples.design());
-  const Problem problem(samples,
-                        WhiteCoordinates(samples, samples.Spread(4096), {.intercept = false},
-                                         kind.whitening()));
+  const Problem problem(samples, WhiteCoordinates(samples, samples.Spread(4096),
+                                                  {.intercept = false}, kind.whitening()));
   Outcome refined{problem, kind.RulesFor(samples, options), FromMixture(problem, descent.mixture)};
   refined.rules.outliers = OutlierMode::kAuto;
   refined.rules.monitor = monitor;
@@ -100,11 +99,12 @@ Entrant Audit(const Samples& samples, const ScaledTgdResult& descent, const FitO
     CoverError(std::hypot(best.relative_error.value_or(0) * best.Norm(), Distance(component, best)),
                component);
   }
-  result.facts = {.samples = static_cast<double>(samples.count()),
-                  .usual_samples = kPaperSamplesPerUnknown * AssumedUnknowns(samples.shape(), options),
-                  .parts = std::vector<PartFacts>(optimum.components.size()),
-                  .paper_failure = failure.empty() ? FindFailure(kind, refined, options, optimum, descent)
-                                                   : std::move(failure)};
+  result.facts = {
+      .samples = static_cast<double>(samples.count()),
+      .usual_samples = kPaperSamplesPerUnknown * AssumedUnknowns(samples.shape(), options),
+      .parts = std::vector<PartFacts>(optimum.components.size()),
+      .paper_failure = failure.empty() ? FindFailure(kind, refined, options, optimum, descent)
+                                       : std::move(failure)};
   return result;
 }
 

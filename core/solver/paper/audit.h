@@ -16,7 +16,7 @@ namespace mixsense {
 // copy is polished to the nearest maximum of the likelihood: the errors cover that copy's and the
 // distance to it, and a long distance is a failure. `failure` tells of an earlier one, or is empty.
 Entrant Audit(const Samples& samples, const ScaledTgdResult& descent, const FitOptions& options,
-                const Monitor& monitor, std::string failure);
+              const Monitor& monitor, std::string failure);
 
 // FitByPaper, before it is judged.
 Entrant EnterByPaper(const Samples& samples, const FitOptions& options,

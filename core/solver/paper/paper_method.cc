@@ -11,8 +11,8 @@
 #include "core/solver/judge/judge.h"
 #include "core/solver/paper/audit.h"
 #include "core/solver/paper/initialization.h"
-#include "core/solver/paper/scaled_tgd.h"
 #include "core/solver/paper/provisional.h"
+#include "core/solver/paper/scaled_tgd.h"
 #include "core/status/macros.h"
 
 namespace mixsense {

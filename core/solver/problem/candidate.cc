@@ -152,7 +152,8 @@ bool HasNoiselessPart(const Candidate& candidate) {
 
 double PredictionError(const Problem& problem, const Part& part) {
   const double unknowns = problem.Unknowns(part.matrix.rank());
-  return part.noise() * part.spread.doubt * unknowns / (std::max(part.mass - unknowns, 1.0) * part.information);
+  return part.noise() * part.spread.doubt * unknowns /
+         (std::max(part.mass - unknowns, 1.0) * part.information);
 }
 
 double Signal(const Problem& problem, const Candidate& candidate, int part) {

@@ -8,9 +8,9 @@
 
 #include "core/model/posterior.h"
 #include "core/samples/monitor.h"
+#include "core/solver/judge/facts.h"
 #include "core/solver/options.h"
 #include "core/solver/problem/problem.h"
-#include "core/solver/judge/facts.h"
 
 namespace mixsense {
 

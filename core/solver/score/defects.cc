@@ -47,7 +47,8 @@ bool AreAlike(const Problem& problem, const Part& a, const Part& b) {
   // Responses rounded to float32 have uneven noise, which a second copy of a part would fit.
   const double rounding = 1e-10 * (a.matrix.values.squaredNorm() + a.intercept * a.intercept);
   const double precision = 1 / (1 / a.precision() + 1 / b.precision());
-  const double unknowns = DegreesOfFreedom(problem.shape(), std::max(a.matrix.rank(), b.matrix.rank()));
+  const double unknowns =
+      DegreesOfFreedom(problem.shape(), std::max(a.matrix.rank(), b.matrix.rank()));
   if ((SquaredDistance(a.matrix, b.matrix) - rounding) * precision / 2 +
           CoefficientOccam(unknowns, std::min(a.noise() + b.noise(), 1.0), precision) >
       0)
@@ -56,7 +57,8 @@ bool AreAlike(const Problem& problem, const Part& a, const Part& b) {
   const double blur = problem.observed().gates.cols() > 0 ? kSignificance / std::min(a.mass, b.mass)
                                                           : problem.grouping().labels_per_sample();
   const double gap = std::max(std::abs(a.intercept - b.intercept) - std::sqrt(rounding), 0.0);
-  return problem.noise().Blends(HoldingOf(problem, a), HoldingOf(problem, b), gap / std::sqrt(blur));
+  return problem.noise().Blends(HoldingOf(problem, a), HoldingOf(problem, b),
+                                gap / std::sqrt(blur));
 }
 
 }  // namespace
@@ -73,7 +75,8 @@ bool HasSlightPart(const Problem& problem, const Rules& rules, const Candidate& 
   if (candidate.size() == 1 || rules.ridge > 0) return false;
   // An eighth of all samples is never slight.
   const double unknowns = problem.Unknowns(1);
-  const double guard = std::clamp(problem.mass() / 8 - unknowns - 2, 0.0, rules.slight_mass * unknowns);
+  const double guard =
+      std::clamp(problem.mass() / 8 - unknowns - 2, 0.0, rules.slight_mass * unknowns);
   const double least =
       problem.noise().LeastMass(unknowns, problem.grouping().labels_per_sample() * guard);
   return std::any_of(candidate.parts.begin(), candidate.parts.end(),
@@ -96,7 +99,8 @@ int CountPopulations(const Problem& problem, const Candidate& candidate) {
 
 std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
                                  const Candidate& candidate) {
-  if (candidate.size() == 1 && candidate.noise == &problem.noise() && candidate.outliers.weight == 0)
+  if (candidate.size() == 1 && candidate.noise == &problem.noise() &&
+      candidate.outliers.weight == 0)
     return std::nullopt;
   const std::vector<Part>& parts = candidate.parts;
   std::vector<int> order(parts.size());  // The lightest part is the one to blame.
@@ -117,7 +121,8 @@ std::optional<Defect> FindDefect(const Problem& problem, const Rules& rules,
       return Defect{Defect::kEmpty, k};
     }
     for (const int other : order) {
-      if (parts[other].mass >= parts[k].mass && other != k && AreAlike(problem, parts[k], parts[other]))
+      if (parts[other].mass >= parts[k].mass && other != k &&
+          AreAlike(problem, parts[k], parts[other]))
         return Defect{Defect::kAlike, k, other};
     }
   }

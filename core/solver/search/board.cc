@@ -39,7 +39,8 @@ void Board::Offer(Candidate candidate) {
   const std::optional<Defect> defect = FindDefect(problem_, rules_, candidate);
   const bool alike = defect && defect->kind == Defect::kAlike;
   if (alike && !HasNoiselessPart(candidate)) {
-    double& best = blends_.try_emplace(CountPopulations(problem_, candidate), evidence).first->second;
+    double& best =
+        blends_.try_emplace(CountPopulations(problem_, candidate), evidence).first->second;
     best = std::max(best, evidence);
   }
   // The plain maximum of the likelihood counts even where parts are alike.
@@ -98,7 +99,8 @@ Board::Standing Board::Winner() const {
 bool Board::Contends(double evidence, double best) const {
   if (given_ || empty()) return true;
   const Entry& leader = Leader();
-  const double price = (leader.candidate.log_likelihood - leader.evidence) / leader.candidate.size();
+  const double price =
+      (leader.candidate.log_likelihood - leader.evidence) / leader.candidate.size();
   return evidence > best - price / 2;
 }
 

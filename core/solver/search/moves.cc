@@ -6,9 +6,9 @@
 #include <utility>
 #include <vector>
 
+#include "core/solver/em/step.h"
 #include "core/solver/score/defects.h"
 #include "core/solver/score/ranks.h"
-#include "core/solver/em/step.h"
 
 namespace mixsense {
 namespace {
@@ -26,7 +26,9 @@ Svd Blend(const Svd& a, double scale_a, const Svd& b, double scale_b) {
 }
 
 // The noise level, but no more than the change of a logit that its curvature holds for.
-double NoiseReach(const Part& part) { return std::sqrt(std::min(part.noise(), 2 * part.spread.variance)); }
+double NoiseReach(const Part& part) {
+  return std::sqrt(std::min(part.noise(), 2 * part.spread.variance));
+}
 
 Candidate SplitAlong(const Candidate& parent, int k, const Svd& direction, double shift) {
   Candidate child = parent.Model();
@@ -146,10 +148,12 @@ double HiddenSpread(const Problem& problem, const Candidate& parent, int k) {
   const Vector scores = excess.array() * squares;
   if (!(problem.Sum(scores) > clear * std::sqrt(problem.ScoreVariance(scores)))) return 0;
   // The variance of a difference along that direction, which the scores' own scatter must confirm.
-  const Derivatives found = Differentiate(parent.residuals, problem.observed(), NoiseModelOf(problem, parent));
+  const Derivatives found =
+      Differentiate(parent.residuals, problem.observed(), NoiseModelOf(problem, parent));
   const Array curvatures = found.curvatures.col(k);
   const Vector terms =
-      shares * squares * (found.slopes.col(k).array().square() - parent.parts[k].spread.variance * curvatures);
+      shares * squares *
+      (found.slopes.col(k).array().square() - parent.parts[k].spread.variance * curvatures);
   const double sum = problem.Sum(terms);
   if (!(sum > 2 * std::sqrt(problem.ScoreVariance(terms)))) return 0;
   return std::sqrt(sum / problem.Sum(shares * (squares * curvatures).square()));

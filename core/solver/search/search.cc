@@ -16,12 +16,22 @@ constexpr double kBudget = 1e9;
 constexpr int kPosteriorCost = 200;
 constexpr int kRaceSteps = 12;
 
-#define DBG(c) if (getenv("DBG")) { auto d = FindDefect(problem, rules, c); fprintf(stderr, "   -> K%d %s ll %.1f ev %.1f stop %d its %d defect %d out %.3f\n", c.size(), c.noise->name(), ForUser(problem, c.log_likelihood), ForUser(problem, LogEvidence(problem, c)), (int)c.stop, (int)c.loss_history.size(), d ? d->kind : -1, c.outliers.weight); }
+#define DBG(c)                                                                                    \
+  if (getenv("DBG")) {                                                                            \
+    auto d = FindDefect(problem, rules, c);                                                       \
+    fprintf(stderr, "   -> K%d %s ll %.1f ev %.1f stop %d its %d defect %d out %.3f\n", c.size(), \
+            c.noise->name(), ForUser(problem, c.log_likelihood),                                  \
+            ForUser(problem, LogEvidence(problem, c)), (int)c.stop, (int)c.loss_history.size(),   \
+            d ? d->kind : -1, c.outliers.weight);                                                 \
+  }
 // While the start ends with a defect, it goes on without the part at fault.
 void Pursue(Candidate start, const Rules& rules, Board& board) {
   const Problem& problem = board.problem();
   while (start.size() > 0) {
-    if (Settle(problem, rules, start) == Stop::kHopeless) { DBG(start); return; }
+    if (Settle(problem, rules, start) == Stop::kHopeless) {
+      DBG(start);
+      return;
+    }
     const std::optional<Defect> defect = FindDefect(problem, rules, start);
     DBG(start);
     board.Offer(start);
@@ -125,7 +135,9 @@ void Search(const std::vector<Proposer>& proposers, uint64_t seed, Board& board)
     const std::optional<Proposal> proposal = queue.Take();
     if (!proposal) return;
     const int turn = queue.Turns(proposal->name, proposal->size) - 1;
-    if (getenv("DBG")) fprintf(stderr, "%s %d x%d n=%d t=%.3f\n", proposal->name.c_str(), proposal->size, proposal->starts, (int)board.problem().count(), clock()/1e6);  // DBG
+    if (getenv("DBG"))
+      fprintf(stderr, "%s %d x%d n=%d t=%.3f\n", proposal->name.c_str(), proposal->size,
+              proposal->starts, (int)board.problem().count(), clock() / 1e6);  // DBG
     uint64_t own_seed = Random(seed, proposal->size).Bits();
     for (const char letter : proposal->name) own_seed = Random(own_seed, letter).Bits();
     const auto attempt_of = [&](int index) {
@@ -154,7 +166,8 @@ void ProposeRivals(const Board& board, Queue& queue) {
       queue.Add(UnderNoise(board, *entry, *freer, winner.evidence));
     const Board::Entry* larger = board.At(size + 1);
     if (entry == nullptr && larger != nullptr && larger->sound && HasOverlap(larger->candidate))
-      queue.Add({"merge", size, [larger](Attempt&) { return MergeNearest(larger->candidate); }, larger});
+      queue.Add(
+          {"merge", size, [larger](Attempt&) { return MergeNearest(larger->candidate); }, larger});
   }
   // What starts under the freer noise have found may do without it.
   if (winner.noise == freer && &freer->start() == freer)

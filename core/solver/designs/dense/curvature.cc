@@ -105,9 +105,9 @@ bool AssumeWhiteCurvature(const Problem& problem, const Eigen::Ref<const Vector>
   constexpr double kSamplesPerUnknown = 25;
   const Tangent tangent(part.matrix);
   const auto size = static_cast<double>(tangent.size());
-  if (!IsCostly(problem.samples()) || part.curvature == nullptr ||
-      !part.curvature->white || part.curvature->samples >= problem.count() ||
-      part.mass < kSamplesPerUnknown * size || part.spread.variance < kNoiselessVariance)
+  if (!IsCostly(problem.samples()) || part.curvature == nullptr || !part.curvature->white ||
+      part.curvature->samples >= problem.count() || part.mass < kSamplesPerUnknown * size ||
+      part.spread.variance < kNoiselessVariance)
     return false;
   const double mass = problem.Sum(weights);
   part.curvature = std::make_shared<const Curvature>(Curvature{

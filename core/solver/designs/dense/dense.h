@@ -28,8 +28,8 @@ class DenseDesigns : public Kind {
 // Facts::largest_error of a matrix that the search had the means to split.
 inline constexpr double kLargestErrorIfSearched = 0.5;
 
-// What a part's errors have beyond the noise's share, as a factor on their variance: doubt about the
-// noise's shape, and what the last step left undone.
+// What a part's errors have beyond the noise's share, as a factor on their variance: doubt about
+// the noise's shape, and what the last step left undone.
 double Inflation(const Problem& problem, const Part& part);
 
 // One pass gives every part's gradient as a matrix, and a curvature is kept while it holds.

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <utility>
 
-#include "core/solver/em/conjugate_gradients.h"
 #include "core/solver/designs/dense/curvature.h"
 #include "core/solver/designs/dense/dense.h"
+#include "core/solver/em/conjugate_gradients.h"
 
 namespace mixsense {
 namespace {
@@ -70,7 +70,8 @@ class Dense final : public Step {
                            problem.ScoreVariance(demand.scores.col(k)));
       });
       if (IsStale(problem, demand, k, parts[k]) &&
-          !(assumes_white_ && AssumeWhiteCurvature(problem, demand.weights.col(k), demand.penalty, parts[k])))
+          !(assumes_white_ &&
+            AssumeWhiteCurvature(problem, demand.weights.col(k), demand.penalty, parts[k])))
         stale.push_back(k);
     }
     MeasureCurvatures(problem, demand.weights, stale, demand.penalty, least_share_, parts);

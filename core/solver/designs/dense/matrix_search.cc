@@ -64,9 +64,11 @@ std::vector<int> SplitSuspects(const Problem& problem, const Candidate& candidat
   std::vector<int> suspects;
   for (int k = 0; sharp && k < candidate.size(); ++k) {
     const double scatter = 1.05 + 8 / std::sqrt(candidate.parts[k].mass);
-    if (variances[k] > std::max(scatter * variances.minCoeff(), kPreciseShare)) suspects.push_back(k);
+    if (variances[k] > std::max(scatter * variances.minCoeff(), kPreciseShare))
+      suspects.push_back(k);
   }
-  std::sort(suspects.begin(), suspects.end(), [&](int a, int b) { return variances[a] > variances[b]; });
+  std::sort(suspects.begin(), suspects.end(),
+            [&](int a, int b) { return variances[a] > variances[b]; });
   suspects.resize(std::min(suspects.size(), kMostSuspects));
   if (suspects.empty() &&
       (!sharp || candidate.size() == 1 || problem.count() * problem.shape().size() < kCheapEntries))
@@ -187,7 +189,8 @@ class MatrixProposer {
   void ProposeAdopting(const Board::Entry& entry) {
     const Candidate& parent = entry.candidate;
     const int room = board_->most_parts() - parent.size();
-    if (room <= 0 || CountOutliers(problem(), parent).all < LeastMass(problem(), board_->rules(), 1))
+    if (room <= 0 ||
+        CountOutliers(problem(), parent).all < LeastMass(problem(), board_->rules(), 1))
       return;
     Add("adopt", entry, 1, [&parent, room, this](Attempt& attempt) {
       const Problem rest = Unexplained(problem(), parent);

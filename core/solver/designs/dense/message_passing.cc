@@ -244,8 +244,10 @@ class MessagePasser {
 
 bool CanPassMessages(const Noise& noise) { return &noise == &GaussianNoise(); }
 
-bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate, double bar, double recall) {
-  return CanPassMessages(*candidate.noise) && MessagePasser(problem, rules, candidate, recall).Run(bar);
+bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate, double bar,
+                  double recall) {
+  return CanPassMessages(*candidate.noise) &&
+         MessagePasser(problem, rules, candidate, recall).Run(bar);
 }
 
 std::optional<std::vector<FreshPart>> Freshen(const Problem& problem, const Rules& rules,

@@ -22,8 +22,8 @@ bool CanPassMessages(const Noise& noise);
 // Moves the candidate to where EM can take over; it may lose parts that die out, and is
 // left unevaluated. Returns false, with the last sound state, if the iteration diverged.
 // It gives up early if the log-likelihood that fresh samples would have stays below `bar`. The
-// memory counts `recall` times. Below 1, what the parts have learnt reinforces itself, which carries
-// them off a plateau that the exact iteration cannot leave.
+// memory counts `recall` times. Below 1, what the parts have learnt reinforces itself, which
+// carries them off a plateau that the exact iteration cannot leave.
 bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate,
                   double bar = -HUGE_VAL, double recall = 1);
 

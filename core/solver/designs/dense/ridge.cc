@@ -73,7 +73,8 @@ Candidate ZeroStart(const Problem& problem, int rank) {
   const Svd top = QuickSvd(FirstDirection(problem)).Truncated(rank);
   Candidate candidate{&problem.noise()};
   candidate.parts.push_back(
-      {.matrix = {Orthonormalize(top.left), Vector::Zero(top.rank()), Orthonormalize(top.right)}, .spread = problem.noise().First(1)});
+      {.matrix = {Orthonormalize(top.left), Vector::Zero(top.rank()), Orthonormalize(top.right)},
+       .spread = problem.noise().First(1)});
   return candidate;
 }
 
@@ -107,7 +108,8 @@ struct PathBest {
   int start() const { return std::max(step - kRunUp, 0); }
 };
 
-PathBest WalkPath(const Problem& problem, const Rules& rules, const std::vector<Fold>& folds, double first, int from, int rank, const Monitor& monitor) {
+PathBest WalkPath(const Problem& problem, const Rules& rules, const std::vector<Fold>& folds,
+                  double first, int from, int rank, const Monitor& monitor) {
   std::vector<Candidate> fits;
   fits.reserve(folds.size());
   double held = 0;
@@ -142,16 +144,17 @@ double RidgeOccam(const Outcome& outcome) {
   const Problem& problem = outcome.problem;
   const double ridge = outcome.rules.ridge;
   std::vector<Part> parts = outcome.candidate.parts;
-  MeasureCurvatures(problem, DemandOf(problem, outcome.rules, outcome.candidate).weights, {0}, ridge,
-                    0, parts);
+  MeasureCurvatures(problem, DemandOf(problem, outcome.rules, outcome.candidate).weights, {0},
+                    ridge, 0, parts);
   const Curvature& curvature = *parts[0].curvature;
-  const auto unknowns = static_cast<double>(DegreesOfFreedom(problem.shape(), parts[0].matrix.rank()));
+  const auto unknowns =
+      static_cast<double>(DegreesOfFreedom(problem.shape(), parts[0].matrix.rank()));
   // The intercept and the directions that leave the matrix alone have the curvature of the mass.
   const double others = static_cast<double>(curvature.tangent.size()) - unknowns - 1;
-  const double volume = curvature.factor
-                            ? curvature.factor->LogDeterminant() - unknowns * std::log(ridge) -
-                                  others * std::log(curvature.mass + ridge) - std::log(curvature.mass)
-                            : std::min(unknowns, problem.mass()) * std::log1p(curvature.mass / ridge);
+  const double volume =
+      curvature.factor ? curvature.factor->LogDeterminant() - unknowns * std::log(ridge) -
+                             others * std::log(curvature.mass + ridge) - std::log(curvature.mass)
+                       : std::min(unknowns, problem.mass()) * std::log1p(curvature.mass / ridge);
   return -(ridge * parts[0].matrix.values.squaredNorm() / parts[0].spread.variance + volume) / 2;
 }
 
@@ -171,15 +174,16 @@ std::optional<Outcome> DenseDesigns::Shrunken(const Samples& samples, const FitO
   const double first = FirstRidge(problem);
   PathBest best = WalkPath(problem, rules, folds, first, 0, rank.value_or(1), monitor);
   while (!rank && best.rank < full) {
-    const PathBest next = WalkPath(problem, rules, folds, first, best.start(), best.rank + 1, monitor);
+    const PathBest next =
+        WalkPath(problem, rules, folds, first, best.start(), best.rank + 1, monitor);
     // A higher rank must earn its place by more than the folds' own scatter.
     if (!(next.error < 0.99 * best.error)) break;
     best = next;
   }
   // The matrix may have no low rank at all.
   if (!rank && best.rank + 1 < full && WorkOf(problem) < kMostFullRankWork) {
-    if (const PathBest whole =
-            WalkPath(problem, rules, folds, first, std::max(best.start() - kRunUp, 0), full, monitor);
+    if (const PathBest whole = WalkPath(problem, rules, folds, first,
+                                        std::max(best.start() - kRunUp, 0), full, monitor);
         whole.error < best.error)
       best = whole;
   }

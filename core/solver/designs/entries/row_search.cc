@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "core/model/noise/additive.h"
-#include "core/solver/em/em.h"
 #include "core/solver/designs/outer/row_systems.h"
+#include "core/solver/em/em.h"
 
 namespace mixsense {
 namespace {

@@ -37,7 +37,7 @@ double LargestByChance(const Problem& problem, const Vector& scores) {
 }
 
 NormalEquations::NormalEquations(const Problem& problem, const Part& part, const Demand& demand,
- int k, bool by_lines)
+                                 int k, bool by_lines)
     : problem_(problem),
       matrix_(part.matrix),
       weights_(demand.weights.col(k)),

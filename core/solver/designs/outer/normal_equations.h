@@ -9,8 +9,8 @@
 #include <optional>
 
 #include "core/algebra/random.h"
-#include "core/solver/em/step.h"
 #include "core/solver/designs/outer/row_systems.h"
+#include "core/solver/em/step.h"
 
 namespace mixsense {
 

@@ -68,7 +68,8 @@ void RankOneDesigns::Examine(const Outcome& outcome, Entrant& entrant) const {
 }
 
 bool RankOneDesigns::AffordsMatrices(const Problem& problem) const {
-  return static_cast<double>(problem.count()) * static_cast<double>(problem.samples().shape().size()) <
+  return static_cast<double>(problem.count()) *
+             static_cast<double>(problem.samples().shape().size()) <
          kMostFormedEntries;
 }
 

@@ -23,8 +23,7 @@ class Outer final : public Step {
     moves.reserve(moving.size());
     for (const int k : moving) {
       review(k, [&] { return FindMissing(problem, parts[k], demand.scores.col(k)); });
-      const NormalEquations equations(problem, parts[k], demand, k,
-                                      by_lines_);
+      const NormalEquations equations(problem, parts[k], demand, k, by_lines_);
       const NormalEquations::Solution solution = equations.Step(demand.scores.col(k));
       Tangent tangent(parts[k].matrix);
       Vector change = tangent.Project(solution.change, solution.intercept);
@@ -45,8 +44,7 @@ class Outer final : public Step {
 
   std::vector<ErrorDraw> DrawErrors(const Problem& problem, const Demand& demand, int k,
                                     const Part& part, Vector& bias) const override {
-    const NormalEquations equations(problem, part, demand, k,
-                                    by_lines_);
+    const NormalEquations equations(problem, part, demand, k, by_lines_);
     // Each draw is a sum over all unknowns, so one is enough where those are many.
     const int count = 1 + static_cast<int>(200 / problem.Unknowns(part.matrix.rank()));
     Random random(0);

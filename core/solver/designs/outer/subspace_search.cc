@@ -91,7 +91,11 @@ class CoreRegression {
   Fit Descend(const Matrix& cores) const {
     constexpr double kStep = 0.8;
     const Eigen::Index parts = cores.cols();
-    Fit fit{cores, {&GaussianNoise(), {Vector::Constant(parts, 1.0 / parts)}, std::vector<Spread>(parts), {.weight = 1e-4}}};
+    Fit fit{cores,
+            {&GaussianNoise(),
+             {Vector::Constant(parts, 1.0 / parts)},
+             std::vector<Spread>(parts),
+             {.weight = 1e-4}}};
     for (int step = 0; step < (parts == 1 ? 10 : kCoreSteps); ++step) {
       const Matrix residuals = (-Times(features_, fit.cores)).colwise() + problem_.responses();
       const Posterior posterior = ComputePosterior(residuals, problem_.observed(), fit.noise);
@@ -101,7 +105,8 @@ class CoreRegression {
       const Matrix scores = weights.cwiseProduct(residuals);
       fit.log_likelihood = problem_.WeightedSum(posterior.log_likelihoods);
       fit.cores += kStep * gram_->Solve(Correlate(scores)) * masses.cwiseInverse().asDiagonal();
-      fit.noise.spreads.assign(parts, {problem_.Sum(scores.cwiseProduct(residuals)) / masses.sum() + 1e-4});
+      fit.noise.spreads.assign(
+          parts, {problem_.Sum(scores.cwiseProduct(residuals)) / masses.sum() + 1e-4});
       // Weights that move early would let one part take all.
       if (2 * step > kCoreSteps) fit.noise.gate.weights = masses / masses.sum();
     }
@@ -151,7 +156,8 @@ class SubspaceProposer {
     if (mend_ != nullptr && leader.size() > 1 &&
         (NoiseModelOf(problem, leader).Variances().maxCoeff() >= kExactVariance ||
          leader.outliers.weight * problem.mass() >= 0.5))
-      Add("mend", leader.size(), [&leader](Attempt&) { return leader; }, &entry);
+      Add(
+          "mend", leader.size(), [&leader](Attempt&) { return leader; }, &entry);
     if (IsSharp(problem, leader) && leader.outliers.weight < 0.02) return;
     const auto room = static_cast<int>(problem.mass() / LeastMass(problem, board.rules(), 1));
     const int most = std::min({board.most_parts(), Joint().rank(), leader.size() + 2, room});
@@ -179,9 +185,10 @@ class SubspaceProposer {
     if (joint_) return *joint_;
     const int highest = board_->rules().highest_rank;
     const bool ranks_given = highest <= MostRank();
-    const int least = std::min(board_->given().value_or(1) * (ranks_given ? highest : 1), MostRank());
-    return joint_.emplace(
-        JointSubspaces(board_->problem(), least, ranks_given && board_->given() ? least : MostRank()));
+    const int least =
+        std::min(board_->given().value_or(1) * (ranks_given ? highest : 1), MostRank());
+    return joint_.emplace(JointSubspaces(board_->problem(), least,
+                                         ranks_given && board_->given() ? least : MostRank()));
   }
 
   Candidate StartWithin(const Svd& joint, int parts, Attempt& attempt) const {
@@ -202,7 +209,8 @@ class SubspaceProposer {
   }
 
   void Within(const char* name, int parts) {
-    Add(name, parts, [parts, this](Attempt& attempt) { return StartWithin(Joint(), parts, attempt); });
+    Add(name, parts,
+        [parts, this](Attempt& attempt) { return StartWithin(Joint(), parts, attempt); });
   }
 
   // A fit may have the right directions, but dealt to the wrong parts. Its own subspaces are far

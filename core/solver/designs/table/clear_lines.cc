@@ -15,7 +15,8 @@ namespace {
 constexpr int kTrialUnknowns = 600;
 // The log odds against even density that a band needs, beyond what the best of so many has by luck.
 constexpr double kClearOdds = 12;
-// Of the rows in the band and its margins. Among many, the peak of a broad noise has those odds too.
+// Of the rows in the band and its margins. Among many, the peak of a broad noise has those odds
+// too.
 constexpr double kLeastInside = 0.6;
 
 struct Band {
@@ -30,7 +31,8 @@ constexpr int kNarrowest = -40;
 std::array<double, kWidths> CountsBelow(const Eigen::Ref<const Vector>& residuals) {
   std::array<double, kWidths> counts = {};
   for (const double residual : residuals) {
-    const auto exponent = static_cast<int>(std::bit_cast<uint64_t>(residual * residual) >> 52) - 1022;
+    const auto exponent =
+        static_cast<int>(std::bit_cast<uint64_t>(residual * residual) >> 52) - 1022;
     ++counts[std::clamp(exponent - kNarrowest, 0, kWidths - 1)];
   }
   std::partial_sum(counts.begin(), counts.end(), counts.begin());
@@ -79,7 +81,8 @@ std::vector<int64_t> Within(const Vector& residuals, double square, bool inside)
 }
 
 // Every other trial has the slopes of `line`, give or take `doubt`. It is replaced by the best.
-Band FindLine(const Matrix& rows, int64_t free, int effort, double least_square, double doubt, Random& random, Vector& line) {
+Band FindLine(const Matrix& rows, int64_t free, int effort, double least_square, double doubt,
+              Random& random, Vector& line) {
   const Eigen::Index size = rows.cols() - 1;
   const Vector first = line;
   Band best;
@@ -95,8 +98,10 @@ Band FindLine(const Matrix& rows, int64_t free, int effort, double least_square,
     line = trial;
   }
   for (int round = 0; round < 4 && best.merit > 0; ++round) {
-    const Vector refitted = LeastSquares(rows(Within(Times(rows.topRows(free), line), 2 * best.square, true), Eigen::all));
-    const Band band = BestBand(Times(rows, refitted), free, static_cast<double>(size), least_square);
+    const Vector refitted = LeastSquares(
+        rows(Within(Times(rows.topRows(free), line), 2 * best.square, true), Eigen::all));
+    const Band band =
+        BestBand(Times(rows, refitted), free, static_cast<double>(size), least_square);
     if (band.merit == 0) break;
     best = band;
     line = refitted;
@@ -106,7 +111,8 @@ Band FindLine(const Matrix& rows, int64_t free, int effort, double least_square,
 
 }  // namespace
 
-Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& shares, int most, int effort, Random& random) {
+Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& shares, int most,
+                      int effort, Random& random) {
   constexpr int64_t kEnoughRows = 1500;
   const Shape shape = problem.shape();
   if (CountFeatures(problem.samples().design()) == 0) return {};
@@ -115,14 +121,16 @@ Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& sh
     units.emplace_back(Vector::Unit(shape.size(), j).reshaped(shape.rows, shape.cols));
   Matrix held(problem.held(), shape.size() + 2);
   held << problem.Predict(units, Precision::kDouble),
-      Vector::Constant(problem.held(), problem.coordinates().intercept ? 1 : 0), problem.responses();
+      Vector::Constant(problem.held(), problem.coordinates().intercept ? 1 : 0),
+      problem.responses();
   Matrix rows = GatherRows(problem.samples(), held(Within(shares, 0.25, false), Eigen::all));
   if (rows.rows() == 0) return {};
   rows = rows(Eigen::seq(0, Eigen::last, 1 + rows.rows() / kEnoughRows), Eigen::all).eval();
 
   // No band is narrower than the noise must be, or than the step of rounded responses.
   const Spread narrowest = problem.noise().First(0);
-  const double least = std::max(4 * narrowest.variance / part.stiffness, std::pow(problem.frame().grid, 2));
+  const double least =
+      std::max(4 * narrowest.variance / part.stiffness, std::pow(problem.frame().grid, 2));
   Matrix distances(held.rows(), 0);  // From each line, in half widths of its band.
   Vector line = LeastSquares(rows);
   double doubt = Times(rows, line).norm() / static_cast<double>(rows.rows());
@@ -134,7 +142,8 @@ Matrix FindClearLines(const Problem& problem, const Part& part, const Vector& sh
       if (std::pow(rows.row(i).dot(line), 2) < 8 * band.square) rows.row(i).swap(rows.row(--free));
     }
   }
-  return shares.cwiseProduct(problem.weights()).asDiagonal() * (distances.array() < 2).cast<double>().matrix();
+  return shares.cwiseProduct(problem.weights()).asDiagonal() *
+         (distances.array() < 2).cast<double>().matrix();
 }
 
 }  // namespace mixsense

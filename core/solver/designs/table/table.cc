@@ -30,16 +30,21 @@ std::vector<int64_t> SortedRows(const Samples& samples) {
   const Array spreads = Flatten(EntrySquares(samples, center, shares)).cwiseSqrt();
   const Vector blend = (spreads > 1e-12 * Flatten(center).array().abs())
                            .select(Random(0).Normal(spreads.size(), 1).array() / spreads, 0.0);
-  const Matrix keys = Beside(Responses(all), GatherRows(samples, Measure(samples, blend, Precision::kDouble)));
+  const Matrix keys =
+      Beside(Responses(all), GatherRows(samples, Measure(samples, blend, Precision::kDouble)));
   // In float32, so that the order in which a group is summed changes nothing.
   Eigen::MatrixXf sums = Eigen::MatrixXf::Zero(keys.rows(), 2);
   if (const Grouping grouping(all); !grouping.empty()) {
-    sums = grouping.ToMembers(grouping.SumByGroup(Beside(keys.col(0), keys.col(0).cwiseProduct(keys.col(1)))))
+    sums = grouping
+               .ToMembers(
+                   grouping.SumByGroup(Beside(keys.col(0), keys.col(0).cwiseProduct(keys.col(1)))))
                .cast<float>();
   }
   std::vector<int64_t> order(keys.rows());
   std::iota(order.begin(), order.end(), 0);
-  const auto key = [&](int64_t i) { return std::tuple(sums(i, 0), sums(i, 1), keys(i, 0), keys(i, 1), i); };
+  const auto key = [&](int64_t i) {
+    return std::tuple(sums(i, 0), sums(i, 1), keys(i, 0), keys(i, 1), i);
+  };
   std::sort(order.begin(), order.end(), [&](int64_t a, int64_t b) { return key(a) < key(b); });
   return order;
 }
@@ -48,9 +53,10 @@ std::vector<int64_t> SortedRows(const Samples& samples) {
 double GainOverConstant(const Outcome& outcome) {
   const Problem& problem = outcome.problem;
   const Candidate& candidate = outcome.candidate;
-  Candidate constant{candidate.noise,
-                     {{.matrix = candidate.parts[0].matrix.Truncated(0), .spread = candidate.noise->First(1)}},
-                     candidate.outliers};
+  Candidate constant{
+      candidate.noise,
+      {{.matrix = candidate.parts[0].matrix.Truncated(0), .spread = candidate.noise->First(1)}},
+      candidate.outliers};
   SetOutlierWeight(candidate.outliers.weight, constant);
   constant.residuals = problem.responses();
   Evaluate(problem, constant);
@@ -80,16 +86,19 @@ class Table final : public DenseDesigns {
   // The order of the input then changes no start, and a pass finds its rows in one block.
   Samples Subsample(const Samples& samples, int64_t size) const override {
     const int64_t width = samples.design().width();
-    const bool whole = samples.count() <= kAmpleRows && samples.count() * width <= kMostCopiedNumbers;
+    const bool whole =
+        samples.count() <= kAmpleRows && samples.count() * width <= kMostCopiedNumbers;
     Samples some = whole ? samples : samples.Spread(size);
-    if (!whole && (size >= samples.count() || some.count() * width > kMostCopiedNumbers)) return some;
+    if (!whole && (size >= samples.count() || some.count() * width > kMostCopiedNumbers))
+      return some;
     const std::vector<int64_t> order = SortedRows(some);
     if (size >= some.count()) return some.Copied(order);
     // Groups tell more the less they are cut.
     const int64_t run = some.has_groups() ? 32 : 1;
     std::vector<int64_t> chosen;
     for (int64_t i = 0; i < size / run * run; ++i)
-      chosen.push_back(order[(2 * (i / run) + 1) * (some.count() - run) / (2 * (size / run)) + i % run]);
+      chosen.push_back(
+          order[(2 * (i / run) + 1) * (some.count() - run) / (2 * (size / run)) + i % run]);
     chosen.erase(std::unique(chosen.begin(), chosen.end()), chosen.end());
     return some.Copied(chosen);
   }
@@ -119,7 +128,8 @@ class Table final : public DenseDesigns {
   bool Settles(const Board& board, const Outcome& outcome) const override {
     const Problem& problem = outcome.problem;
     if (!board.given())
-      return problem.count() >= std::min<double>(kAmplePerUnknown * problem.Unknowns(1), kAmpleRows);
+      return problem.count() >=
+             std::min<double>(kAmplePerUnknown * problem.Unknowns(1), kAmpleRows);
     return WorstPredictionError(problem, outcome.candidate) < 0.2 &&
            (IsConfirmed(*board.At(outcome.candidate.size())) || problem.count() >= kAmpleRows);
   }

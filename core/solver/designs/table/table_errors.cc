@@ -103,7 +103,9 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
     const int64_t first = std::clamp(begin, held.begin, held.end) - held.begin;
     sums[index] =
         LouisSums(slice,
-                  {candidate.noise, candidate.parts, candidate.outliers,
+                  {candidate.noise,
+                   candidate.parts,
+                   candidate.outliers,
                    candidate.residuals.middleRows(first, slice.held()),
                    {candidate.posterior.responsibilities.middleRows(first, slice.held()), {}, {}}},
                   problem.weights().segment(first, slice.held()));
@@ -112,7 +114,8 @@ Matrix ObservedInformation(const Problem& problem, const Rules& rules, const Can
   for (const Matrix& sum : sums) information += sum;
   for (int k = 0; k < count; ++k) {
     const Part& part = candidate.parts[k];
-    information.diagonal().segment(k * block, size - 1).array() += rules.penalty() / part.spread.variance;
+    information.diagonal().segment(k * block, size - 1).array() +=
+        rules.penalty() / part.spread.variance;
     information(k * block + size, k * block + size) += 1;  // A width may be absent, or unbounded.
     for (int j = 0; j < count; ++j) {
       // Without an outlier class only the weights' ratios count; the constant fixes their scale.
@@ -188,8 +191,7 @@ bool SetTableErrors(const Outcome& outcome, Mixture& mixture) {
   const Rules& rules = outcome.rules;
   const Candidate& candidate = outcome.candidate;
   const Coordinates& coordinates = problem.coordinates();
-  if (problem.Unknowns(1) > kLargestWholeCovariance)
-    return false;
+  if (problem.Unknowns(1) > kLargestWholeCovariance) return false;
   std::vector<int> all(candidate.size());
   std::iota(all.begin(), all.end(), 0);
   std::vector<Part> measured = candidate.parts;
@@ -219,8 +221,12 @@ bool SetTableErrors(const Outcome& outcome, Mixture& mixture) {
         ForUser(coordinates, factor.Solve(factor.Solve(scatters[k]).transpose())).transpose());
     if (outcome.overdispersed) {
       // Each error grows by as much as the scores scatter more than the noise says.
-      const Matrix assumed = ForUser(coordinates, factor.Colour(Matrix::Identity(scatters[k].rows(), scatters[k].rows())));
-      const Vector growth = (sandwich.diagonal().array() / (assumed.rowwise().squaredNorm().array() + 1e-300)).max(1.0).sqrt();
+      const Matrix assumed = ForUser(
+          coordinates, factor.Colour(Matrix::Identity(scatters[k].rows(), scatters[k].rows())));
+      const Vector growth =
+          (sandwich.diagonal().array() / (assumed.rowwise().squaredNorm().array() + 1e-300))
+              .max(1.0)
+              .sqrt();
       covariance = growth.asDiagonal() * covariance * growth.asDiagonal();
     }
     CoverError(std::max(SizeOfError(covariance), SizeOfError(sandwich) / part.information),

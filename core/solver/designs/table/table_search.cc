@@ -86,12 +86,14 @@ Matrix RandomLabels(const Problem& problem, int parts, Random& random) {
   const Samples& samples = problem.samples();
   const uint64_t seed = random.Bits();
   Matrix weights = Matrix::Zero(problem.held(), parts);
-  ForEachBlock(samples, 0, problem.held(), problem.held(), [&](const SampleBlock& block, int64_t first) {
-    for (int64_t i = 0; i < block.count; ++i) {
-      const int64_t label = block.group(i) == kNoGroup ? samples.held().begin + first + i : block.group(i);
-      weights(first + i, Random(seed, label).Below(parts)) = problem.weights()[first + i];
-    }
-  });
+  ForEachBlock(
+      samples, 0, problem.held(), problem.held(), [&](const SampleBlock& block, int64_t first) {
+        for (int64_t i = 0; i < block.count; ++i) {
+          const int64_t label =
+              block.group(i) == kNoGroup ? samples.held().begin + first + i : block.group(i);
+          weights(first + i, Random(seed, label).Below(parts)) = problem.weights()[first + i];
+        }
+      });
   return weights;
 }
 
@@ -116,10 +118,12 @@ Candidate MakeStart(const Board& board, const Noise& noise, int parts, Attempt& 
   };
   // The model, with part k drawn from the samples that it explains least, as far as they are `own`.
   const auto redraw = [&](const Candidate& model, int k, const Array& own) {
-    const Array misfits = model.log_likelihood / problem.mass() - model.posterior.log_likelihoods.array();
-    const Array chances = model.outliers.weight > 0
-                               ? Array(model.posterior.outliers.array() + 1e-3)
-                               : Array(misfits.max(0.0).min(5.0) + (attempt.turn % 4 == 1 ? 5 : 0.05));
+    const Array misfits =
+        model.log_likelihood / problem.mass() - model.posterior.log_likelihoods.array();
+    const Array chances =
+        model.outliers.weight > 0
+            ? Array(model.posterior.outliers.array() + 1e-3)
+            : Array(misfits.max(0.0).min(5.0) + (attempt.turn % 4 == 1 ? 5 : 0.05));
     std::copy(model.parts.begin(), model.parts.end(), start.parts.begin());
     chosen = {k};
     weights.col(k) = DrawWeights(problem, chances * own, few(), random);
@@ -149,12 +153,14 @@ Candidate MakeStart(const Board& board, const Noise& noise, int parts, Attempt& 
 }
 
 // The parent, with a part for each line that stands clear among the samples of its broadest part.
-Candidate SplitIntoClearLines(const Board& board, const Candidate& parent, int effort, Random& random) {
+Candidate SplitIntoClearLines(const Board& board, const Candidate& parent, int effort,
+                              Random& random) {
   const Problem& problem = board.problem();
   const int broadest = BroadestPart(parent);
-  const Matrix found = FindClearLines(
-      problem, parent.parts[broadest], parent.posterior.responsibilities.col(broadest) + parent.posterior.outliers,
-      board.most_parts() - parent.size() + 1, effort, random);
+  const Matrix found =
+      FindClearLines(problem, parent.parts[broadest],
+                     parent.posterior.responsibilities.col(broadest) + parent.posterior.outliers,
+                     board.most_parts() - parent.size() + 1, effort, random);
   // The waves find fewer as well.
   if (found.cols() < 2 || parent.size() + found.cols() <= kLeastClearLines) return {};
   Candidate start{parent.noise, parent.parts};
@@ -176,14 +182,19 @@ Candidate SplitIntoClearLines(const Board& board, const Candidate& parent, int e
 // From the lone part, and from a leader that has found narrow parts and left a broad one.
 void ProposeClearLines(const Board& board, Queue& queue) {
   for (const Board::Entry* entry : {board.At(1), &board.Leader()}) {
-    if (entry == nullptr || board.most_parts() < std::max(kLeastClearLines, entry->candidate.size() + 1))
+    if (entry == nullptr ||
+        board.most_parts() < std::max(kLeastClearLines, entry->candidate.size() + 1))
       continue;
     const Candidate& parent = entry->candidate;
     const Vector variances = NoiseModelOf(board.problem(), parent).Variances();
     const double broadest = variances[BroadestPart(parent)];
-    if (broadest < kNoiselessVariance || (parent.size() > 1 && broadest < 100 * variances.minCoeff()))
+    if (broadest < kNoiselessVariance ||
+        (parent.size() > 1 && broadest < 100 * variances.minCoeff()))
       continue;
-    const auto start = [&](Attempt& attempt) { return SplitIntoClearLines(board, parent, attempt.turn == 0 && parent.size() == 1 ? 1 : 8, attempt.random); };
+    const auto start = [&](Attempt& attempt) {
+      return SplitIntoClearLines(board, parent, attempt.turn == 0 && parent.size() == 1 ? 1 : 8,
+                                 attempt.random);
+    };
     // Many lines that were missed look like noise that is flat, or that fans.
     const Noise* noise = board.Winner().noise;
     const std::string shape = noise ? TraitOf(board.Leader(noise).candidate).name : "";
@@ -210,19 +221,24 @@ void ProposeWaves(const Board& board, const Noise& noise, int parts, bool minor,
   int starts = waves == 0 && !board.given() ? std::max(width / 2, minor ? 2 : 3) : width;
   if (const Board::Entry* best = board.At(parts, &noise); best != nullptr && waves > 0) {
     const Board::Standing winner = board.Winner();
-    if (IsExact(problem, best->candidate) || (parts != winner.size && !board.Contends(best->evidence, winner.evidence)))
+    if (IsExact(problem, best->candidate) ||
+        (parts != winner.size && !board.Contends(best->evidence, winner.evidence)))
       return;
     // Optima that few starts reach come from parts that make a spike on single samples. They are
     // rare with many samples for each unknown, with groups, and in a noise without a level.
-    const double risk = noise.LeastMass(0, problem.grouping().labels_per_sample()) - noise.LeastMass(0, 0);
+    const double risk =
+        noise.LeastMass(0, problem.grouping().labels_per_sample()) - noise.LeastMass(0, 0);
     const bool smooth = problem.mass() > 25 * risk * parts * problem.Unknowns(1);
-    if (IsConfirmed(*best) && best->found > width / 4 && (!thorough || (smooth && width == kWidestWave)))
+    if (IsConfirmed(*best) && best->found > width / 4 &&
+        (!thorough || (smooth && width == kWidestWave)))
       return;
   }
   if (waves >= std::clamp(static_cast<int>(usual / width), minor ? 1 : 2, kMostStarts / width)) {
     // Where the starts end far apart, the best is yet to be found.
     const Board::Entry* best = board.At(parts, &noise);
-    if ((minor && parts + 1 != board.given()) || !thorough || best == nullptr || best->found > 3 * std::max(best->missed, 1)) return;
+    if ((minor && parts + 1 != board.given()) || !thorough || best == nullptr ||
+        best->found > 3 * std::max(best->missed, 1))
+      return;
     starts = width = std::max(width, kWidestWave / 3);
   }
   const auto start = [&board, &noise, parts](Attempt& attempt) {
@@ -245,16 +261,19 @@ void ProposeSizes(const Board& board, const Noise& noise, int first, int known, 
   const Problem& problem = board.problem();
   const Board::Entry& leader = board.Leader(&noise);
   const std::optional<int> given = board.given();
-  const int most = given.value_or(std::min(
-      {board.most_parts(), leader.candidate.size() + 2, board.Winner().size + 2}));
+  const int most = given.value_or(
+      std::min({board.most_parts(), leader.candidate.size() + 2, board.Winner().size + 2}));
   for (int parts = first; parts <= most; ++parts) {
     if (parts > 1 && problem.mass() < parts * LeastMass(problem, board.rules(), 1)) return;
-    if (const Board::Entry* smaller = board.At(parts - 1, &noise); parts > leader.candidate.size()) {
+    if (const Board::Entry* smaller = board.At(parts - 1, &noise);
+        parts > leader.candidate.size()) {
       if (IsExact(problem, leader.candidate)) return;
-      if (!given && (smaller == nullptr || !board.Contends(smaller->evidence, leader.evidence))) return;
+      if (!given && (smaller == nullptr || !board.Contends(smaller->evidence, leader.evidence)))
+        return;
     }
     // Sizes that clear lines have leapt over need no waves.
-    if (parts > kLeastClearLines && parts < leader.candidate.size() && board.At(parts, &noise) == nullptr)
+    if (parts > kLeastClearLines && parts < leader.candidate.size() &&
+        board.At(parts, &noise) == nullptr)
       continue;
     const bool minor = parts == 1 || (given ? parts < *given : parts == known);
     // A lone part that fewer samples gave has had its chance at outliers.
@@ -272,12 +291,15 @@ Proposer TableStarts(bool thorough) {
     const Problem& problem = board.problem();
     if (!known) known = board.empty() ? 0 : board.Leader().candidate.size();
     if (board.empty()) {
-      return queue.Add({"lone", 1, [&](Attempt& attempt) { return RandomStart(problem, 1, 1, attempt.random); }});
+      return queue.Add({"lone", 1, [&](Attempt& attempt) {
+                          return RandomStart(problem, 1, 1, attempt.random);
+                        }});
     }
     if (*known != 1) ProposeClearLines(board, queue);
     const int first = std::max(*known, 1);
     ProposeSizes(board, problem.noise(), first, *known, thorough, queue);
-    if (const Noise* best = board.Winner().noise; best != nullptr && best != &problem.noise() && best == &best->start())
+    if (const Noise* best = board.Winner().noise;
+        best != nullptr && best != &problem.noise() && best == &best->start())
       ProposeSizes(board, *best, std::max(first, 2), *known, thorough, queue);
   };
 }
