@@ -18,9 +18,6 @@ namespace {
 // Without K, the first start has this many parts. Spare parts die out or merge, which costs far
 // less than a failed search for each smaller K.
 constexpr int kFirstParts = 4;
-// For a further start with the K that was given. It solves three in four of the problems that lie
-// just above message passing's limit, where the exact iteration solves one in three.
-constexpr double kReinforcingRecall = 0.75;
 // Predictions this good, next to their size, are not an accident of the search.
 constexpr double kDeterminedShare = 0.05;
 // There is nothing left to explain below this; it is about the rounding of float32.
@@ -104,7 +101,7 @@ class MatrixProposer {
     // part, since they can do with so few samples.
     for (const int parts : {6, 9, kFirstParts}) {
       if (IsDetermined(board) || IsHopeless(given.value_or(parts))) continue;
-      const int tries = !problem().grouping().empty() && parts == kFirstParts ? 13 : given ? 3 : 1;
+      const int tries = !problem().grouping().empty() && parts == kFirstParts ? 13 : given ? 2 : 1;
       Restart("wide", given.value_or(parts), tries);
     }
     // Plain EM can come to rest in a poor optimum that looks well determined.
@@ -157,9 +154,9 @@ class MatrixProposer {
   }
 
   // By message passing; or else by plain EM, which crawls off a plateau and so gets more patience.
-  Candidate Develop(Candidate start, Rules& rules, double recall = 1) {
+  Candidate Develop(Candidate start, Rules& rules, Random* shaker = nullptr) {
     if (!MessagesDiverge()) {
-      if (PassMessages(problem(), rules, start, bar_, recall)) return start;
+      if (PassMessages(problem(), rules, start, bar_, shaker)) return start;
       ++divergences_;
     }
     if (bar_ == -HUGE_VAL) {
@@ -176,7 +173,7 @@ class MatrixProposer {
       if (name == "plain") divergences_ = 2;
       const bool failed = size == board_->given() && !board_->empty();
       return Develop(RandomStart(problem(), size, MessagesDiverge() ? 2 : 1, attempt.random),
-                     attempt.rules, failed && name != "grow" ? kReinforcingRecall : 1);
+                     attempt.rules, failed && name != "grow" ? &attempt.random : nullptr);
     };
     queue_->Add({name, size, start, nullptr, tries});
   }

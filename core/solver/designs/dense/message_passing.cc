@@ -8,6 +8,7 @@
 #include "core/model/noise/additive.h"
 #include "core/samples/threads.h"
 #include "core/solver/em/em.h"
+#include "core/solver/search/moves.h"
 
 namespace mixsense {
 namespace {
@@ -22,6 +23,11 @@ constexpr double kHandOverVariance = 2e-3;
 constexpr int kMostRounds = 200;
 // Progress is judged over this many rounds, since the search may crawl before it takes off.
 constexpr int kPatience = 12;
+
+// While no part is narrower than this, a shake comes after so many rounds, and leaves this share.
+constexpr double kPlateauVariance = 0.35;
+constexpr int kShakeRounds = 16;
+constexpr double kKeptShare = 0.4;
 
 constexpr int kForgettingRounds = 3;
 // A fall of the log-likelihood by this much for each sample means that the residuals have doubled.
@@ -84,10 +90,10 @@ Matrix Damping(const Matrix& gram) {
 
 class MessagePasser {
  public:
-  MessagePasser(const Problem& problem, const Rules& rules, Candidate& candidate, double recall)
+  MessagePasser(const Problem& problem, const Rules& rules, Candidate& candidate, Random* shaker)
       : problem_(problem),
         rules_(rules),
-        recall_(recall),
+        shaker_(shaker),
         sound_(candidate),
         state_(candidate),
         memory_(Matrix::Zero(problem.held(), candidate.size())) {
@@ -121,8 +127,12 @@ class MessagePasser {
       }
       best.push_back(round == 0 ? likelihood : std::max(likelihood, best.back()));
       if (round > 0 && IsNearlyExact()) break;
-      if (HasStalled(best) || (round >= kPatience && best.back() * problem_.mass() < bar)) break;
+      const bool shakes = shaker_ != nullptr && round + 2 * kPatience < kMostRounds &&
+                          NoiseModelOf(problem_, state_).Variances().minCoeff() > kPlateauVariance;
+      if (!shakes && HasStalled(best)) break;
+      if (round >= kPatience && best.back() * problem_.mass() < bar) break;
       DropDeadPart();
+      if (shakes && round % kShakeRounds == kShakeRounds - 1) Shake(round / kShakeRounds % 4 == 3);
       UpdateMatrices();
     }
     return true;
@@ -184,6 +194,19 @@ class MessagePasser {
            best.back() - best[best.size() - 1 - span] < (narrow ? 0.03 : 2e-3);
   }
 
+  // Each part forgets most of what it has learnt; but usually not the one that has got furthest.
+  void Shake(bool all) {
+    Eigen::Index narrowest = 0;
+    NoiseModelOf(problem_, state_).Variances().minCoeff(&narrowest);
+    const Candidate fresh = RandomStart(problem_, state_.size(), 1, *shaker_);
+    for (int k = 0; k < state_.size(); ++k) {
+      if (k == narrowest && !all) continue;
+      matrices_[k] = kKeptShare * matrices_[k] + fresh.parts[k].matrix.Dense();
+      memory_.col(k) *= kKeptShare;
+      state_.parts[k].spread = fresh.parts[k].spread;
+    }
+  }
+
   void DropDeadPart() {
     const auto lightest =
         std::min_element(state_.parts.begin(), state_.parts.end(),
@@ -222,7 +245,7 @@ class MessagePasser {
     errors_ = divergences.cwiseProduct(gram.diagonal());
     const Matrix damping = Damping(gram);
     changes = Times(changes, damping);
-    memory_ += Times(recall_ * singly * divergences.asDiagonal() - memory_, damping);
+    memory_ += Times(singly * divergences.asDiagonal() - memory_, damping);
     const Matrix shifts = Times(Total(problem_.samples(), scores.colwise().sum()), damping);
     for (int k = 0; k < state_.size(); ++k) {
       matrices_[k].reshaped() += changes.col(k);
@@ -232,7 +255,7 @@ class MessagePasser {
 
   const Problem& problem_;
   const Rules& rules_;
-  double recall_;
+  Random* shaker_;
   Candidate& sound_;
   Candidate state_;  // Its parts hold the clear directions of `matrices_`.
   std::vector<Matrix> matrices_;
@@ -245,15 +268,15 @@ class MessagePasser {
 bool CanPassMessages(const Noise& noise) { return &noise == &GaussianNoise(); }
 
 bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate, double bar,
-                  double recall) {
+                  Random* shaker) {
   return CanPassMessages(*candidate.noise) &&
-         MessagePasser(problem, rules, candidate, recall).Run(bar);
+         MessagePasser(problem, rules, candidate, shaker).Run(bar);
 }
 
 std::optional<std::vector<FreshPart>> Freshen(const Problem& problem, const Rules& rules,
                                               Candidate candidate) {
   if (!CanPassMessages(*candidate.noise)) return std::nullopt;
-  return MessagePasser(problem, rules, candidate, 1).Relax();
+  return MessagePasser(problem, rules, candidate, nullptr).Relax();
 }
 
 }  // namespace mixsense

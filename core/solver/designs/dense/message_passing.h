@@ -21,11 +21,10 @@ bool CanPassMessages(const Noise& noise);
 
 // Moves the candidate to where EM can take over; it may lose parts that die out, and is
 // left unevaluated. Returns false, with the last sound state, if the iteration diverged.
-// It gives up early if the log-likelihood that fresh samples would have stays below `bar`. The
-// memory counts `recall` times. Below 1, what the parts have learnt reinforces itself, which
-// carries them off a plateau that the exact iteration cannot leave.
+// It gives up early if the log-likelihood that fresh samples would have stays below `bar`. With
+// a `shaker`, parts that rest on a plateau are shaken off it.
 bool PassMessages(const Problem& problem, const Rules& rules, Candidate& candidate,
-                  double bar = -HUGE_VAL, double recall = 1);
+                  double bar = -HUGE_VAL, Random* shaker = nullptr);
 
 // A part once the memory has taken all overfitting out of it.
 struct FreshPart {
