@@ -1,10 +1,10 @@
+#include "core/solver/method/prepare.h"
+
 #include <gtest/gtest.h>
 
+#include <numeric>
+
 #include "core/samples/passes.h"
-#include "core/solver/method/compacted.h"
-#include "core/solver/method/copies.h"
-#include "core/solver/method/ties.h"
-#include "core/solver/method/wild_designs.h"
 #include "tests/core/solver/problems.h"
 
 namespace mixsense {
@@ -30,7 +30,8 @@ TEST(Prepare, RowsThatAreEqualByChanceStay) {
 TEST(Prepare, FindsTheGridOfRoundedResponses) {
   Random random(10);
   const Vector y = (6 * random.Normal(300, 1)).array().round() / 2;
-  EXPECT_EQ(FindTies(TableOf(random.Normal(300, 1), y)).grid, 0.5);
+  const Frame frame = ProblemOf(TableOf(random.Normal(300, 1), y)).frame();
+  EXPECT_DOUBLE_EQ(frame.grid * frame.scale, 0.5);
 }
 
 TEST(Prepare, AWildEntryIsFoundAndARareOneAmongZerosIsNot) {
@@ -40,13 +41,15 @@ TEST(Prepare, AWildEntryIsFoundAndARareOneAmongZerosIsNot) {
   EXPECT_EQ(FindWildDesigns(TableOf(x, Vector::Zero(300)), true, 20), std::vector<int64_t>{17});
 }
 
-TEST(Prepare, ACompactedSubsampleHasTheSameSamplesInOneBlock) {
+TEST(Prepare, ACopiedSubsampleHasTheSameSamplesInOneBlock) {
   Random random(12);
   const Vector gates = random.Normal(200, 1);
   const Samples some = TableOf(random.Normal(100, 3), random.Normal(100, 1))
                            .With({.gates = {gates.begin(), gates.end()}})
                            .Spread(30);
-  const Samples compact = Compacted(some);
+  std::vector<int64_t> positions(some.count());
+  std::iota(positions.begin(), positions.end(), 0);
+  const Samples compact = some.Copied(positions);
   EXPECT_EQ(compact.blocks().size(), 1U);
   EXPECT_EQ(RecordsOf(compact), RecordsOf(some));
   EXPECT_EQ(Responses(compact), Responses(some));

@@ -1,13 +1,16 @@
-#include "core/solver/em/step.h"
+#include "core/solver/em/em.h"
 
 #include <gtest/gtest.h>
+
+#include <atomic>
 
 #include "core/algebra/cholesky.h"
 #include "core/model/matching.h"
 #include "core/simulate/planted.h"
-#include "core/solver/em/conjugate_gradients.h"
 #include "core/solver/designs/dense/curvature.h"
+#include "core/solver/em/conjugate_gradients.h"
 #include "core/solver/em/extrapolation.h"
+#include "core/solver/em/step.h"
 #include "tests/core/solver/problems.h"
 
 namespace mixsense {
@@ -19,7 +22,7 @@ TEST(Step, OneOnATableIsLeastSquares) {
   const Vector y = random.Normal(60, 1);
   const Problem problem = ProblemOf(TableOf(x, y));
   Candidate candidate = RandomStart(problem, 1, 1, random);
-  Rules rules = PatientRules();
+  Rules rules = PatientRules(problem);
   rules.max_iterations = 1;
   RunEm(problem, rules, candidate);
 
@@ -40,8 +43,8 @@ TEST(Step, EachKindsTakesAWrongMatrixToTheTruth) {
     Random random(2);
     Svd& matrix = candidate.parts[0].matrix;
     matrix = SvdOfProduct(matrix.ScaledLeft() + 0.02 * random.Normal(40, 2), matrix.right);
-    candidate.parts[0].variance = 0.1;
-    RunEm(problem, PatientRules(), candidate);
+    candidate.parts[0].spread.variance = 0.1;
+    RunEm(problem, PatientRules(problem), candidate);
     EXPECT_LT(RelativeErrors(ToMixture(problem, candidate), truth)[0], 1e-7);
   }
 }
@@ -95,6 +98,54 @@ TEST(Extrapolation, FindsTheFixedPointOfALinearMap) {
 
 TEST(Extrapolation, DoesNotGoBackToAPointThatTheStepsLeave) {
   EXPECT_FALSE(Extrapolate({1.1, 0.5}).has_value());
+}
+
+Candidate RoughLines(const Problem& problem) { return LinesAt(problem, {{1, 0}, {0, 0}}, 2); }
+
+TEST(Em, SettlesAtTheTruthWithALossThatNeverRises) {
+  const Problem problem = CrossingLines();
+  Candidate candidate = RoughLines(problem);
+  EXPECT_EQ(RunEm(problem, PatientRules(problem), candidate), Stop::kSettled);
+  EXPECT_EQ(candidate.stop, Stop::kSettled);
+  const Mixture found = ToMixture(problem, candidate);
+  EXPECT_NEAR(found.components[0].Dense()(0, 0), 2, 0.1);
+  EXPECT_NEAR(found.components[1].Dense()(0, 0), -1, 0.1);
+  ASSERT_GT(candidate.loss_history.size(), 3U);
+  for (size_t i = 1; i < candidate.loss_history.size(); ++i)
+    EXPECT_LE(candidate.loss_history[i], candidate.loss_history[i - 1] + 1e-12);
+}
+
+TEST(Em, SaysThatItRanOutOfSteps) {
+  const Problem problem = CrossingLines();
+  Candidate candidate = RoughLines(problem);
+  Rules rules = PatientRules(problem);
+  rules.max_iterations = 2;
+  EXPECT_EQ(RunEm(problem, rules, candidate), Stop::kOutOfSteps);
+  EXPECT_EQ(candidate.loss_history.size(), 3U);
+}
+
+TEST(Em, SaysThatAPartLostItsSamples) {
+  const Problem problem = CrossingLines();
+  Candidate candidate = LinesAt(problem, {{2, 1}, {-1, 0}, {1, 50}}, 0.3);
+  EXPECT_EQ(RunEm(problem, PatientRules(problem), candidate), Stop::kCollapsed);
+}
+
+TEST(Em, GivesUpOnABarThatItCannotReach) {
+  const Problem problem = CrossingLines();
+  Candidate candidate = RoughLines(problem);
+  Rules rules = PatientRules(problem);
+  rules.bar = 1e6;
+  EXPECT_EQ(RunEm(problem, rules, candidate), Stop::kHopeless);
+}
+
+TEST(Em, StopsBeforeItsFirstStepIfCancelled) {
+  const Problem problem = CrossingLines();
+  Candidate candidate = RoughLines(problem);
+  Rules rules = PatientRules(problem);
+  const std::atomic<bool> cancelled = true;
+  rules.monitor.cancelled = &cancelled;
+  EXPECT_EQ(RunEm(problem, rules, candidate), Stop::kCancelled);
+  EXPECT_EQ(candidate.loss_history.size(), 1U);
 }
 
 }  // namespace
