@@ -27,6 +27,14 @@ ALLOWED_FOLDERS: dict[str, list[str]] = {
 }
 PROJECT_FOLDERS = ("core/", "proto/", "server/", "client/", "tests/")
 
+# The parts of core/solver, lowest first. Each may include itself and those before it.
+SOLVER = "core/solver"
+SOLVER_PARTS = ["options.h", "options.cc", "judge", "problem", "score", "em", "search", "method",
+                "designs/dense", "designs/table", "designs/outer", "designs/entries",
+                "designs/kinds.h", "fit.h", "paper", "fit.cc"]
+# The folders of core that build on the solver. All others lie below it.
+SOLVER_USERS = ["core/online"]
+
 # The libraries that a folder must do without.
 FORBIDDEN_LIBRARIES = {
     "core": "mpi\\.h|grpc|google/protobuf|sqlite|spdlog|fstream|filesystem|.*\\.pb\\.h",
@@ -40,7 +48,26 @@ def lies_in(path: str, folder: str) -> bool:
     return path.startswith(folder + "/")
 
 
+def solver_level(path: str) -> int | None:
+    """The place in SOLVER_PARTS, if the file is in one of them."""
+    inner = path.removeprefix(SOLVER + "/")
+    return next((level for level, part in enumerate(SOLVER_PARTS)
+                 if inner == part or lies_in(inner, part)), None)
+
+
+def may_include_solver(source: str, header: str) -> bool:
+    if not lies_in(source, SOLVER):
+        return any(lies_in(source, folder) for folder in SOLVER_USERS)
+    own, other = solver_level(source), solver_level(header)
+    if own is None or other is None:
+        return False
+    # The public header shows none of the parts.
+    return other <= (0 if SOLVER_PARTS[own] == "fit.h" else own)
+
+
 def may_include(source: str, header: str) -> bool:
+    if lies_in(source, "core") and lies_in(header, SOLVER):
+        return may_include_solver(source, header)
     if header.startswith(PROJECT_FOLDERS):
         layer = max((folder for folder in ALLOWED_FOLDERS if lies_in(source, folder)), key=len)
         return any(lies_in(header, folder) for folder in [layer, *ALLOWED_FOLDERS[layer]])
