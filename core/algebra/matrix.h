@@ -14,6 +14,11 @@ using Vector = Eigen::VectorXd;
 using Array = Eigen::ArrayXd;
 using MatrixView = Eigen::Ref<const Matrix>;
 
+struct FactorPair {
+  Matrix left;   // n1 x r
+  Matrix right;  // n2 x r
+};
+
 // The columns of a column-major matrix are a kernel's rows.
 template <typename M>
 auto ColumnsOf(M& matrix) {

@@ -2,16 +2,12 @@
 #ifndef CORE_MODEL_MATCHING_H_
 #define CORE_MODEL_MATCHING_H_
 
-#include <Eigen/Core>
 #include <vector>
 
+#include "core/algebra/assignment.h"
 #include "core/model/mixture.h"
 
 namespace mixsense {
-
-// For each row of `costs`, the column that the cheapest one-to-one pairing gives it, or -1 for the
-// rows left over when there are fewer columns.
-std::vector<int> CheapestAssignment(const Eigen::MatrixXd& costs);
 
 // |M_a - M_b| in the Frobenius norm, accurate when the two are close.
 double Distance(const Component& a, const Component& b);

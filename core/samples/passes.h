@@ -19,11 +19,6 @@ enum class Precision { kSingle, kDouble };
 // X models: N x K inner products. Each column of `models` is a flattened matrix.
 Matrix Measure(const Samples& samples, const Matrix& models, Precision precision);
 
-struct FactorPair {
-  Matrix left;   // n1 x r
-  Matrix right;  // n2 x r
-};
-
 // The same for the matrices left * right'. Only dense designs need them formed.
 Matrix Measure(const Samples& samples, const std::vector<FactorPair>& models,
                Precision precision = Precision::kDouble);

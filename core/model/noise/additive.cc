@@ -94,17 +94,6 @@ double AdditiveNoise::Occam(std::vector<Holding>& parts) const {
   return occam + VarianceOccam(freedoms, variances);
 }
 
-// Two Gaussians with these variances have no valley between their peaks.
-bool AdditiveNoise::Blends(const Holding& a, const Holding& b, double gap) const {
-  const Array places = Array::LinSpaced(32, 0, gap);
-  const auto density = [](const Holding& part, const Array& distances) -> Array {
-    const double variance = part.spread.variance;
-    return part.mass / std::sqrt(variance) * (distances.square() / (-2 * variance)).exp();
-  };
-  const Array heights = density(a, places) + density(b, gap - places);
-  return heights.minCoeff() >= 0.9 * std::min(heights[0], heights[heights.size() - 1]);
-}
-
 void AdditiveNoise::Export(const Spread& spread, const Frame& frame, Component& component,
                            Mixture&) const {
   component.noise_sd = frame.scale * std::sqrt(spread.variance);

@@ -26,7 +26,7 @@ class AdditiveNoise : public Noise {
   Spread Widened(Spread spread, double change) const final;
   int CountUnknowns(int components) const override { return components; }
   double Occam(std::vector<Holding>& parts) const final;
-  bool Blends(const Holding& a, const Holding& b, double gap) const final;
+  double BellVariance(const Spread& spread, double) const final { return spread.variance; }
   double LeastMass(double unknowns, double guard) const final { return unknowns + 2 + guard; }
   double Prior(double) const final { return 0; }
   double reach() const final { return HUGE_VAL; }

@@ -10,11 +10,12 @@
 namespace mixsense {
 namespace {
 
-Vector KnotsOf(const Vector& all) {
+Vector KnotsOf(const Vector& all, double least_unit) {
   Vector knots = Vector::Zero(kFanKnots);
   knots.head(3) << all.minCoeff(), Quantile(all, 0.5), all.maxCoeff();
   const double middle = Quantile(all, 0.9) - Quantile(all, 0.1);
-  knots[kFanUnit] = std::max((middle > 0 ? middle : knots[kHighEnd] - knots[kLowEnd]) / 2, 1e-100);
+  knots[kFanUnit] =
+      std::max((middle > 0 ? middle : knots[kHighEnd] - knots[kLowEnd]) / 2, least_unit);
   // A few far values must not decide.
   knots[kLowEnd] = std::max(knots[kLowEnd], knots[kMiddle] - 3 * knots[kFanUnit]);
   knots[kHighEnd] = std::min(knots[kHighEnd], knots[kMiddle] + 3 * knots[kFanUnit]);
@@ -65,7 +66,8 @@ int64_t ChooseCovariate(const Residuals& residuals, int k, Spread& spread) {
     const Vector covariate = j < features
                                  ? FeatureOf(samples, j, 0, sizes.size())
                                  : Vector(residuals.observed.targets - residuals.values.col(k));
-    const Vector knots = KnotsOf(GatherRows(samples, covariate));
+    // The mean's last digits are rounding errors that depend on the response.
+    const Vector knots = KnotsOf(GatherRows(samples, covariate), j < features ? 1e-100 : 1e-3);
     const double explained = Explained(samples, FanCurves(covariate, knots), sizes, weights);
     if (!(explained > best + 0.01)) continue;
     best = explained;

@@ -22,9 +22,10 @@ constexpr int kShapes = kDensityShapes + kFanCurves;
 constexpr int kLogScale = kShapes;
 constexpr int kMode = kShapes + 1;
 constexpr double kShapeVariance = 0.4;
+// So many samples could give any shape by chance.
+constexpr double kChanceMass = 4 * kShapes;
 
 FreeDensity DensityOf(const Spread& spread) { return FreeDensity(spread.shape.head(4)); }
-double LogPrior(const Spread& spread) { return -spread.shape.squaredNorm() / (2 * kShapeVariance); }
 
 // Samples in the terms of the density: u = mean + residual / scale.
 struct Scaled {
@@ -72,8 +73,9 @@ class ShapeFit {
     const bool fresh = part_.spread.knots.size() == 0;
     if (fresh) {
       ChooseCovariate(residuals_, k_, part_.spread);
-      part_.spread.knots[kLeastDeviation] = std::sqrt(
-          std::max({residuals_.floor, residuals_.least_variance, 1e-6 * part_.spread.variance}));
+      part_.spread.knots[kLeastDeviation] =
+          std::sqrt(std::max({residuals_.floor, residuals_.least_variance,
+                              std::pow(Ignorance() / 2, 2) * part_.spread.variance}));
     }
     value_ = ValueOf(part_.spread, 0);
     if (fresh) TryEdges();
@@ -103,10 +105,16 @@ class ShapeFit {
     part_.spread.knots[kFanConstant] -= std::log(mean_square) / 2;
     // The samples fix the mode. The mean lies beside it by a share of the spread, less well known.
     const FreeDensity density = DensityOf(part_.spread);
-    part_.spread.doubt = 1 + std::pow(density.Mean(), 2) * density.Information();
+    part_.spread.doubt =
+        1 + (std::pow(density.Mean(), 2) + Ignorance() * std::pow(density.Deviation(), 2)) *
+                density.Information();
   }
 
  private:
+  // It bounds how narrow a fan may get, and how much sharper than least squares the fit may claim
+  // to be.
+  double Ignorance() const { return std::min(kChanceMass / part_.mass, 1.0); }
+
   double Mean(const Array& values) const {
     const auto shares = residuals_.responsibilities.col(k_).array() * residuals_.weights.array();
     return Total(residuals_.observed.samples, (shares * values).sum() + 1e-100) / part_.mass;
@@ -123,7 +131,7 @@ class ShapeFit {
   double ValueOf(const Spread& spread, double shift) {
     moved_ = residuals_.values.col(k_).array() - shift;
     const Matrix shares = residuals_.responsibilities.col(k_);
-    return LogPrior(spread) +
+    return spread.log_prior +
            WeightedLogDensity(noise_, {residuals_.observed, residuals_.weights, shares, moved_}, 0,
                               spread);
   }
@@ -210,7 +218,7 @@ class ShapeFit {
     };
     std::vector<int> open(kShapes);
     std::iota(open.begin(), open.end(), 0);
-    spread.occam = LogPrior(spread);
+    spread.occam = spread.log_prior;
     bool shaped = false;
     bool fans = false;
     while (!open.empty()) {
@@ -298,6 +306,7 @@ class Flexible final : public AdditiveNoise {
   void Confine(double least_variance, Spread& spread) const override {
     AdditiveNoise::Confine(least_variance, spread);
     spread.shape.head(4) = FreeDensity::Confined(spread.shape.head(4));
+    spread.log_prior = -spread.shape.squaredNorm() / (2 * kShapeVariance);
   }
 
   void Refit(const Residuals& residuals, std::vector<Holding>& parts) const override {

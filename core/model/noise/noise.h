@@ -32,6 +32,7 @@ struct Spread {
   Vector shape = {};
   Vector knots = {};
   Trait trait = {};
+  double log_prior = 0;  // Of the shape, if it has one. Confine sets it.
   // As of the last refit: the shape's log Occam factor, and the factor by which doubt about the
   // shape raises the variance of the coefficients' errors.
   double occam = 0;
@@ -138,9 +139,11 @@ class Noise {
   // The log of the Occam factor of its unknowns (see prior.h). Leaves each variance as it is best
   // with the linear predictor integrated out.
   virtual double Occam(std::vector<Holding>&) const { return 0; }
-  // Whether two components with one matrix, whose intercepts are this far apart, only draw the
-  // shape of one population's noise.
-  virtual bool Blends(const Holding&, const Holding&, double /*gap*/) const { return false; }
+  // The variance, along z, of the bell that a component's samples make; 0 if they make none. Few
+  // counts lie on a few values.
+  virtual double BellVariance(const Spread&, double stiffness) const {
+    return stiffness > 0.3 ? 1 / stiffness : 0;
+  }
   // The fewest samples for so many unknowns, with `guard` more where few could make a spike.
   virtual double LeastMass(double unknowns, double /*guard*/) const { return unknowns / 2; }
   // The precision that keeps its coefficients finite, given the one that logits and logs get.

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/algebra/anderson.h"
 #include "core/algebra/special.h"
 #include "core/solver/em/extrapolation.h"
 #include "core/solver/em/step.h"
@@ -122,14 +123,13 @@ class Em {
     return rules_.noise_rounds == 0 && iteration >= kPlainSteps && !HasNoiselessPart(candidate_);
   }
 
-  // Goes where the steps lead and evaluates, unless the likelihood would fall below the last.
+  // Goes where the steps lead and evaluates, unless the loss would rise above the last.
   bool Leap() {
     const std::vector<Part> stepped = candidate_.parts;
     const std::optional<Vector> goal =
         extrapolation_.After(std::exchange(last_parameters_, Vector()),
                              ParametersOf(problem_, stepped), ParameterScales(problem_, stepped));
     if (!goal) return false;
-    const double last = candidate_.log_likelihood;
     SetParameters(problem_, *goal, candidate_);
     const double least = std::max(rules_.least_variance, FloorOf(problem_));
     for (int k = 0; k < candidate_.size(); ++k)
@@ -137,7 +137,7 @@ class Em {
                                 candidate_.parts[k].spread);
     candidate_.residuals.resize(0, 0);
     Evaluate(problem_, candidate_);
-    if (candidate_.log_likelihood >= last - 1e-13 * std::abs(last)) return true;
+    if (Loss(problem_, rules_, candidate_) <= candidate_.loss_history.back() * (1 + 1e-13)) return true;
     candidate_.parts = stepped;
     candidate_.residuals.resize(0, 0);
     extrapolation_.Forget();

@@ -1,7 +1,7 @@
 // The one loop: EM whose M-step is the rules' Gauss-Newton step on each part, and the noise's own
 // refit. It holds for any noise and any designs, and converges quadratically without noise.
-#ifndef CORE_SOLVER_EM_H_
-#define CORE_SOLVER_EM_H_
+#ifndef CORE_SOLVER_EM_EM_H_
+#define CORE_SOLVER_EM_EM_H_
 
 #include "core/solver/problem/candidate.h"
 
@@ -28,4 +28,4 @@ Stop Settle(const Problem& problem, const Rules& rules, Candidate& candidate);
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_EM_H_
+#endif  // CORE_SOLVER_EM_EM_H_

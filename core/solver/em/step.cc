@@ -26,8 +26,4 @@ Demand DemandOf(const Problem& problem, const Rules& rules, const Candidate& can
   return demand;
 }
 
-Matrix Outside(const Matrix& basis, const Matrix& vectors) {
-  return vectors - Times(basis, TransposeTimes(basis, vectors));
-}
-
 }  // namespace mixsense

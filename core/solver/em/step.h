@@ -1,14 +1,14 @@
 // A step improves one component from weighted samples. It is a Gauss-Newton step on the component's
 // tangent space, for the loss  sum weight_i (score_i / weight_i - change_i)^2 + penalty |W|^2,
 // so it knows nothing of families or labels.
-#ifndef CORE_SOLVER_STEP_STEP_H_
-#define CORE_SOLVER_STEP_STEP_H_
+#ifndef CORE_SOLVER_EM_STEP_H_
+#define CORE_SOLVER_EM_STEP_H_
 
 #include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "core/algebra/random.h"
-#include "core/solver/em/tangent.h"
+#include "core/algebra/tangent.h"
 #include "core/solver/problem/candidate.h"
 
 namespace mixsense {
@@ -73,9 +73,6 @@ class Step {
   virtual void PrepareErrors(const Problem&, const Demand&, std::vector<Part>&) const {}
 };
 
-// `vectors` less their part in the span of the orthonormal `basis`.
-Matrix Outside(const Matrix& basis, const Matrix& vectors);
-
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_STEP_STEP_H_
+#endif  // CORE_SOLVER_EM_STEP_H_

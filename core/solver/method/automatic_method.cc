@@ -5,9 +5,9 @@
 
 #include "core/model/matching.h"
 #include "core/model/prior.h"
+#include "core/samples/screening.h"
 #include "core/solver/em/em.h"
 #include "core/solver/judge/judge.h"
-#include "core/solver/method/prepare.h"
 #include "core/solver/score/defects.h"
 #include "core/solver/score/evidence.h"
 

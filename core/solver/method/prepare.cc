@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/model/prediction.h"
+#include "core/samples/screening.h"
 #include "core/status/macros.h"
 
 namespace mixsense {
@@ -100,5 +101,7 @@ absl::Status Complete(const Samples& samples, const Prepared& prepared, Entrant&
   }
   return absl::OkStatus();
 }
+
+Samples Kind::Distinct(const Samples& samples) const { return MergeCopies(samples); }
 
 }  // namespace mixsense

@@ -1,5 +1,5 @@
-#ifndef CORE_SOLVER_PROVISIONAL_H_
-#define CORE_SOLVER_PROVISIONAL_H_
+#ifndef CORE_SOLVER_PAPER_PROVISIONAL_H_
+#define CORE_SOLVER_PAPER_PROVISIONAL_H_
 
 #include "absl/status/statusor.h"
 #include "core/model/estimate.h"
@@ -18,4 +18,4 @@ absl::StatusOr<Estimate> ProvisionalEstimate(const RunningMoments& moments,
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_PROVISIONAL_H_
+#endif  // CORE_SOLVER_PAPER_PROVISIONAL_H_

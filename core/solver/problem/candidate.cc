@@ -126,7 +126,8 @@ void RemovePart(int k, Candidate& candidate) {
 double Loss(const Problem& problem, const Rules& rules, const Candidate& candidate) {
   double value = candidate.log_likelihood;
   for (const Part& part : candidate.parts)
-    value -= rules.penalty() * part.matrix.values.squaredNorm() / (2 * part.spread.variance);
+    value += part.spread.log_prior -
+             rules.penalty() * part.matrix.values.squaredNorm() / (2 * part.spread.variance);
   return problem.frame().scale * std::exp(std::min(-value / problem.mass() - 0.5, 100.0)) /
          std::sqrt(2 * std::numbers::pi);
 }

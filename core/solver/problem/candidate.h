@@ -1,6 +1,6 @@
 // A mixture under construction, in a Problem's coordinates, with what it says of each sample.
-#ifndef CORE_SOLVER_CANDIDATE_H_
-#define CORE_SOLVER_CANDIDATE_H_
+#ifndef CORE_SOLVER_PROBLEM_CANDIDATE_H_
+#define CORE_SOLVER_PROBLEM_CANDIDATE_H_
 
 #include <memory>
 #include <optional>
@@ -162,4 +162,4 @@ Candidate FromMixture(const Problem& problem, const Mixture& mixture);
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_CANDIDATE_H_
+#endif  // CORE_SOLVER_PROBLEM_CANDIDATE_H_

@@ -2,8 +2,8 @@
 //   Z = P' (A - center) Q,   t = (target - frame.center) / frame.scale.
 // A matrix W there is M = frame.scale P W Q' for the user, which has the same rank. Nothing is
 // ever copied into these coordinates: models and sums are carried across instead.
-#ifndef CORE_SOLVER_COORDINATES_H_
-#define CORE_SOLVER_COORDINATES_H_
+#ifndef CORE_SOLVER_PROBLEM_COORDINATES_H_
+#define CORE_SOLVER_PROBLEM_COORDINATES_H_
 
 #include <cstdint>
 #include <vector>
@@ -85,4 +85,4 @@ Coordinates RoundCoordinates(const Samples& part, Basics basics, const Whitening
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_COORDINATES_H_
+#endif  // CORE_SOLVER_PROBLEM_COORDINATES_H_

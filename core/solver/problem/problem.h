@@ -1,6 +1,6 @@
 // Samples as the default method sees them: through passes, in its own coordinates.
-#ifndef CORE_SOLVER_PROBLEM_H_
-#define CORE_SOLVER_PROBLEM_H_
+#ifndef CORE_SOLVER_PROBLEM_PROBLEM_H_
+#define CORE_SOLVER_PROBLEM_PROBLEM_H_
 
 #include <memory>
 #include <utility>
@@ -109,4 +109,4 @@ class Problem {
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_PROBLEM_H_
+#endif  // CORE_SOLVER_PROBLEM_PROBLEM_H_

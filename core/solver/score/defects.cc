@@ -42,6 +42,18 @@ double OwnMass(const Problem& problem, const Candidate& candidate, int k) {
       (candidate.posterior.responsibilities.col(k).array() > 0.99).cast<double>());
 }
 
+// Whether the two parts' bells, this far apart, have no valley between their peaks.
+bool HaveOneMode(const Noise& noise, const Part& a, const Part& b, double gap) {
+  const double first = noise.BellVariance(a.spread, a.stiffness);
+  const double second = noise.BellVariance(b.spread, b.stiffness);
+  if (first == 0 || second == 0) return false;
+  const Array places = Array::LinSpaced(32, 0, gap);
+  const Array heights =
+      a.mass / std::sqrt(first) * (places.square() / (-2 * first)).exp() +
+      b.mass / std::sqrt(second) * ((gap - places).square() / (-2 * second)).exp();
+  return heights.minCoeff() >= 0.9 * std::min(heights[0], heights[heights.size() - 1]);
+}
+
 // The difference of their matrices does not earn its Occam factor, and together they have one mode.
 bool AreAlike(const Problem& problem, const Part& a, const Part& b) {
   // Responses rounded to float32 have uneven noise, which a second copy of a part would fit.
@@ -57,8 +69,7 @@ bool AreAlike(const Problem& problem, const Part& a, const Part& b) {
   const double blur = problem.observed().gates.cols() > 0 ? kSignificance / std::min(a.mass, b.mass)
                                                           : problem.grouping().labels_per_sample();
   const double gap = std::max(std::abs(a.intercept - b.intercept) - std::sqrt(rounding), 0.0);
-  return problem.noise().Blends(HoldingOf(problem, a), HoldingOf(problem, b),
-                                gap / std::sqrt(blur));
+  return HaveOneMode(problem.noise(), a, b, gap / std::sqrt(blur));
 }
 
 }  // namespace

@@ -1,6 +1,6 @@
 // What a component is. A candidate with a part that is none has no evidence worth comparing.
-#ifndef CORE_SOLVER_SELECT_DEFECTS_H_
-#define CORE_SOLVER_SELECT_DEFECTS_H_
+#ifndef CORE_SOLVER_SCORE_DEFECTS_H_
+#define CORE_SOLVER_SCORE_DEFECTS_H_
 
 #include <optional>
 
@@ -50,4 +50,4 @@ bool StraysMayBeAPart(const Problem& problem, const Candidate& candidate);
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_SELECT_DEFECTS_H_
+#endif  // CORE_SOLVER_SCORE_DEFECTS_H_

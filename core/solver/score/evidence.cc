@@ -56,8 +56,10 @@ double LogEvidence(const Problem& problem, const Candidate& candidate) {
     draws[k] = part.weight * labels;
   }
   const double gates = CountGateParameters(problem, candidate);
+  // An outlier class that holds no sample is only kept open.
+  const bool has_outliers = candidate.outliers.weight * problem.mass() >= 0.5;
   return evidence + WeightOccam(draws) +
-         ShapeOccam(CountOutlierParameters(candidate), problem.mass()) +
+         ShapeOccam(has_outliers ? CountOutlierParameters(candidate) : 0, problem.mass()) +
          CoefficientOccam(gates, gates / kWeakPrecision, labels / (4 * count));
 }
 

@@ -2,8 +2,8 @@
 // matrices, intercepts, noise levels and weights integrated out under the prior
 // (core/model/prior.h). The responsibilities are held as they are, which makes it a lower bound
 // where components overlap.
-#ifndef CORE_SOLVER_SELECT_EVIDENCE_H_
-#define CORE_SOLVER_SELECT_EVIDENCE_H_
+#ifndef CORE_SOLVER_SCORE_EVIDENCE_H_
+#define CORE_SOLVER_SCORE_EVIDENCE_H_
 
 #include "core/solver/problem/candidate.h"
 
@@ -25,4 +25,4 @@ SelectionRow RowOf(const Problem& problem, const Candidate& candidate);
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_SELECT_EVIDENCE_H_
+#endif  // CORE_SOLVER_SCORE_EVIDENCE_H_

@@ -1,7 +1,7 @@
 // Ranks by the evidence. A direction of strength s, its squared singular value in units of the
 // noise, adds s / 2 to the log-likelihood, and must earn its Occam factor with that.
-#ifndef CORE_SOLVER_SELECT_RANKS_H_
-#define CORE_SOLVER_SELECT_RANKS_H_
+#ifndef CORE_SOLVER_SCORE_RANKS_H_
+#define CORE_SOLVER_SCORE_RANKS_H_
 
 #include <vector>
 
@@ -23,4 +23,4 @@ void ImposeRanks(const Problem& problem, std::vector<int> ranks, Candidate& cand
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_SELECT_RANKS_H_
+#endif  // CORE_SOLVER_SCORE_RANKS_H_

@@ -8,7 +8,7 @@
 #include "core/model/matching.h"
 #include "core/simulate/planted.h"
 #include "core/solver/designs/dense/curvature.h"
-#include "core/solver/em/conjugate_gradients.h"
+#include "core/algebra/conjugate_gradients.h"
 #include "core/solver/em/extrapolation.h"
 #include "core/solver/em/step.h"
 #include "tests/core/solver/problems.h"

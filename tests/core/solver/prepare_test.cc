@@ -1,4 +1,4 @@
-#include "core/solver/method/prepare.h"
+#include "core/samples/screening.h"
 
 #include <gtest/gtest.h>
 

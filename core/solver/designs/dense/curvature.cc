@@ -5,8 +5,8 @@
 #include <memory>
 #include <utility>
 
+#include "core/algebra/conjugate_gradients.h"
 #include "core/samples/threads.h"
-#include "core/solver/em/conjugate_gradients.h"
 
 namespace mixsense {
 namespace {

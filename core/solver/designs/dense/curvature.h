@@ -1,7 +1,7 @@
 // The Gauss-Newton matrix H of one component with dense designs, factorized. It stays a good guide
 // while the component and its samples change little.
-#ifndef CORE_SOLVER_STEP_CURVATURE_H_
-#define CORE_SOLVER_STEP_CURVATURE_H_
+#ifndef CORE_SOLVER_DESIGNS_DENSE_CURVATURE_H_
+#define CORE_SOLVER_DESIGNS_DENSE_CURVATURE_H_
 
 #include <optional>
 #include <vector>
@@ -44,4 +44,4 @@ Vector SolveCurvature(const Problem& problem, const Curvature& curvature, const 
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_STEP_CURVATURE_H_
+#endif  // CORE_SOLVER_DESIGNS_DENSE_CURVATURE_H_

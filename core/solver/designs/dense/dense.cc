@@ -2,11 +2,11 @@
 
 #include <algorithm>
 
+#include "core/samples/screening.h"
 #include "core/solver/designs/dense/matrix_search.h"
 #include "core/solver/designs/dense/message_passing.h"
 #include "core/solver/em/step.h"
 #include "core/solver/judge/judge.h"
-#include "core/solver/method/prepare.h"
 #include "core/solver/score/defects.h"
 #include "core/solver/search/moves.h"
 

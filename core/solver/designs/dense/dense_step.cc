@@ -3,9 +3,9 @@
 #include <cmath>
 #include <utility>
 
+#include "core/algebra/conjugate_gradients.h"
 #include "core/solver/designs/dense/curvature.h"
 #include "core/solver/designs/dense/dense.h"
-#include "core/solver/em/conjugate_gradients.h"
 
 namespace mixsense {
 namespace {

@@ -6,8 +6,8 @@
 // The memory takes out of each residual what the sample itself did to W. Residuals then behave as
 // on fresh samples, so nothing overfits and a few samples for each unknown are enough. It assumes
 // designs with roughly independent entries.
-#ifndef CORE_SOLVER_SEARCH_MESSAGE_PASSING_H_
-#define CORE_SOLVER_SEARCH_MESSAGE_PASSING_H_
+#ifndef CORE_SOLVER_DESIGNS_DENSE_MESSAGE_PASSING_H_
+#define CORE_SOLVER_DESIGNS_DENSE_MESSAGE_PASSING_H_
 
 #include <cmath>
 #include <optional>
@@ -41,4 +41,4 @@ std::optional<std::vector<FreshPart>> Freshen(const Problem& problem, const Rule
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_SEARCH_MESSAGE_PASSING_H_
+#endif  // CORE_SOLVER_DESIGNS_DENSE_MESSAGE_PASSING_H_

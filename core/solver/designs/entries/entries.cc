@@ -9,6 +9,7 @@
 #include "core/model/noise/additive.h"
 #include "core/model/prediction.h"
 #include "core/samples/outer_passes.h"
+#include "core/samples/screening.h"
 #include "core/solver/designs/entries/mixture_signs.h"
 #include "core/solver/designs/entries/row_search.h"
 #include "core/solver/designs/entries/seen_lines.h"
@@ -16,7 +17,6 @@
 #include "core/solver/designs/outer/outer.h"
 #include "core/solver/judge/judge.h"
 #include "core/solver/method/automatic_method.h"
-#include "core/solver/method/prepare.h"
 #include "core/solver/score/evidence.h"
 
 namespace mixsense {

@@ -1,8 +1,8 @@
 // The search among entries. EM on whole matrices leaves some rows in optima of their own, with a
 // few entries fitted under the wrong labels. With the columns fixed, each row is a small mixed
 // regression that can be started afresh by itself; and likewise each column.
-#ifndef CORE_SOLVER_SEARCH_ROW_SEARCH_H_
-#define CORE_SOLVER_SEARCH_ROW_SEARCH_H_
+#ifndef CORE_SOLVER_DESIGNS_ENTRIES_ROW_SEARCH_H_
+#define CORE_SOLVER_DESIGNS_ENTRIES_ROW_SEARCH_H_
 
 #include "core/algebra/random.h"
 #include "core/solver/problem/candidate.h"
@@ -15,4 +15,4 @@ void AlternateRows(const Problem& problem, const Rules& rules, Random& random,
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_SEARCH_ROW_SEARCH_H_
+#endif  // CORE_SOLVER_DESIGNS_ENTRIES_ROW_SEARCH_H_

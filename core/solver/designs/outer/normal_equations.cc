@@ -3,7 +3,7 @@
 #include <cmath>
 #include <utility>
 
-#include "core/solver/em/conjugate_gradients.h"
+#include "core/algebra/conjugate_gradients.h"
 
 namespace mixsense {
 namespace {

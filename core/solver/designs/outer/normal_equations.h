@@ -3,8 +3,8 @@
 //
 // These designs say far more of some rows than of others, so the singular values are shrunk (see
 // Shrinkage), which also damps each row that has few samples. Without noise that vanishes.
-#ifndef CORE_SOLVER_STEP_NORMAL_EQUATIONS_H_
-#define CORE_SOLVER_STEP_NORMAL_EQUATIONS_H_
+#ifndef CORE_SOLVER_DESIGNS_OUTER_NORMAL_EQUATIONS_H_
+#define CORE_SOLVER_DESIGNS_OUTER_NORMAL_EQUATIONS_H_
 
 #include <optional>
 
@@ -70,4 +70,4 @@ class NormalEquations {
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_STEP_NORMAL_EQUATIONS_H_
+#endif  // CORE_SOLVER_DESIGNS_OUTER_NORMAL_EQUATIONS_H_

@@ -1,7 +1,7 @@
 // When samples are entries, each row of a factor meets only its own samples, so least squares in
 // one factor falls apart into a small system for each row.
-#ifndef CORE_SOLVER_STEP_ROW_SYSTEMS_H_
-#define CORE_SOLVER_STEP_ROW_SYSTEMS_H_
+#ifndef CORE_SOLVER_DESIGNS_OUTER_ROW_SYSTEMS_H_
+#define CORE_SOLVER_DESIGNS_OUTER_ROW_SYSTEMS_H_
 
 #include <vector>
 
@@ -26,4 +26,4 @@ class RowSystems {
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_STEP_ROW_SYSTEMS_H_
+#endif  // CORE_SOLVER_DESIGNS_OUTER_ROW_SYSTEMS_H_

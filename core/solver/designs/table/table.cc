@@ -4,10 +4,10 @@
 #include <numeric>
 #include <tuple>
 
+#include "core/samples/screening.h"
 #include "core/solver/em/em.h"
 #include "core/solver/em/step.h"
 #include "core/solver/judge/judge.h"
-#include "core/solver/method/prepare.h"
 #include "core/solver/score/defects.h"
 #include "core/solver/score/evidence.h"
 
@@ -53,10 +53,11 @@ std::vector<int64_t> SortedRows(const Samples& samples) {
 double GainOverConstant(const Outcome& outcome) {
   const Problem& problem = outcome.problem;
   const Candidate& candidate = outcome.candidate;
-  Candidate constant{
-      candidate.noise,
-      {{.matrix = candidate.parts[0].matrix.Truncated(0), .spread = candidate.noise->First(1)}},
-      candidate.outliers};
+  Candidate constant{candidate.noise,
+                     {{.matrix = candidate.parts[0].matrix.Truncated(0),
+                       .spread = candidate.noise->First(
+                           problem.Sum(problem.responses().cwiseAbs2()) / problem.count())}},
+                     candidate.outliers};
   SetOutlierWeight(candidate.outliers.weight, constant);
   constant.residuals = problem.responses();
   Evaluate(problem, constant);

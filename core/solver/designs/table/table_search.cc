@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/algebra/conjugate_gradients.h"
 #include "core/samples/map_merge.h"
 #include "core/solver/designs/dense/curvature.h"
 #include "core/solver/designs/table/table.h"
-#include "core/solver/em/conjugate_gradients.h"
 #include "core/solver/score/defects.h"
 #include "core/solver/search/moves.h"
 
@@ -237,7 +237,7 @@ void ProposeWaves(const Board& board, const Noise& noise, int parts, bool minor,
     // Where the starts end far apart, the best is yet to be found.
     const Board::Entry* best = board.At(parts, &noise);
     if ((minor && parts + 1 != board.given()) || !thorough || best == nullptr ||
-        best->found > 3 * std::max(best->missed, 1))
+        best->found > 3 * (best->missed + 1))
       return;
     starts = width = std::max(width, kWidestWave / 3);
   }

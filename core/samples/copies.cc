@@ -8,7 +8,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "core/samples/map_merge.h"
 #include "core/samples/passes.h"
-#include "core/solver/method/prepare.h"
+#include "core/samples/screening.h"
 
 namespace mixsense {
 namespace {
@@ -123,7 +123,5 @@ Samples MergeCopies(const Samples& samples) {
     return samples;
   return samples.Select(firsts).WithArray(&SampleBlock::weights, std::move(sums));
 }
-
-Samples Kind::Distinct(const Samples& samples) const { return MergeCopies(samples); }
 
 }  // namespace mixsense

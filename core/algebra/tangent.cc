@@ -1,4 +1,4 @@
-#include "core/solver/em/tangent.h"
+#include "core/algebra/tangent.h"
 
 #include <algorithm>
 #include <cmath>
@@ -76,6 +76,10 @@ Svd Tangent::Retract(const Svd& matrix, const Vector& change, int rank) const {
   return SvdOfProduct(Beside(matrix.ScaledLeft(), factors.left),
                       Beside(matrix.right, factors.right))
       .Truncated(rank);
+}
+
+Matrix Outside(const Matrix& basis, const Matrix& vectors) {
+  return vectors - Times(basis, TransposeTimes(basis, vectors));
 }
 
 }  // namespace mixsense

@@ -1,11 +1,10 @@
 // The changes to a low-rank matrix U S V' that keep its rank to first order,
 //   dL V' + U dR'   with U' dL = 0,
 // and a change of the intercept. As a vector: the columns of dL, those of dR, the intercept.
-#ifndef CORE_SOLVER_STEP_TANGENT_H_
-#define CORE_SOLVER_STEP_TANGENT_H_
+#ifndef CORE_ALGEBRA_TANGENT_H_
+#define CORE_ALGEBRA_TANGENT_H_
 
 #include "core/algebra/decompositions.h"
-#include "core/samples/quadratic_passes.h"
 
 namespace mixsense {
 
@@ -44,6 +43,9 @@ class Tangent {
   FactorPair pair_;
 };
 
+// `vectors` less their part in the span of the orthonormal `basis`.
+Matrix Outside(const Matrix& basis, const Matrix& vectors);
+
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_STEP_TANGENT_H_
+#endif  // CORE_ALGEBRA_TANGENT_H_

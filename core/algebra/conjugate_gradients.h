@@ -1,5 +1,5 @@
-#ifndef CORE_SOLVER_STEP_CONJUGATE_GRADIENTS_H_
-#define CORE_SOLVER_STEP_CONJUGATE_GRADIENTS_H_
+#ifndef CORE_ALGEBRA_CONJUGATE_GRADIENTS_H_
+#define CORE_ALGEBRA_CONJUGATE_GRADIENTS_H_
 
 #include "absl/functional/function_ref.h"
 #include "core/algebra/matrix.h"
@@ -19,4 +19,4 @@ Vector SolveByConjugateGradients(Operator times, Operator precondition, Vector g
 
 }  // namespace mixsense
 
-#endif  // CORE_SOLVER_STEP_CONJUGATE_GRADIENTS_H_
+#endif  // CORE_ALGEBRA_CONJUGATE_GRADIENTS_H_

@@ -1,4 +1,4 @@
-#include "core/solver/em/conjugate_gradients.h"
+#include "core/algebra/conjugate_gradients.h"
 
 #include <utility>
 

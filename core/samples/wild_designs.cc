@@ -2,7 +2,7 @@
 #include <type_traits>
 
 #include "core/samples/map_merge.h"
-#include "core/solver/method/prepare.h"
+#include "core/samples/screening.h"
 
 namespace mixsense {
 namespace {
@@ -20,8 +20,7 @@ double UsualSize(Vector sizes) {
   return *at;
 }
 
-}  // namespace
-
+// The held samples' designs in float64, with a column for each.
 Matrix RecordsOf(const Samples& samples) {
   const int64_t width = samples.design().width();
   Matrix records(width, samples.held().count());
@@ -32,6 +31,8 @@ Matrix RecordsOf(const Samples& samples) {
   });
   return records;
 }
+
+}  // namespace
 
 std::vector<int64_t> FindWildDesigns(const Samples& samples, bool by_feature, double factor) {
   const int64_t width = samples.design().width();
