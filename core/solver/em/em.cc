@@ -137,7 +137,8 @@ class Em {
                                 candidate_.parts[k].spread);
     candidate_.residuals.resize(0, 0);
     Evaluate(problem_, candidate_);
-    if (Loss(problem_, rules_, candidate_) <= candidate_.loss_history.back() * (1 + 1e-13)) return true;
+    if (Loss(problem_, rules_, candidate_) <= candidate_.loss_history.back() * (1 + 1e-13))
+      return true;
     candidate_.parts = stepped;
     candidate_.residuals.resize(0, 0);
     extrapolation_.Forget();

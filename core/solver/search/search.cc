@@ -16,24 +16,12 @@ constexpr double kBudget = 1e9;
 constexpr int kPosteriorCost = 200;
 constexpr int kRaceSteps = 12;
 
-#define DBG(c)                                                                                    \
-  if (getenv("DBG")) {                                                                            \
-    auto d = FindDefect(problem, rules, c);                                                       \
-    fprintf(stderr, "   -> K%d %s ll %.1f ev %.1f stop %d its %d defect %d out %.3f\n", c.size(), \
-            c.noise->name(), ForUser(problem, c.log_likelihood),                                  \
-            ForUser(problem, LogEvidence(problem, c)), (int)c.stop, (int)c.loss_history.size(),   \
-            d ? d->kind : -1, c.outliers.weight);                                                 \
-  }
 // While the start ends with a defect, it goes on without the part at fault.
 void Pursue(Candidate start, const Rules& rules, Board& board) {
   const Problem& problem = board.problem();
   while (start.size() > 0) {
-    if (Settle(problem, rules, start) == Stop::kHopeless) {
-      DBG(start);
-      return;
-    }
+    if (Settle(problem, rules, start) == Stop::kHopeless) return;
     const std::optional<Defect> defect = FindDefect(problem, rules, start);
-    DBG(start);
     board.Offer(start);
     if (!defect || start.size() == 1) return;
     start = defect->kind == Defect::kAlike ? Merge(start, defect->other, defect->part)
@@ -73,7 +61,6 @@ void Race(const Proposal& proposal, absl::FunctionRef<Attempt(int)> attempt_of, 
     if (!board.Contends(LogEvidence(problem, start), board.Leader().evidence)) return;
     (start.outliers.weight > 0 ? Settle : RunEm)(problem, rules, start);
   });
-  for (const int index : finalists) DBG(starts[index]);
   for (const int index : finalists) board.Offer(std::move(starts[index]));
   board.rules().monitor.Report(
       {rules.stage, attempt_of(0).turn, Loss(problem, rules, board.Leader().candidate)});
@@ -135,9 +122,6 @@ void Search(const std::vector<Proposer>& proposers, uint64_t seed, Board& board)
     const std::optional<Proposal> proposal = queue.Take();
     if (!proposal) return;
     const int turn = queue.Turns(proposal->name, proposal->size) - 1;
-    if (getenv("DBG"))
-      fprintf(stderr, "%s %d x%d n=%d t=%.3f\n", proposal->name.c_str(), proposal->size,
-              proposal->starts, (int)board.problem().count(), clock() / 1e6);  // DBG
     uint64_t own_seed = Random(seed, proposal->size).Bits();
     for (const char letter : proposal->name) own_seed = Random(own_seed, letter).Bits();
     const auto attempt_of = [&](int index) {

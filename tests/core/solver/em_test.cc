@@ -4,11 +4,12 @@
 
 #include <atomic>
 
+#include "core/algebra/anderson.h"
 #include "core/algebra/cholesky.h"
+#include "core/algebra/conjugate_gradients.h"
 #include "core/model/matching.h"
 #include "core/simulate/planted.h"
 #include "core/solver/designs/dense/curvature.h"
-#include "core/algebra/conjugate_gradients.h"
 #include "core/solver/em/extrapolation.h"
 #include "core/solver/em/step.h"
 #include "tests/core/solver/problems.h"

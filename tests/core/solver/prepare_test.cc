@@ -1,10 +1,9 @@
-#include "core/samples/screening.h"
-
 #include <gtest/gtest.h>
 
 #include <numeric>
 
 #include "core/samples/passes.h"
+#include "core/samples/screening.h"
 #include "tests/core/solver/problems.h"
 
 namespace mixsense {
@@ -51,7 +50,8 @@ TEST(Prepare, ACopiedSubsampleHasTheSameSamplesInOneBlock) {
   std::iota(positions.begin(), positions.end(), 0);
   const Samples compact = some.Copied(positions);
   EXPECT_EQ(compact.blocks().size(), 1U);
-  EXPECT_EQ(RecordsOf(compact), RecordsOf(some));
+  for (const int64_t j : {0, 1, 2})
+    EXPECT_EQ(FeatureOf(compact, j, 0, some.count()), FeatureOf(some, j, 0, some.count()));
   EXPECT_EQ(Responses(compact), Responses(some));
   EXPECT_EQ(Gates(compact), Gates(some));
 }
