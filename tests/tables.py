@@ -103,7 +103,8 @@ def dispersed(rng, family, count=1):
     z = (x * slopes[labels]).sum(1) + 3 * labels
     dispersion = 10 ** rng.uniform(*([0, 1.3] if count == 1 else [0.7, 1.3]))
     if family == "negbin":
-        y = rng.poisson(np.exp(z + rng.uniform(1, 2.5)) * rng.gamma(dispersion, 1 / dispersion, rows))
+        means = np.exp(z + rng.uniform(1, 2.5))
+        y = rng.poisson(means * rng.gamma(dispersion, 1 / dispersion, rows))
         return Table(dict(A=x, y=1.0 * y), slopes)
     chance, trials = 1 / (1 + np.exp(rng.uniform(0.5, 1.5) - z)), rng.integers(15, 60, rows)
     y = rng.binomial(trials, rng.beta(2 * dispersion * chance, 2 * dispersion * (1 - chance)))

@@ -270,6 +270,7 @@ class Flexible final : public AdditiveNoise {
   Family family() const override { return Family::kFlexible; }
   const char* name() const override { return "flexible"; }
   const Noise* freer() const override { return nullptr; }
+  double resolution() const override { return 1e-4; }
 
   void LogDensities(const Run& run, const Spread& spread, Results logs) const override {
     const Scaled at(run, spread);

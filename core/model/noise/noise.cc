@@ -8,7 +8,9 @@ namespace mixsense {
 
 void Noise::LogPeaks(const Run& run, const Spread& spread, Results logs) const {
   const Array zeros = Array::Zero(run.count());
-  LogDensities({run.observed, run.first, zeros}, spread, logs);
+  Array peaks(run.count());
+  LogDensities({run.observed, run.first, zeros}, spread, peaks);
+  logs = peaks;
 }
 
 Array Noise::Deviances(const Run& run, const Spread& spread) const {

@@ -150,6 +150,8 @@ class Noise {
   virtual double Prior(double precision) const { return precision; }
   // How far z may move before the curvature no longer holds.
   virtual double reach() const { return 3; }
+  // Below this gain in log-likelihood for each unknown, steps only creep along its corners.
+  virtual double resolution() const { return 0; }
   virtual bool allows_outliers() const { return false; }
   virtual bool takes_trials() const { return false; }
 

@@ -308,7 +308,9 @@ class Em {
 }  // namespace
 
 Stop RunEm(const Problem& problem, const Rules& rules, Candidate& candidate) {
-  return candidate.stop = Em(problem, rules, candidate).Run();
+  Rules resolved = rules;
+  resolved.tolerance = std::max(rules.tolerance, candidate.noise->resolution());
+  return candidate.stop = Em(problem, resolved, candidate).Run();
 }
 
 double MaximizeNoise(const Problem& problem, const Rules& rules, Candidate& candidate) {

@@ -243,7 +243,8 @@ class Reporter {
 
   void OnSamples() {
     const auto used = static_cast<double>(estimate_.samples_used);
-    const auto add = [&](const char* code, const std::vector<int64_t>& named, std::string text) {
+    const auto add = [&](const char* code, const std::vector<int64_t>& named,
+                         const std::string& text) {
       if (named.empty()) return;
       estimate_.Add(
           {.code = code, .text = absl::StrCat(named.size(), text), .samples = ToRanges(named)});

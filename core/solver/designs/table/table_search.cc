@@ -237,7 +237,7 @@ void ProposeWaves(const Board& board, const Noise& noise, int parts, bool minor,
     // Where the starts end far apart, the best is yet to be found.
     const Board::Entry* best = board.At(parts, &noise);
     if ((minor && parts + 1 != board.given()) || !thorough || best == nullptr ||
-        best->found > 3 * (best->missed + 1))
+        best->found > 3 + 10 * best->missed)
       return;
     starts = width = std::max(width, kWidestWave / 3);
   }
