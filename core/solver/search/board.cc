@@ -54,7 +54,10 @@ void Board::Offer(Candidate candidate) {
   if (gain > -kSameOptimum) entry.found = gain > kSameOptimum ? 1 : entry.found + 1;
   if (!(gain > 0)) return;
   // Two loops that end in one optimum differ by about their tolerance.
-  if (gain > std::max(5 * rules_.tolerance * CountParameters(problem_, candidate), kSameOptimum))
+  const double change = std::abs(candidate.log_likelihood - entry.candidate.log_likelihood);
+  if (fresh ||
+      std::min(gain, change) >
+          std::max(5 * rules_.tolerance * CountParameters(problem_, candidate), kSameOptimum))
     entry.serial = ++serials_;
   entry.candidate = std::move(candidate);
   entry.evidence = evidence;

@@ -130,9 +130,10 @@ Candidate MakeStart(const Board& board, const Noise& noise, int parts, Attempt& 
   };
   if (index % 8 == 0 || (index % 4 == 0 && best == nullptr)) {
     weights = RandomLabels(problem, parts, random);
-  } else if (index % 4 == 1 && smaller != nullptr) {
+  } else if ((index % 4 == 1 || (index % 8 == 7 && parts > 2 && best == nullptr)) &&
+             smaller != nullptr) {
     redraw(smaller->candidate, parts - 1, Array::Ones(problem.held()));
-  } else if ((index % 4 == 3 || index % 8 == 6) && best != nullptr) {
+  } else if ((index % 4 == 3 || index % 8 == 6) && best != nullptr && problem.grouping().empty()) {
     // Optima differ most in their light parts.
     const Candidate& model = best->candidate;
     const int k = index % 8 == 3 ? LightestPart(model) : static_cast<int>(random.Below(parts));
@@ -225,13 +226,13 @@ void ProposeWaves(const Board& board, const Noise& noise, int parts, bool minor,
         (parts != winner.size && !board.Contends(best->evidence, winner.evidence)))
       return;
     // Optima that few starts reach come from parts that make a spike on single samples. They are
-    // rare with many samples for each unknown, with groups, and in a noise without a level.
+    // rare with many samples for each unknown; or, if the first wave agrees, with groups or in a
+    // noise without a level.
     const double risk =
         noise.LeastMass(0, problem.grouping().labels_per_sample()) - noise.LeastMass(0, 0);
-    const bool smooth = problem.mass() > 25 * risk * parts * problem.Unknowns(1);
-    if (IsConfirmed(*best) && best->found > width / 4 &&
-        (!thorough || (smooth && width == kWidestWave)))
-      return;
+    const bool smooth = problem.mass() > 25 * (waves == 1 ? risk : 1) * parts * problem.Unknowns(1);
+    const bool agreed = best->found > width / 4;
+    if (agreed && (thorough ? smooth && width == kWidestWave : IsConfirmed(*best))) return;
   }
   if (waves >= std::clamp(static_cast<int>(usual / width), minor ? 1 : 2, kMostStarts / width)) {
     // Where the starts end far apart, the best is yet to be found.
