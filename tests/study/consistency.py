@@ -1,5 +1,5 @@
 """Whether the search agrees with itself on real tables: under other units, another order of the
-rows, and with K given. It needs tables.tar.xz in MIXSENSE_DATA; --trials 160 takes them all."""
+rows, and with K given. It needs tables.tar.xz in MIXSENSE_DATA; --trials 120 takes them all."""
 
 import io
 import os
