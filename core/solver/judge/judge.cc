@@ -149,11 +149,11 @@ class Reporter {
                             component.weight));
     } else if (component.relative_error > 1 && part.error > kPreciseError && !facts_.grouped_side &&
                estimate_.status == EstimateStatus::kConverged) {
-      AddOn(
-          component, "imprecise_component",
-          absl::StrFormat("has coefficients that cannot be told from 0: their error is %.2g times "
-                          "their size. It may differ from the others in its level alone.",
-                          *component.relative_error));
+      AddOn(component, "imprecise_component",
+            absl::StrFormat(
+                "has a relative error of %.2g, so its coefficients are hardly known. Trust its "
+                "predictions more than its coefficients, or add samples.",
+                *component.relative_error));
     }
     for (const auto& [side, lines] :
          {std::pair("row", &part.thin.rows), std::pair("column", &part.thin.cols)}) {
