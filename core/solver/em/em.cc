@@ -264,8 +264,11 @@ class Em {
   void TakeMoves() {
     std::vector<Part> moved = candidate_.parts;
     std::vector<int> pending;
+    Vector before(candidate_.size());
     for (int k = 0; k < candidate_.size(); ++k) {
-      if (states_[k].move) pending.push_back(k);
+      if (!states_[k].move) continue;
+      pending.push_back(k);
+      before[k] = Objective(k, candidate_.parts[k], candidate_.residuals);
     }
     for (int halving = 0; halving <= kHalvings && !pending.empty(); ++halving) {
       for (const int k : pending) {
@@ -279,9 +282,8 @@ class Em {
         State& state = states_[k];
         Part& part = candidate_.parts[k];
         const bool lowers_rank = state.rank < part.matrix.rank();
-        const double before = Objective(k, part, candidate_.residuals);
         if (!lowers_rank &&
-            !(Objective(k, moved[k], residuals) <= before + 1e-13 * std::abs(before))) {
+            !(Objective(k, moved[k], residuals) <= before[k] + 1e-13 * std::abs(before[k]))) {
           state.move->change /= 2;
           state.misled = true;
           return false;

@@ -12,6 +12,15 @@ namespace {
 constexpr double kSameOptimum = 0.5;
 constexpr double kFarOptimum = 3;
 
+double RankOf(const Board& board, const Candidate& candidate, double evidence,
+              const std::optional<Defect>& defect) {
+  if (!std::isfinite(evidence) || (defect && defect->kind == Defect::kCollapsed) ||
+      (!board.empty() && HasSlightPart(board.problem(), board.rules(), candidate) &&
+       evidence < board.Leader().evidence - kSameOptimum))
+    return -HUGE_VAL;
+  return board.rules().plain ? candidate.log_likelihood : evidence;
+}
+
 }  // namespace
 
 Board::Board(Problem problem, Rules rules, std::optional<int> given, int most)
@@ -21,22 +30,17 @@ Board::Board(Problem problem, Rules rules, std::optional<int> given, int most)
       most_(given.value_or(most)) {}
 
 double Board::Rank(const Candidate& candidate) const {
-  const double evidence = LogEvidence(problem_, candidate);
-  const std::optional<Defect> defect = FindDefect(problem_, rules_, candidate);
-  if (!std::isfinite(evidence) || (defect && defect->kind == Defect::kCollapsed) ||
-      (!empty() && HasSlightPart(problem_, rules_, candidate) &&
-       evidence < Leader().evidence - kSameOptimum))
-    return -HUGE_VAL;
-  return rules_.plain ? candidate.log_likelihood : evidence;
+  return RankOf(*this, candidate, LogEvidence(problem_, candidate),
+                FindDefect(problem_, rules_, candidate));
 }
 
 void Board::Offer(Candidate candidate) {
   const int size = candidate.size();
-  const double rank = Rank(candidate);
-  // Something must be returned, whatever the samples are.
-  if (rank == -HUGE_VAL && (size > 1 || !empty())) return;
   const double evidence = LogEvidence(problem_, candidate);
   const std::optional<Defect> defect = FindDefect(problem_, rules_, candidate);
+  const double rank = RankOf(*this, candidate, evidence, defect);
+  // Something must be returned, whatever the samples are.
+  if (rank == -HUGE_VAL && (size > 1 || !empty())) return;
   const bool alike = defect && defect->kind == Defect::kAlike;
   if (alike && !HasNoiselessPart(candidate)) {
     double& best =
