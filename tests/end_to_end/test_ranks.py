@@ -68,16 +68,16 @@ def test_ranks_give_the_single_process_result_in_each_family(offline, tmp_path, 
                                                "--out", "ranks", "--report", "fit.html")
     # Ranks add in another order. That shows where sums are in float32, as over narrow designs, and
     # where the likelihood has corners.
+    slack = 1e3 if family == "flexible" else 1
     tolerance = 1e-3 if family == "flexible" else 1e-6 if "bytes" in case else 1e-8
     assert_same_fit(tmp_path / "single", tmp_path / "ranks", tolerance)
-    assert shared["log_evidence"] == pytest.approx(single["log_evidence"], abs=1e4 * tolerance)
+    assert shared["log_evidence"] == pytest.approx(single["log_evidence"], abs=1e-4 * slack)
     assert ([finding["code"] for finding in shared["findings"]]
             == [finding["code"] for finding in single["findings"]])
     for one, other in zip(single["components"], shared["components"]):
         for key in ["weight", "intercept", "relative_error", "gate", "gate_intercept",
                     "dispersion"]:
-            assert other[key] == pytest.approx(one[key], rel=max(1e-5, 100 * tolerance),
-                                               abs=tolerance), key
+            assert other[key] == pytest.approx(one[key], rel=1e-5 * slack, abs=1e-8 * slack), key
 
 
 def test_ranks_fit_counts_with_a_factor_an_offset_and_a_gate(offline, tmp_path):
